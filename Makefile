@@ -1,0 +1,23 @@
+PYTHON ?= python3
+
+.PHONY: demo test
+
+demo: .venv/.demo
+	.venv/bin/gravitate run rosenbrock --dim 10 --seed 1
+
+test: .venv/.dev
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/pytest -q -n 2 --dist worksteal
+
+.venv/bin/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.demo: pyproject.toml | .venv/bin/python
+	.venv/bin/python -m pip install -q -e .
+	touch $@
+
+.venv/.dev: pyproject.toml | .venv/bin/python
+	.venv/bin/python -m pip install -q --no-compile -e ".[dev]"
+	touch $@

@@ -1,0 +1,89 @@
+"""SciPy's constraints, as one function from rows to values with limits."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.sparse import issparse
+
+from gravitate._space import Space
+from gravitate._types import Array
+from gravitate._variables import Choice
+
+#: An equality holds within this share of its right-hand side, or of 1 if that is more.
+EQUALITY_TOLERANCE = 1e-8
+#: The violation of a constraint that is NaN or infinite.
+_UNDEFINED = 1e40
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """low <= function(rows) <= high, with a column for each component."""
+
+    function: Callable[[Array], Array]
+    low: Array
+    high: Array
+    #: The coefficients, if it is linear.
+    matrix: Array | None = None
+
+    def violations(self, rows: Array) -> tuple[Array, Array]:
+        """Return each row's total violation beyond tolerance, and its largest violation."""
+        values = self.function(rows)
+        with np.errstate(invalid="ignore", over="ignore"):
+            excess = np.fmax(np.fmax(self.low - values, values - self.high), 0)
+        excess[np.isnan(values) | (excess > _UNDEFINED)] = _UNDEFINED
+        slack = np.where(self.low == self.high, EQUALITY_TOLERANCE * np.fmax(abs(self.low), 1), 0)
+        return np.where(excess > slack, excess, 0).sum(axis=1), excess.max(axis=1, initial=0)
+
+
+def read_constraints(constraints: Any, space: Space) -> list[Constraint]:
+    """Accept one constraint or several, in any of SciPy's forms."""
+    if constraints is None:
+        return []
+    if isinstance(constraints, Mapping) or not np.iterable(constraints):
+        constraints = [constraints]
+    return [_read(given, f"Constraint {index}", space) for index, given in enumerate(constraints)]
+
+
+def _read(given: Any, name: str, space: Space) -> Constraint:
+    count = len(space.variables)
+    if isinstance(given, Mapping) and given.get("type") in ("eq", "ineq") and "fun" in given:
+        fun, args = given["fun"], given.get("args", ())  # The form of scipy.optimize.minimize.
+        given = NonlinearConstraint(
+            lambda x: fun(x, *args), 0, 0 if given["type"] == "eq" else np.inf
+        )
+    elif isinstance(given, Bounds):
+        given = LinearConstraint(np.eye(count), given.lb, given.ub)
+    if not isinstance(given, LinearConstraint | NonlinearConstraint):
+        raise TypeError(f"{name} must be a LinearConstraint or NonlinearConstraint, not {given!r}.")
+    low, high = np.broadcast_arrays(*(np.array(end, float).ravel() for end in (given.lb, given.ub)))
+    if not np.all((low <= high) & (low < np.inf) & (high > -np.inf)):
+        raise ValueError(f"{name} can never hold: its limits are {low} and {high}.")
+    if isinstance(given, NonlinearConstraint):
+        return Constraint(_point_by_point(given.fun, len(low), name, space), low, high)
+    matrix = np.array(given.A.toarray() if issparse(given.A) else given.A, dtype=float)
+    if matrix.shape[1] != count:
+        raise ValueError(f"{name} has {matrix.shape[1]} columns, but there are {count} variables.")
+    if matrix[:, [isinstance(variable, Choice) for variable in space.variables]].any():
+        raise ValueError(f"{name} is linear, so its coefficient for a Choice must be 0.")
+    return Constraint(lambda rows: rows @ matrix.T, low, high, matrix)
+
+
+def _point_by_point(
+    function: Callable[[Any], Any], limits: int, name: str, space: Space
+) -> Callable[[Array], Array]:
+    def evaluate(rows: Array) -> Array:
+        returned = [function(point) for point in space.points(rows)]
+        try:
+            values = np.array(returned).reshape(len(rows), -1)
+        except ValueError:
+            raise ValueError(f"{name} must return the same count of values each time.") from None
+        if values.dtype.kind not in "iuf":
+            raise TypeError(f"{name} must return numbers, not {returned[0]!r}.")
+        if limits not in (1, values.shape[1]):
+            raise ValueError(f"{name} returned {values.shape[1]} values for {limits} limits.")
+        return values.astype(float, copy=False)
+
+    return evaluate

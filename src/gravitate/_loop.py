@@ -1,0 +1,135 @@
+"""The one loop: the run proposes, an evaluator scores, and the values go back."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from time import perf_counter
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from gravitate._failures import Failures
+from gravitate._interrupts import Shield
+from gravitate._progress import Show, progress_bar
+from gravitate._run import Batch, Run
+from gravitate._types import Array, Points
+from gravitate.evaluation.objective import TICK, Evaluator
+
+Callback = Callable[[OptimizeResult], Any]
+
+
+class Saver(Protocol):
+    def save(self) -> None: ...
+    def save_if_due(self) -> None: ...
+
+
+#: Told of every evaluation: the points, their values, and the error if they failed.
+Recorder = Callable[[Points, Array, BaseException | None], None]
+
+
+class Loop:
+    def __init__(
+        self,
+        run: Run,
+        evaluator: Evaluator,
+        failures: Failures,
+        callback: Callback | None,
+        saver: Saver | None = None,
+        recorders: Sequence[Recorder] = (),
+    ) -> None:
+        self._run, self._evaluator, self._failures = run, evaluator, failures
+        self._callback, self._saver, self._recorders = callback, saver, recorders
+        self._shield = Shield()
+        self._next_tick = 0.0
+
+    def finish(self, progress: bool) -> OptimizeResult:
+        """Run to the end. Whatever stops it early carries the result so far."""
+        title = type(self._run.method).__name__
+        with self._shield.installed(), progress_bar(title, progress) as show:
+            try:
+                self._iterate(show)
+                self._tick(show)
+                if self._saver:
+                    self._saver.save()
+            except BaseException as error:
+                self._rescue(error)
+                raise
+        result = self._run.result()
+        self._failures.summarise(result)
+        return result
+
+    def _iterate(self, show: Show) -> None:
+        run, shield = self._run, self._shield
+        while not run.stop_reason():
+            with shield:
+                batch = run.open_batch()
+            if not self._evaluate(batch, show):
+                return
+            with shield:
+                run.settle(batch)
+            if perf_counter() >= self._next_tick:
+                self._tick(show)
+            if self._callback and len(batch.rows):
+                try:
+                    run.stopped_by_callback = bool(self._callback(run.result()))
+                except StopIteration:  # SciPy's way to stop.
+                    run.stopped_by_callback = True
+
+    def _evaluate(self, batch: Batch, show: Show) -> bool:
+        """Fill in the batch's missing values. Return False if time ran out first."""
+        run = self._run
+        waiting = np.flatnonzero(~batch.known) if np.count_nonzero(batch.known) else None
+        left = len(batch.rows if waiting is None else waiting)
+        if not left:
+            return True
+        points = run.space.points(batch.rows if waiting is None else batch.rows[waiting])
+        reports = self._evaluator.evaluate(points)
+        try:
+            for start, values, error in reports:
+                span = slice(start, start + len(values))
+                indices = span if waiting is None else waiting[span]
+                for record in self._recorders:
+                    record(run.space.points(batch.rows[indices]), values, error)
+                if error is not None:
+                    self._failures.admit(error, run.space.points(batch.rows[indices]))
+                batch.values[indices] = values
+                batch.known[indices] = True
+                if error is not None:
+                    self._failures.stop_if_hopeless(run, batch)
+                left -= len(values)
+                if left and perf_counter() >= self._next_tick:
+                    self._tick(show)
+                    if run.stop_reason():
+                        return False
+        finally:
+            reports.close()
+        return True
+
+    def _tick(self, show: Show) -> None:
+        run, budget = self._run, self._run.budget
+        self._next_tick = perf_counter() + TICK / 2
+        if self._saver:
+            self._saver.save_if_due()
+        result = run.result()
+        share = max(
+            max(result.nfev, run.search.spent) / (budget.max_evals or np.inf),
+            budget.elapsed / (budget.max_time or np.inf),
+        )
+        show(min(share, 1.0), f"{result.nfev:,} evaluations, best {result.fun:.6g}")
+
+    def _rescue(self, error: BaseException) -> None:
+        stop = "Interrupted" if isinstance(error, KeyboardInterrupt) else "Stopped by an error"
+        result = self._run.result(stop)
+        with suppress(AttributeError):  # An exception class may be frozen.
+            error.partial_result = result  # type: ignore[attr-defined]
+            if result.nfev:
+                error.add_note(
+                    f"The best of {result.nfev} evaluations so far is {result.fun:.6g}: "
+                    "see this exception's partial_result."
+                )
+        if self._saver and not self._shield.up:
+            try:
+                self._saver.save()
+            except OSError as problem:
+                if problem.args != error.args:
+                    error.add_note(f"The checkpoint could not be saved: {problem}")

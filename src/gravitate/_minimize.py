@@ -1,0 +1,154 @@
+"""`minimize` and `maximize`."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from gravitate._failures import Failures
+from gravitate._loop import Callback, Loop, Recorder
+from gravitate._run import Run
+from gravitate._types import Seed
+from gravitate.evaluation.objective import Objective
+from gravitate.methods import Method
+
+
+def minimize(
+    fun: Callable[..., Any],
+    bounds: Any,
+    method: str | Method[Any] = "auto",
+    *,
+    args: Any = (),
+    x0: Any = None,
+    constraints: Any = (),
+    integrality: ArrayLike | None = None,
+    max_evals: float | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    seed: Seed = None,
+    batch: bool = False,
+    workers: Any = 1,
+    on_error: Literal["raise", "skip"] = "raise",
+    timeout: float | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> OptimizeResult:
+    """Find the least value of `fun` within `bounds`, without derivatives.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args)`` returns one number. NaN and +inf count as the worst.
+    bounds : sequence of (low, high), scipy.optimize.Bounds, or dict
+        A dict maps names to pairs, `Real`, `Integer` or `Choice`, and `fun` then gets a dict.
+    method : str or settings
+        A name from `methods.names()`, or settings such as ``methods.LIGSA(population=60)``.
+    args : tuple
+        Further arguments of `fun`.
+    x0 : point or sequence of points, optional
+        Evaluated in the first batch.
+    constraints : LinearConstraint, NonlinearConstraint, or a sequence of them
+        As in `scipy.optimize.differential_evolution`, `fun` is called at feasible points only.
+    integrality : sequence of bool, optional
+        The variables that take whole numbers.
+    max_evals : int, optional
+        A hard limit on the points evaluated, which also sets the length of the schedules. By
+        default 2,000 a variable, within 10,000 to 200,000, or no limit if `max_time` is given.
+    max_time : float, optional
+        Seconds. Without `max_evals`, the schedules are fitted to this time.
+    target : float, optional
+        Stop after the batch in which a value is at least this good.
+    seed : int or numpy.random.Generator, optional
+        ``result.seed`` repeats the run in any case.
+    batch : bool
+        `fun` takes ``(n, dim)`` rows, or a list of dicts, and returns n values.
+    workers : int, concurrent.futures.Executor or distributed.Client
+        A count of local processes, with -1 for all cores. The result does not depend on it.
+    on_error : "raise" or "skip"
+        With "skip", a point that raises, times out or kills its worker counts as the worst.
+    timeout : float, optional
+        Seconds that one evaluation may take. It needs a count of `workers`.
+    callback : callable, optional
+        Called with the result so far after each batch. A true return stops the run.
+    progress : bool
+        Show a progress bar on standard error.
+    checkpoint : path, optional
+        The run is saved there as it goes, and the same call carries on from it.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With `x`, `fun`, `nfev` (points), `nit` (batches), `nfail`, `seed`, `constr_violation`,
+        `message`, `history` (rows of evaluations and best value) and `success` (a feasible point
+        has a value, and it meets `target` if there is one). An exception that ends the run has
+        the result so far as its `partial_result`.
+
+    Examples
+    --------
+    >>> result = minimize(lambda x: (x[0] - 1) ** 2 + abs(x[1]), [(-50, 50)] * 2, seed=1)
+    >>> result.success, round(float(result.x[0]), 3)
+    (True, 1.0)
+    """
+    return optimize(**locals(), maximize=False)
+
+
+def maximize(
+    fun: Callable[..., Any],
+    bounds: Any,
+    method: str | Method[Any] = "auto",
+    *,
+    args: Any = (),
+    x0: Any = None,
+    constraints: Any = (),
+    integrality: ArrayLike | None = None,
+    max_evals: float | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    seed: Seed = None,
+    batch: bool = False,
+    workers: Any = 1,
+    on_error: Literal["raise", "skip"] = "raise",
+    timeout: float | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> OptimizeResult:
+    """Find the greatest value of `fun`. All else is as in `minimize`, and values keep their sign.
+
+    >>> round(maximize(lambda x: 7 - x @ x, [(-50, 50)] * 2, seed=1).fun, 6)
+    7.0
+    """
+    return optimize(**locals(), maximize=True)
+
+
+def optimize(
+    fun: Callable[..., Any],
+    *,
+    args: Any = (),
+    batch: bool = False,
+    workers: Any = 1,
+    on_error: str = "raise",
+    timeout: float | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+    recorders: Sequence[Recorder] = (),
+    **problem: Any,
+) -> OptimizeResult:
+    """Assemble the loop. `problem` holds the arguments of `Run`."""
+    if not callable(fun):
+        raise TypeError(f"fun must be a function, not {fun!r}.")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function, not {callback!r}.")
+    failures = Failures(on_error)
+    objective = Objective(
+        fun,
+        args if isinstance(args, tuple) else (args,),
+        batch or getattr(fun, "takes_batches", False) is True,
+        isolate=failures.skip,
+    )
+    run = Run(**problem)
+    return Loop(run, objective, failures, callback, None, recorders).finish(progress)

@@ -1,0 +1,86 @@
+"""The ask-and-tell interface."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from gravitate._run import Batch, Run
+from gravitate._types import Seed
+from gravitate._values import as_values
+from gravitate.methods import Method
+
+
+class Optimizer:
+    """Minimise with a loop of your own. The arguments are those of `minimize`.
+
+    >>> optimizer = Optimizer([(-50, 50)] * 2, max_evals=5000, seed=1)
+    >>> while not optimizer.done:
+    ...     points = optimizer.ask()
+    ...     optimizer.tell([x @ x for x in points])
+    >>> optimizer.result.fun < 1e-6
+    True
+    """
+
+    def __init__(
+        self,
+        bounds: Any,
+        method: str | Method[Any] = "auto",
+        *,
+        x0: Any = None,
+        constraints: Any = (),
+        integrality: ArrayLike | None = None,
+        max_evals: float | None = None,
+        max_time: float | None = None,
+        target: float | None = None,
+        seed: Seed = None,
+    ) -> None:
+        self._run = Run(
+            bounds,
+            method,
+            x0=x0,
+            constraints=constraints,
+            integrality=integrality,
+            max_evals=max_evals,
+            max_time=max_time,
+            target=target,
+            seed=seed,
+        )
+
+    @property
+    def done(self) -> bool:
+        """Whether the budget is spent or the target reached."""
+        return self._next_batch() is None
+
+    @property
+    def result(self) -> OptimizeResult:
+        """The result so far, as `minimize` returns it."""
+        return self._run.result()
+
+    def ask(self) -> Any:
+        """Return the next points: the rows of an array, or dicts in a named space.
+
+        Asking again before `tell` gives the same points.
+        """
+        # An open batch is handed out even if time ran out since `done` was read.
+        batch = self._run.ledger.batch or self._next_batch()
+        if batch is None:
+            raise RuntimeError(f"The run is over. {self.result.message}")
+        return self._run.space.points(batch.rows[~batch.known])
+
+    def tell(self, values: ArrayLike) -> None:
+        """Give the values of the points, in their order. NaN marks a point that failed."""
+        batch = self._run.ledger.batch
+        if batch is None:
+            raise RuntimeError("There are no points to tell values of: call ask() first.")
+        waiting = ~batch.known
+        batch.values[waiting] = as_values(values, int(waiting.sum()))
+        self._run.settle(batch)
+
+    def _next_batch(self) -> Batch | None:
+        while not self._run.stop_reason():
+            batch = self._run.open_batch()
+            if not batch.known.all():
+                return batch
+            self._run.settle(batch)
+        return None

@@ -1,0 +1,100 @@
+"""Move points onto the equality constraints, which a random point would never meet."""
+
+import numpy as np
+
+from gravitate._constraints import EQUALITY_TOLERANCE, Constraint
+from gravitate._space import Space
+from gravitate._types import Array, Mask
+
+_MAX_STEPS = 24
+#: Steps between fresh derivatives. Broyden's update serves in between, and costs no calls.
+_REFRESH = 4
+_GOAL = 1e-5 * EQUALITY_TOLERANCE
+
+
+class Repair:
+    """Newton steps of least length, in the continuous variables and within their bounds.
+
+    The method never learns of the move. It sees an objective that is flat across the constraint.
+    """
+
+    def __init__(self, constraints: list[Constraint], space: Space) -> None:
+        self._equalities = [c for c in constraints if np.any(c.low == c.high)]
+        self._low, self._high = space.low, space.high
+        self._width = np.where(space.discrete, 0, space.high - space.low)
+
+    def __call__(self, rows: Array) -> Array:
+        if not self._equalities or not self._width.any():
+            return rows
+        repaired, index = rows.copy(), np.arange(len(rows))
+        residual = self._residual(rows)
+        least = np.full(len(rows), np.inf)
+        pinned = np.zeros(rows.shape, dtype=bool)
+        jacobian = np.zeros((*residual.shape, rows.shape[1]))
+        for count in range(_MAX_STEPS):
+            error = np.abs(residual).max(axis=1)
+            closer = error < least
+            repaired[index[closer]], least[closer] = rows[closer], error[closer]
+            going = (error > _GOAL) & (error < np.inf) & (closer | (least > EQUALITY_TOLERANCE))
+            if not going.any():
+                break
+            index, rows, residual, least, pinned, jacobian = (
+                each[going] for each in (index, rows, residual, least, pinned, jacobian)
+            )
+            if count % _REFRESH == 0:
+                jacobian = self._jacobian(rows, residual)
+            wanted = rows + self._step(jacobian, residual, pinned) * self._width
+            moved = np.clip(wanted, self._low, self._high)
+            pinned = (pinned & (moved == rows)) | (moved != wanted)
+            pinned[(moved == rows).all(axis=1)] = False  # Stuck, so let every variable move again.
+            step = (moved - rows) / np.where(self._width, self._width, 1)
+            rows, before, residual = moved, residual, self._residual(moved)
+            with np.errstate(all="ignore"):
+                surprise = residual - before - np.einsum("nmd,nd->nm", jacobian, step)
+                direction = step / np.fmax((step * step).sum(axis=1, keepdims=True), 1e-24)
+                jacobian += surprise[:, :, None] * direction[:, None, :]
+        return repaired
+
+    def _residual(self, rows: Array) -> Array:
+        return np.hstack([_residual(constraint, rows) for constraint in self._equalities])
+
+    def _jacobian(self, rows: Array, residual: Array) -> Array:
+        """Return derivatives by each variable as a share of its width."""
+        jacobian, first = np.zeros((*residual.shape, rows.shape[1])), 0
+        for constraint in self._equalities:
+            if constraint.matrix is not None:
+                equal = constraint.low == constraint.high
+                scale = np.fmax(abs(constraint.low[equal]), 1)[:, None]
+                block = constraint.matrix[equal] * self._width / scale
+            else:
+                block = self._differences(constraint, rows)
+            jacobian[:, first : first + block.shape[-2]] = block
+            first += block.shape[-2]
+        return jacobian
+
+    def _differences(self, constraint: Constraint, rows: Array) -> Array:
+        here = _residual(constraint, rows)
+        block = np.zeros((*here.shape, rows.shape[1]))
+        for d in np.flatnonzero(self._width):
+            share = np.where(rows[:, d] + 1e-7 * self._width[d] <= self._high[d], 1e-7, -1e-7)
+            nudged = rows.copy()
+            nudged[:, d] += share * self._width[d]
+            block[:, :, d] = (_residual(constraint, nudged) - here) / share[:, None]
+        return block
+
+    @staticmethod
+    def _step(jacobian: Array, residual: Array, pinned: Mask) -> Array:
+        usable = np.where(np.isfinite(jacobian) & ~pinned[:, None, :], jacobian, 0)
+        size = np.fmax(np.abs(usable).max(axis=2), 1e-150)  # Evens out the constraints' units.
+        inverse = np.linalg.pinv(usable / size[:, :, None], 1e-10)
+        step: Array = -np.einsum("ndm,nm->nd", inverse, np.clip(residual / size, -1e100, 1e100))
+        step[pinned] = 0
+        return step / np.fmax(2 * np.abs(step).max(axis=1, keepdims=True), 1)  # At most half a box.
+
+
+def _residual(constraint: Constraint, rows: Array) -> Array:
+    values = constraint.function(rows)
+    low = np.broadcast_to(constraint.low, values.shape[1])
+    equal = low == constraint.high
+    residual: Array = (values[:, equal] - low[equal]) / np.fmax(abs(low[equal]), 1)
+    return residual

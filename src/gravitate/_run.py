@@ -1,0 +1,246 @@
+"""The accounts of one run: budget, best point, failures and constraints, for every method."""
+
+import math
+import secrets
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from gravitate import methods
+from gravitate._bounds import read_bounds
+from gravitate._budget import Budget, default_evals
+from gravitate._checks import number, whole
+from gravitate._constraints import read_constraints
+from gravitate._history import History
+from gravitate._memory import check_memory
+from gravitate._repair import Repair
+from gravitate._scores import FAILED, score_values, score_violations
+from gravitate._space import Space
+from gravitate._types import Array, Indices, Seed
+
+#: An infeasible point is never sent to the objective. So that a run with no feasible point ends,
+#: it may propose only this many points for each evaluation of its budget.
+PROPOSALS_PER_EVALUATION = 10
+
+
+@dataclass(slots=True)
+class Best:
+    row: Array | None = None
+    score: float = math.inf
+    value: float = math.nan
+    violation: float = 0.0
+    feasible: bool = True
+
+
+@dataclass(slots=True)
+class Batch:
+    """The feasible points of one proposal, and the values that have come in for them."""
+
+    rows: Array
+    proposed: int
+    values: Array
+    known: Any  # A mask
+    #: With constraints: the scores of the whole proposal, the place of each row in it, and each
+    #: row's largest violation, which is within tolerance.
+    scores: Array | None = None
+    places: Indices | None = None
+    violations: Array | None = None
+
+
+@dataclass(slots=True)
+class Ledger:
+    nfev: int = 0
+    nit: int = 0
+    nfail: int = 0
+    proposed: int = 0
+    best: Best = field(default_factory=Best)
+    history: History = field(default_factory=History)
+    #: The method's latest proposal, kept until its constraints are known in case they raise.
+    proposal: Array | None = None
+    batch: Batch | None = None
+
+
+class Run:
+    """Opens a batch, takes its values in any order, and settles it with the method."""
+
+    def __init__(
+        self,
+        bounds: Any,
+        method: Any,
+        *,
+        x0: Any = None,
+        constraints: Any = (),
+        integrality: Any = None,
+        max_evals: float | None = None,
+        max_time: float | None = None,
+        target: float | None = None,
+        seed: Seed = None,
+        maximize: bool = False,
+    ) -> None:
+        self.method = methods.get(method)
+        self.space = space = Space(*read_bounds(bounds, integrality), self.method)
+        self.constraints = read_constraints(constraints, space)
+        self._repair = Repair(self.constraints, space)
+        self.x0 = space.read_x0(x0)
+        self.sign = -1.0 if maximize else 1.0
+        self.target = None if target is None else number("target", target)
+        self.seed = _read_seed(seed)
+        dim = len(space.free)
+        self.budget = Budget(max_evals, max_time, dim)
+        if not dim:
+            self.budget.max_evals = 1
+        check_memory(f"{type(self.method).__name__} in {dim} dimensions", self.method.memory(dim))
+        self.search = methods.Search(
+            space.lower,
+            space.upper,
+            np.random.default_rng(self.seed),
+            self.budget.max_evals or default_evals(dim),
+            space.encode(self.x0),
+        )
+        self.state = self.method.start(self.search) if dim else None
+        self.ledger = Ledger()
+        self.stopped_by_callback = False
+
+    def stop_reason(self) -> str | None:
+        ledger, budget = self.ledger, self.budget
+        if self.target is not None and self._meets_target(ledger.best):
+            return "Reached the target"
+        if budget.max_evals is not None and self.search.spent >= budget.max_evals:
+            if not len(self.space.free):
+                return "Every variable is fixed"
+            if ledger.nfev < budget.max_evals:
+                return f"Tried {ledger.proposed} points, most of them infeasible"
+            return f"Used all {budget.max_evals} evaluations"
+        if self.stopped_by_callback:
+            return "Stopped by the callback"
+        if perf_counter() >= budget.deadline and self._has_begun():
+            return "Ran out of time"
+        return None
+
+    def open_batch(self) -> Batch:
+        """Return the batch that awaits values. It is empty if no proposed point is feasible."""
+        ledger = self.ledger
+        if ledger.batch is not None:
+            return ledger.batch
+        if ledger.proposal is None:
+            ledger.proposal = self._propose()
+        rows, scores, places, violations = ledger.proposal, None, None, None
+        if self.constraints:
+            rows, scores, places, violations = self._screen(rows)
+        if self.budget.max_evals is not None:
+            rows = rows[: self.budget.max_evals - ledger.nfev]
+        values, known = np.zeros(len(rows)), np.zeros(len(rows), bool)
+        ledger.batch = Batch(rows, len(ledger.proposal), values, known, scores, places, violations)
+        ledger.proposal = None
+        return ledger.batch
+
+    def settle(self, batch: Batch) -> None:
+        """Enter a batch whose values are all known, and pass their scores to the method."""
+        ledger, search = self.ledger, self.search
+        scores, index, failures = score_values(batch.values, self.sign)
+        if len(scores) and self._beats(scores[index], ledger.best):
+            ledger.best = self._candidate(batch, index, scores[index])
+            if scores[index] < FAILED:
+                ledger.history.add(ledger.nfev + index + 1, ledger.best.value)
+        ledger.nfev += len(scores)
+        ledger.nfail += failures
+        ledger.proposed += batch.proposed
+        ledger.nit += 1
+        ledger.batch = None
+        search.spent = max(ledger.nfev, ledger.proposed // PROPOSALS_PER_EVALUATION)
+        if self.budget.max_evals is None:
+            search.budget = self.budget.estimate(search.spent)
+        elif search.spent >= search.budget or self.state is None:
+            search.spent = search.budget
+            return  # The last batch may have been cut short, and no move follows it.
+        if batch.scores is not None:
+            batch.scores[batch.places] = scores
+            scores = batch.scores
+        self.method.update(self.state, scores, search)
+
+    def result(self, interruption: str | None = None) -> OptimizeResult:
+        """Return the result so far, with any values of the open batch."""
+        ledger, batch = self.ledger, self.ledger.batch
+        best, nfev, nfail = ledger.best, ledger.nfev, ledger.nfail
+        if batch is not None and len(known := np.flatnonzero(batch.known)):
+            scores, index, failures = score_values(batch.values[known], self.sign)
+            nfev, nfail = nfev + len(known), nfail + failures
+            if self._beats(scores[index], best):
+                best = self._candidate(batch, known[index], scores[index])
+        shortfall = self._shortfall(best, nfev, nfail)
+        reason = interruption or self.stop_reason() or "Still running"
+        return OptimizeResult(
+            x=None if best.row is None else self.space.points(best.row[None])[0],
+            fun=best.value,
+            nfev=nfev,
+            nit=ledger.nit,
+            success=not shortfall and not interruption,
+            message=f"{reason}; {shortfall}." if shortfall else f"{reason}.",
+            nfail=nfail,
+            seed=self.seed,
+            history=ledger.history.until(nfev, best.value),
+            constr_violation=best.violation,
+        )
+
+    def _has_begun(self) -> bool:
+        batch = self.ledger.batch
+        return bool(self.ledger.nit or (batch is not None and batch.known.any()))
+
+    def _propose(self) -> Array:
+        if self.state is None:
+            return self.space.low[None].copy()
+        coordinates = np.ascontiguousarray(self.method.propose(self.state, self.search), float)
+        rows = self.space.decode(coordinates)
+        if not self.ledger.nit:  # Starting points are evaluated exactly, whatever the rounding.
+            for start, row in zip(self.search.x0, self.x0, strict=True):
+                rows[(coordinates == start).all(axis=1)] = row
+        return rows
+
+    def _screen(self, rows: Array) -> tuple[Array, Array, Indices, Array]:
+        """Return the feasible rows, all the scores so far, and those rows' places and violations."""
+        rows = self._repair(rows)
+        totals, peaks = zip(*(each.violations(rows) for each in self.constraints), strict=True)
+        total, peak = np.sum(totals, axis=0), np.max(peaks, axis=0)
+        scores, least, best = score_violations(total), total.argmin(), self.ledger.best
+        if total[least] and (
+            best.row is None or (not best.feasible and scores[least] < best.score)
+        ):
+            self.ledger.best = Best(
+                rows[least], float(scores[least]), self.sign * math.inf, float(peak[least]), False
+            )
+        places = np.flatnonzero(total == 0)
+        return rows[places], scores, places, peak[places]
+
+    @staticmethod
+    def _beats(score: float, best: Best) -> bool:
+        return score < best.score or not best.feasible
+
+    @staticmethod
+    def _candidate(batch: Batch, index: int, score: float) -> Best:
+        violation = 0.0 if batch.violations is None else float(batch.violations[index])
+        return Best(batch.rows[index], float(score), float(batch.values[index]), violation)
+
+    def _meets_target(self, best: Best) -> bool:
+        return self.target is None or self.sign * best.value <= self.sign * self.target
+
+    def _shortfall(self, best: Best, nfev: int, nfail: int) -> str | None:
+        if not best.feasible:
+            return f"no feasible point was found, and the least violation is {best.violation:.3g}"
+        if not nfev:
+            return "nothing has been evaluated"
+        if best.score >= FAILED:
+            kind = "failed or returned NaN" if nfail == nfev else "returned NaN or infinity"
+            return f"every evaluation {kind}"
+        return None if self._meets_target(best) else "the target was not reached"
+
+
+def _read_seed(seed: Seed) -> int:
+    """Return an int that repeats the run."""
+    if seed is None:
+        return secrets.randbits(32)
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**53))
+    return whole("seed", seed, least=0)

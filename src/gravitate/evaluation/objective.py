@@ -1,0 +1,89 @@
+"""Call the user's function. Workers import this, so it stays light."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from gravitate._types import Array, Points
+from gravitate._values import BadReturnError, as_value, as_values
+
+#: Evaluators report this often, in seconds, so that time limits, saves and progress keep up.
+TICK = 0.1
+
+
+class Finished(NamedTuple):
+    """Values of the points from `start` on. With an `error`, it is what they all failed with."""
+
+    start: int
+    values: Array
+    error: BaseException | None = None
+
+    @classmethod
+    def failure(cls, start: int, count: int, error: BaseException) -> "Finished":
+        return cls(start, np.full(count, np.nan), error)
+
+
+class Evaluator(Protocol):
+    def evaluate(self, points: Points) -> Generator[Finished, None, None]:
+        """Yield every point's value once, in any order. Some yields may be empty."""
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The evaluator in this process, which is also what each worker runs."""
+
+    fun: Callable[..., Any]
+    args: tuple[Any, ...] = ()
+    batch: bool = False
+    #: When a batch fails, find the points to blame by calling each alone.
+    isolate: bool = False
+
+    def evaluate(self, points: Points) -> Generator[Finished, None, None]:
+        return self._together(points) if self.batch else self._in_turn(points, self.fun)
+
+    def _together(self, points: Points) -> Generator[Finished, None, None]:
+        isolate = self.isolate and len(points) > 1
+        given = _copy(points) if isolate else points
+        try:
+            finished = Finished(0, as_values(self.fun(given, *self.args), len(points)))
+        except Exception as error:
+            finished = Finished.failure(0, len(points), error)
+        if (
+            finished.error is not None
+            and isolate
+            and not isinstance(finished.error, BadReturnError)
+        ):
+            yield from self._in_turn(points, self._alone)
+        else:
+            yield finished
+
+    def _alone(self, point: Any, *args: Any) -> Any:
+        return self.fun([point] if isinstance(point, dict) else point[None], *args)
+
+    def _in_turn(self, points: Points, fun: Callable[..., Any]) -> Generator[Finished, None, None]:
+        args, start, due = self.args, 0, perf_counter() + TICK
+        values: list[float] = []
+        for point in points:
+            failure = None
+            try:
+                value = fun(point, *args) if args else fun(point)
+                values.append(value if isinstance(value, float) else as_value(value))
+                if perf_counter() < due:
+                    continue
+            except BaseException as error:
+                failure = error
+            yield Finished(start, np.array(values))
+            start, values, due = start + len(values), [], perf_counter() + TICK
+            if isinstance(failure, Exception):
+                yield Finished.failure(start, 1, failure)
+                start += 1
+            elif failure is not None:
+                raise failure  # Ctrl-C, once the finished values are out.
+        yield Finished(start, np.array(values))
+
+
+def _copy(points: Points) -> Points:
+    return [dict(point) for point in points] if isinstance(points, list) else points.copy()

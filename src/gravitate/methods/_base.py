@@ -1,0 +1,105 @@
+"""What a method is, and what it sees of a run."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+
+from gravitate._checks import unknown
+from gravitate._types import Array
+
+State = TypeVar("State")
+
+
+@dataclass(slots=True)
+class Search:
+    """A run as a method sees it: a box, a generator and a budget.
+
+    >>> search = Search(np.zeros(2), np.ones(2), np.random.default_rng(0), 100, np.empty((0, 2)))
+    >>> search.sample(3).shape, search.remaining
+    ((3, 2), 100)
+    """
+
+    lower: Array
+    upper: Array
+    rng: np.random.Generator
+    #: Evaluations in all. Where only `max_time` is given, an estimate that changes.
+    budget: int
+    #: The user's starting points, one a row. There may be none.
+    x0: Array
+    #: Evaluations so far, with the batch that `Method.update` is being given.
+    spent: int = 0
+
+    @property
+    def dim(self) -> int:
+        return len(self.lower)
+
+    @property
+    def remaining(self) -> int:
+        return self.budget - self.spent
+
+    def sample(self, count: int) -> Array:
+        """Draw points uniformly in the box."""
+        return self.lower + self.rng.random((count, self.dim)) * (self.upper - self.lower)
+
+    def first_points(self, count: int) -> Array:
+        """Return the user's starting points, then uniform ones, `count` in all."""
+        if len(self.x0) > count:
+            raise ValueError(f"x0 has {len(self.x0)} points, more than the population of {count}.")
+        points = self.sample(count)
+        points[: len(self.x0)] = self.x0
+        return points
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC, Generic[State]):
+    """Frozen settings, and the rules that move a state.
+
+    The state is a dataclass of arrays, numbers, strings, dicts of those and other such
+    dataclasses. That is all that checkpoints need of a method.
+
+    >>> import gravitate
+    >>> @dataclass
+    ... class Nothing:
+    ...     pass
+    >>> class RandomSearch(Method):
+    ...     def start(self, search): return Nothing()
+    ...     def propose(self, state, search): return search.sample(10)
+    ...     def update(self, state, values, search): pass
+    >>> gravitate.minimize(sum, [(0, 1)], RandomSearch(), max_evals=25).nfev
+    25
+    """
+
+    def __new__(cls, *positional: Any, **settings: Any) -> Self:
+        valid = [field.name for field in fields(cls)]
+        for name in settings.keys() - valid:
+            raise TypeError(unknown(f"{cls.__name__} setting", name, valid))
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if validate := field.metadata.get("validate"):
+                object.__setattr__(
+                    self, field.name, validate(field.name, getattr(self, field.name))
+                )
+
+    def box(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Return the box to search in. The user's box, given here, is mapped onto it linearly."""
+        return lower, upper
+
+    def memory(self, dim: int) -> float:
+        """Estimate the peak bytes of a run, so that one that cannot fit is refused."""
+        return 0
+
+    @abstractmethod
+    def start(self, search: Search) -> State:
+        """Make the state of a new run."""
+
+    @abstractmethod
+    def propose(self, state: State, search: Search) -> Array:
+        """Return the next points to evaluate, one a row. Called once before each `update`."""
+
+    @abstractmethod
+    def update(self, state: State, values: Array, search: Search) -> None:
+        """Take in the values of those points: finite numbers, of which lower is better."""

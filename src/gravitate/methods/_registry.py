@@ -1,0 +1,43 @@
+"""Methods by name."""
+
+from dataclasses import replace
+from typing import Any
+
+from gravitate._checks import unknown
+from gravitate.methods._base import Method
+from gravitate.methods._csgsa import CSGSA
+from gravitate.methods._dnlgsa import DNLGSA
+from gravitate.methods._fvggsa import FVGGSA
+from gravitate.methods._gsa import GSA
+from gravitate.methods._ligsa import LIGSA
+from gravitate.methods._mgsa import MGSA
+
+BUILT_IN: dict[str, type[Method[Any]]] = {
+    kind.__name__.lower(): kind for kind in (GSA, MGSA, LIGSA, FVGGSA, DNLGSA, CSGSA)
+}
+
+
+def names() -> list[str]:
+    """List the built-in methods.
+
+    >>> "gsa" in names()
+    True
+    """
+    return list(BUILT_IN)
+
+
+def get(method: str | Method[Any] | type[Method[Any]], **settings: Any) -> Method[Any]:
+    """Return a method's settings from its name (in any letter case), its class or other settings.
+
+    >>> get("GSA", alpha=10).alpha
+    10.0
+    """
+    if isinstance(method, str):
+        if method.lower() not in BUILT_IN:
+            raise ValueError(unknown("method", method, BUILT_IN))
+        method = BUILT_IN[method.lower()]
+    if isinstance(method, type) and issubclass(method, Method):
+        return method(**settings)
+    if isinstance(method, Method):
+        return replace(method, **settings) if settings else method
+    raise TypeError(f"method must be a name or settings such as methods.GSA(), not {method!r}.")

@@ -1,0 +1,164 @@
+"""The iteration that all swarms share, and the gravitational one built on it."""
+
+import math
+import warnings
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from gravitate import physics
+from gravitate._checks import positive, warn
+from gravitate._types import Array, Indices
+from gravitate.methods._base import Method, Search
+from gravitate.methods._settings import amount, choice, count, setting
+
+#: The papers tune G0 = 100 for boxes like [-100, 100].
+PUBLISHED_G0 = 100.0
+#: The widths of a box, as multiples of G0, that draw no warning.
+_SUITED_WIDTHS = (0.005, 20.0)
+
+
+class ScaleWarning(UserWarning):
+    """The box is far from the size that the method's G0 suits.
+
+    >>> warnings.filterwarnings("ignore", category=ScaleWarning)
+    """
+
+
+@dataclass(slots=True)
+class Swarm:
+    """The state of a swarm: a row for each agent, and the best point that any has visited.
+
+    >>> Swarm(x=np.zeros((5, 2)), v=np.zeros((5, 2)), values=np.ones(5), best_x=np.zeros(2)).memory
+    {}
+    """
+
+    x: Array
+    v: Array
+    values: Array
+    best_x: Array
+    best_value: float = math.inf
+    iteration: int = 0
+    #: Whatever else a variant keeps between iterations: arrays and numbers.
+    memory: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SwarmMethod(Method[Swarm]):
+    """Evaluate every agent, `observe` the values, then `move` each by its `velocity`."""
+
+    population: int = count(50, least=2)
+    iterations: int | None = count(None)
+    boundary: Literal["redraw", "clip"] = choice("redraw", "clip")
+
+    def memory(self, dim: int) -> float:
+        return 8.0 * self.population * (12 * dim + 32)
+
+    def start(self, search: Search) -> Swarm:
+        x = search.first_points(self.population)
+        return Swarm(x, np.zeros_like(x), np.full(len(x), np.inf), x[0].copy())
+
+    def propose(self, swarm: Swarm, search: Search) -> Array:
+        return swarm.x
+
+    def update(self, swarm: Swarm, values: Array, search: Search) -> None:
+        self.observe(swarm, values)
+        self.move(swarm, search)
+
+    def observe(self, swarm: Swarm, values: Array) -> None:
+        """Record the agents' values and the best point."""
+        swarm.iteration += 1
+        swarm.values = values
+        best = values.argmin()
+        if values[best] < swarm.best_value:
+            swarm.best_x, swarm.best_value = swarm.x[best].copy(), float(values[best])
+
+    def move(self, swarm: Swarm, search: Search) -> None:
+        """Take one step, and bring stray coordinates back. They keep their velocity."""
+        swarm.v = self.velocity(swarm, search)
+        swarm.x = swarm.x + swarm.v
+        if self.boundary == "redraw":
+            physics.redraw(swarm.x, search.lower, search.upper, search.rng)
+        else:
+            physics.clip(swarm.x, search.lower, search.upper)
+
+    def progress(self, swarm: Swarm, search: Search) -> float:
+        """Return s = t / T, the share of the schedule that has passed."""
+        if self.iterations is None:
+            return min(search.spent / search.budget, 1.0)
+        return min(swarm.iteration / self.iterations, 1.0)
+
+    @abstractmethod
+    def velocity(self, swarm: Swarm, search: Search) -> Array:
+        """Return the agents' new velocities."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gravitational(SwarmMethod):
+    """A swarm pulled by gravity. `GSA` documents the settings and the parts to override."""
+
+    g0: float | Literal["auto"] = setting(PUBLISHED_G0, positive, "auto")
+    alpha: float = amount(20.0)
+    weights: Literal["coordinate", "pair"] = choice("coordinate", "pair")
+
+    @property
+    def initial_gravity(self) -> float:
+        return PUBLISHED_G0 if self.g0 == "auto" else self.g0
+
+    def box(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        if self.g0 == "auto":
+            return np.full_like(lower, -PUBLISHED_G0), np.full_like(upper, PUBLISHED_G0)
+        for width in (np.max(upper - lower), np.min(upper - lower)):
+            if not _SUITED_WIDTHS[0] <= width / self.initial_gravity <= _SUITED_WIDTHS[1]:
+                name = type(self).__name__
+                warn(
+                    f"{name} takes steps of about g0={self.initial_gravity:g} in the problem's own "
+                    f"units, which does not suit a range {width:g} wide: use "
+                    f'methods.{name}(g0="auto"), or --set g0=auto on the command line.',
+                    ScaleWarning,
+                )
+                break
+        return lower, upper
+
+    def gravity(self, swarm: Swarm, search: Search) -> float | Array:
+        """Return G: one number, or a column with one for each agent."""
+        progress = self.progress(swarm, search)
+        return physics.exponential_decay(self.initial_gravity, self.alpha, progress)
+
+    @abstractmethod
+    def neighbours(self, swarm: Swarm, search: Search) -> Indices:
+        """Return who attracts: (K,) agents for all, or (N, K) with a row for each."""
+
+    def mass(self, swarm: Swarm, neighbours: Indices) -> Array:
+        """Return a mass for each agent, or (N, K) masses of each agent's neighbours."""
+        return physics.masses(swarm.values)
+
+    def distances(self, swarm: Swarm, neighbours: Indices) -> Array | None:
+        """Return (N, K) distances from each agent to its neighbours, or None for Euclidean."""
+        return None
+
+    def acceleration(self, swarm: Swarm, search: Search) -> Array:
+        """Return G times the sum of the neighbours' pulls."""
+        neighbours = self.neighbours(swarm, search)
+        return self.gravity(swarm, search) * physics.attraction(
+            swarm.x,
+            neighbours,
+            self.mass(swarm, neighbours),
+            search.rng,
+            distances=self.distances(swarm, neighbours),
+            per_pair=self.weights == "pair",
+        )
+
+    def velocity(self, swarm: Swarm, search: Search) -> Array:
+        return physics.random_share(swarm.v, search.rng) + self.acceleration(swarm, search)
+
+
+def remember_own_best(swarm: Swarm) -> None:
+    """Keep the best point that each agent has visited in `memory["own_best"]`."""
+    if "own_best" not in swarm.memory:
+        swarm.memory |= {"own_best": swarm.x.copy(), "own_best_values": swarm.values.copy()}
+    better = swarm.values < swarm.memory["own_best_values"]
+    np.copyto(swarm.memory["own_best"], swarm.x, where=better[:, None])
+    np.copyto(swarm.memory["own_best_values"], swarm.values, where=better)

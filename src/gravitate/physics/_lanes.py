@@ -1,0 +1,105 @@
+"""Eight floats as one value, for compiled code.
+
+Numba vectorises the kernel's loops by itself, but with rows of some 30 numbers their set-up costs
+more than their work. LLVM maps these vectors onto whatever registers the processor has, and the
+order of every sum is fixed, so all processors give the same bits.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+_FLOATS = ir.VectorType(ir.DoubleType(), LANES)
+_INTS = ir.VectorType(ir.IntType(32), LANES)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    pass
+
+
+_lanes = _LanesType("Lanes")
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+
+
+def _instruction(result: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Make `emit(builder, *operands)` callable from compiled code. Arrays come as pointers."""
+
+    def define(emit: Callable[..., Any]) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            operands = [
+                context.make_array(kind)(context, builder, value).data
+                if isinstance(kind, types.Array)
+                else value
+                for kind, value in zip(signature.args, arguments, strict=True)
+            ]
+            return emit(builder, *operands)
+
+        def typed(*kinds: Any) -> Any:
+            return result(*kinds), generate
+
+        by_arity = {
+            1: lambda _, a: typed(a),
+            2: lambda _, a, b: typed(a, b),
+            3: lambda _, a, b, c: typed(a, b, c),
+        }
+        return intrinsic(by_arity[emit.__code__.co_argcount - 1])
+
+    return define
+
+
+def _at(builder: Any, pointer: Any, index: Any, vector: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [index]), vector.as_pointer())
+
+
+def _repeat(builder: Any, value: Any) -> Any:
+    blank = ir.Constant(ir.VectorType(value.type, LANES), None)
+    first = builder.insert_element(blank, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, blank, ir.Constant(_INTS, None))
+
+
+@_instruction(_lanes)
+def repeat(builder: Any, value: Any) -> Any:
+    return _repeat(builder, value)
+
+
+@_instruction(_lanes)
+def load(builder: Any, array: Any, index: Any) -> Any:
+    """Read from a C-ordered array at a flat index, unchecked."""
+    return builder.load(_at(builder, array, index, _FLOATS), align=8, typ=_FLOATS)
+
+
+@_instruction(types.none)
+def store(builder: Any, array: Any, index: Any, value: Any) -> None:
+    builder.store(value, _at(builder, array, index, _FLOATS), align=8)
+
+
+@_instruction(types.float64)
+def total(builder: Any, value: Any) -> Any:
+    for stride in (4, 2, 1):
+        partners = _INTS([lane ^ stride for lane in range(LANES)])
+        value = builder.fadd(value, builder.shuffle_vector(value, value, partners))
+    return builder.extract_element(value, ir.IntType(32)(0))
+
+
+@_instruction(_lanes)
+def weights(builder: Any, pair_hash: Any, axis_hashes: Any, index: Any) -> Any:
+    """Mix two 32-bit hashes into whole numbers that are uniform on [0, 2^31)."""
+    axes = builder.load(_at(builder, axis_hashes, index, _INTS), align=4, typ=_INTS)
+    h = builder.mul(builder.xor(axes, _repeat(builder, pair_hash)), _INTS(0x7FEB352D))
+    h = builder.mul(builder.xor(h, builder.lshr(h, _INTS(15))), _INTS(0x846CA68B))
+    return builder.sitofp(builder.lshr(h, _INTS(1)), _FLOATS)
+
+
+def _define_operator(symbol: Any, name: str) -> None:
+    apply = _instruction(_lanes)(lambda builder, a, b: getattr(builder, name)(a, b))
+    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _lanes else None)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")

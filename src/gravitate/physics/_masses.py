@@ -1,0 +1,59 @@
+"""Masses from scores: the best agent is the heaviest, and the worst has none."""
+
+import numpy as np
+
+from gravitate._jit import jit
+from gravitate._scores import FAILED, INFEASIBLE
+from gravitate._types import Array, Indices
+
+
+def masses(values: Array) -> Array:
+    """Return (worst - f) / (worst - best), scaled to sum to 1. Equal values share equally.
+
+    Failed agents have no mass and do not set the scale of the others. Nor do infeasible ones,
+    as soon as any agent is feasible.
+
+    >>> masses(np.array([1.0, 2.0, 4.0]))
+    array([0.6, 0.4, 0. ])
+    """
+    return _masses_by_row(values[None])[0]  # type: ignore[no-any-return]
+
+
+def local_masses(values: Array, neighbours: Indices) -> Array:
+    """Return the (N, K) masses that each agent sees if only its row of `neighbours` exists.
+
+    A row may hold the agent itself. Only the first of adjacent repeats in a row counts.
+
+    >>> local_masses(np.array([1.0, 2.0, 4.0]), np.array([[0, 1], [1, 2], [2, 2]]))
+    array([[1., 0.],
+           [1., 0.],
+           [1., 0.]])
+    """
+    seen = values[neighbours]
+    seen[:, 1:][neighbours[:, 1:] == neighbours[:, :-1]] = np.inf
+    return _masses_by_row(seen)
+
+
+@jit
+def _masses_by_row(values: Array) -> Array:
+    rows, count = values.shape
+    result = np.empty((rows, count))
+    for row in range(rows):
+        best = np.inf
+        for j in range(count):
+            best = min(best, values[row, j])
+        ceiling = INFEASIBLE if best < INFEASIBLE else FAILED if best < FAILED else np.inf
+        worst = best
+        for j in range(count):
+            if worst < values[row, j] < ceiling:
+                worst = values[row, j]
+        total = 0.0
+        for j in range(count):
+            if values[row, j] > worst:
+                result[row, j] = 0.0
+            else:
+                result[row, j] = (worst - values[row, j]) / (worst - best) if worst > best else 1.0
+            total += result[row, j]
+        for j in range(count):
+            result[row, j] /= total
+    return result

@@ -1,0 +1,52 @@
+"""CEC 2014 from minionpy and BBOB from ioh, as functions that can be sent to workers."""
+
+import threading
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from gravitate._checks import require
+from gravitate._types import Array
+from gravitate.problems._catalogue import read_dim
+from gravitate.problems._problem import Problem
+
+CEC2014_DIMS = (10, 20, 30, 50, 100)
+#: Both libraries keep state between calls.
+_LOCK = threading.Lock()
+
+
+@lru_cache(maxsize=8)
+def _native(suite: str, number: int, dim: int, instance: int) -> Any:
+    if suite == "bbob":
+        return require("ioh", "study").get_problem(number, instance=instance, dimension=dim)
+    return require("minionpy", "study").CEC2014Functions(number, dim)
+
+
+@dataclass(frozen=True)
+class _Borrowed:
+    """Holds only the key of the native object, which does not pickle."""
+
+    key: tuple[str, int, int, int]
+
+    def __call__(self, x: Array) -> Array:
+        if not len(x):
+            return np.empty(0)
+        with _LOCK:
+            return np.array(_native(*self.key)(x.tolist()), dtype=float)
+
+
+def cec2014(name: str, number: int, dim: int | None) -> Problem:
+    dim = read_dim(name, dim, CEC2014_DIMS)
+    require("minionpy", "study")
+    function = _Borrowed(("cec2014", number, dim, 1))
+    return Problem(name, function, [(-100.0, 100.0)] * dim, 100.0 * number, acceptable_error=1e-8)
+
+
+def bbob(name: str, number: int, dim: int | None, instance: int) -> Problem:
+    dim = read_dim(name, dim, None, least=2)
+    key = ("bbob", number, dim, instance)
+    best = _native(*key).optimum
+    name += f" instance={instance}" * (instance != 1)
+    return Problem(name, _Borrowed(key), [(-5.0, 5.0)] * dim, best.y, np.array(best.x), 1e-8)

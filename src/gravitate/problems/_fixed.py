@@ -1,0 +1,201 @@
+"""Test functions of a fixed dimension. Each takes (n, dim) rows and returns n values."""
+
+import numpy as np
+from numpy import cos, exp, pi, sin, sqrt
+
+from gravitate._types import Array
+from gravitate.problems._scalable import sphere, total
+
+_HOLES = np.array([(a, b) for b in range(-32, 33, 16) for a in range(-32, 33, 16)], dtype=float)
+_KOWALIK_A = np.array([1957, 1947, 1735, 1600, 844, 627, 456, 342, 323, 235, 246]) / 1e4
+_KOWALIK_B = 1 / np.array([0.25, 0.5, 1, 2, 4, 6, 8, 10, 12, 14, 16])
+_HARTMANN_C = np.array([1, 1.2, 3, 3.2])
+_HARTMANN_3_A = np.array([[3, 10, 30], [0.1, 10, 35], [3, 10, 30], [0.1, 10, 35]])
+_HARTMANN_3_P = 1e-4 * np.array(
+    [[3689, 1170, 2673], [4699, 4387, 7470], [1091, 8732, 5547], [381, 5743, 8828]]
+)
+_HARTMANN_6_A = np.array(
+    [
+        [10, 3, 17, 3.5, 1.7, 8],
+        [0.05, 10, 17, 0.1, 8, 14],
+        [3, 3.5, 1.7, 10, 17, 8],
+        [17, 8, 0.05, 10, 0.1, 14],
+    ]
+)
+_HARTMANN_6_P = 1e-4 * np.array(
+    [
+        [1312, 1696, 5569, 124, 8283, 5886],
+        [2329, 4135, 8307, 3736, 1004, 9991],
+        [2348, 1451, 3522, 2883, 3047, 6650],
+        [4047, 8828, 8732, 5743, 1091, 381],
+    ]
+)
+# Gu and Pan's table has 0.1415 for the usual 0.1451, which moves the minimum to -3.32200.
+_HARTMANN_6_P_GU = np.where(np.isclose(_HARTMANN_6_P, 0.1451), 0.1415, _HARTMANN_6_P)
+_LANGERMANN_A = np.array([[3, 5], [5, 2], [2, 1], [1, 4], [7, 9]])
+_SHEKEL_BETA = np.array([1, 2, 2, 4, 4, 6, 3, 7, 5, 5]) / 10
+_SHEKEL_C = np.array([[4, 1, 8, 6, 3, 2, 5, 8, 6, 7], [4, 1, 8, 6, 7, 9, 3, 1, 2, 3.6]] * 2).T
+
+
+def foxholes(x: Array) -> Array:
+    squares = (x[:, None] - _HOLES) ** 2
+    cubes = squares * squares * squares
+    return 1 / (0.002 + total(1 / (np.arange(1, 26) + cubes[..., 0] + cubes[..., 1])))
+
+
+def kowalik(x: Array) -> Array:
+    p, q, r, s = x.T[:, :, None]
+    b = _KOWALIK_B
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return sphere(_KOWALIK_A - p * (b * b + b * q) / (b * b + b * r + s))
+
+
+def goldstein_price(x: Array) -> Array:
+    a, b = x.T
+    first = 19 - 14 * a + 3 * a * a - 14 * b + 6 * a * b + 3 * b * b
+    second = 18 - 32 * a + 12 * a * a + 48 * b - 36 * a * b + 27 * b * b
+    return (1 + (a + b + 1) ** 2 * first) * (30 + (2 * a - 3 * b) ** 2 * second)
+
+
+def _hartmann(x: Array, a: Array, p: Array) -> Array:
+    return -total(_HARTMANN_C * exp(-total(a * (x[:, None] - p) ** 2)))
+
+
+def hartmann_3(x: Array) -> Array:
+    return _hartmann(x, _HARTMANN_3_A, _HARTMANN_3_P)
+
+
+def hartmann_4(x: Array) -> Array:
+    return (1.1 + _hartmann(x, _HARTMANN_6_A[:, :4], _HARTMANN_6_P[:, :4])) / 0.839
+
+
+def hartmann_6(x: Array) -> Array:
+    return _hartmann(x, _HARTMANN_6_A, _HARTMANN_6_P)
+
+
+def hartmann_6_gu(x: Array) -> Array:
+    return _hartmann(x, _HARTMANN_6_A, _HARTMANN_6_P_GU)
+
+
+def beale(x: Array) -> Array:
+    a, b = x.T
+    return (1.5 - a + a * b) ** 2 + (2.25 - a + a * b * b) ** 2 + (2.625 - a + a * b * b * b) ** 2
+
+
+def colville(x: Array) -> Array:
+    a, b, c, d = x.T
+    valleys = 100 * (b - a * a) ** 2 + (1 - a) ** 2 + 90 * (d - c * c) ** 2 + (1 - c) ** 2
+    return valleys + 10.1 * ((b - 1) ** 2 + (d - 1) ** 2) + 19.8 * (b - 1) * (d - 1)
+
+
+def branin(x: Array) -> Array:
+    a, b = x.T
+    valley = b - 5.1 / (4 * pi * pi) * a * a + 5 / pi * a - 6
+    return valley**2 + 10 * (1 - 1 / (8 * pi)) * cos(a) + 10
+
+
+def tripod(x: Array) -> Array:
+    (a, b), (p, q) = x.T, (x >= 0).T.astype(float)
+    return q * (1 + p) + abs(a + 50 * q * (1 - 2 * p)) + abs(b + 50 * (1 - 2 * q))
+
+
+def gear_train(x: Array) -> Array:
+    """Teeth are whole numbers, so each variable is rounded."""
+    a, b, c, d = np.rint(x).T
+    return (1 / 6.931 - a * b / (c * d)) ** 2
+
+
+def six_hump_camel(x: Array) -> Array:
+    a, b = x.T
+    return (4 - 2.1 * a * a + (a * a) ** 2 / 3) * a * a + a * b + (4 * b * b - 4) * b * b
+
+
+def three_hump_camel(x: Array) -> Array:
+    a, b = x.T
+    return (2 - 1.05 * a * a + (a * a) ** 2 / 6) * a * a + a * b + b * b
+
+
+def easom(x: Array) -> Array:
+    return -cos(x).prod(axis=1) * exp(-sphere(x - pi))
+
+
+def hosaki(x: Array) -> Array:
+    a, b = x.T
+    return (1 - 8 * a + 7 * a**2 - 7 / 3 * a**3 + a**4 / 4) * b * b * exp(-b)
+
+
+def mccormick(x: Array) -> Array:
+    a, b = x.T
+    return sin(a + b) + (a - b) ** 2 - 1.5 * a + 2.5 * b + 1
+
+
+def bukin_6(x: Array) -> Array:
+    a, b = x.T
+    return 100 * sqrt(abs(b - 0.01 * a * a)) + 0.01 * abs(a + 10)
+
+
+def cross_in_tray(x: Array) -> Array:
+    return -1e-4 * (abs(sin(x).prod(axis=1)) * exp(abs(100 - sqrt(sphere(x)) / pi)) + 1) ** 0.1
+
+
+def drop_wave(x: Array) -> Array:
+    return -(1 + cos(12 * sqrt(sphere(x)))) / (0.5 * sphere(x) + 2)
+
+
+def eggholder(x: Array) -> Array:
+    a, b = x[:, 0], x[:, 1] + 47
+    return -b * sin(sqrt(abs(b + a / 2))) - a * sin(sqrt(abs(a - b)))
+
+
+def gramacy_lee(x: Array) -> Array:
+    a = x[:, 0]
+    return sin(10 * pi * a) / (2 * a) + (a - 1) ** 4
+
+
+def holder_table(x: Array) -> Array:
+    return -abs(sin(x[:, 0]) * cos(x[:, 1]) * exp(abs(1 - sqrt(sphere(x)) / pi)))
+
+
+def langermann(x: Array) -> Array:
+    squares = sphere(x[:, None] - _LANGERMANN_A)
+    return total(np.array([1, 2, 5, 2, 3]) * exp(-squares / pi) * cos(pi * squares))
+
+
+def schaffer_2(x: Array) -> Array:
+    return 0.5 + (sin(x[:, 0] ** 2 - x[:, 1] ** 2) ** 2 - 0.5) / (1 + 0.001 * sphere(x)) ** 2
+
+
+def schaffer_4(x: Array) -> Array:
+    wave = cos(sin(abs(x[:, 0] ** 2 - x[:, 1] ** 2))) ** 2
+    return 0.5 + (wave - 0.5) / (1 + 0.001 * sphere(x)) ** 2
+
+
+def shubert(x: Array) -> Array:
+    i = np.arange(1, 6)
+    return total(i * cos((i + 1) * x[:, :, None] + i)).prod(axis=1)
+
+
+def bohachevsky(x: Array) -> Array:
+    a, b = x.T
+    return a * a + 2 * b * b - 0.3 * cos(3 * pi * a) - 0.4 * cos(4 * pi * b) + 0.7
+
+
+def booth(x: Array) -> Array:
+    a, b = x.T
+    return (a + 2 * b - 7) ** 2 + (2 * a + b - 5) ** 2
+
+
+def matyas(x: Array) -> Array:
+    return 0.26 * sphere(x) - 0.48 * x[:, 0] * x[:, 1]
+
+
+def power_sum(x: Array) -> Array:
+    return sphere(total(x[:, None] ** np.arange(1, 5)[:, None]) - np.array([8, 18, 44, 114]))
+
+
+def forrester(x: Array) -> Array:
+    return (6 * x[:, 0] - 2) ** 2 * sin(12 * x[:, 0] - 4)
+
+
+def shekel(x: Array) -> Array:
+    return -total(1 / (sphere(x[:, None] - _SHEKEL_C) + _SHEKEL_BETA))

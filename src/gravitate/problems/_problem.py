@@ -1,0 +1,47 @@
+"""A test function with its box and its known optimum."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gravitate._types import Array
+
+#: From (n, dim) rows to n values.
+Function = Callable[[Array], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Call it with one point for a float, or with rows for an array.
+
+    >>> bowl = Problem("bowl", lambda rows: (rows**2).sum(axis=1), [(-1, 1)] * 2, optimum=0)
+    >>> bowl([1, 2]), bowl([[1, 2], [0, 3]])
+    (5.0, array([5., 9.]))
+    """
+
+    name: str
+    function: Function = field(repr=False)
+    bounds: list[tuple[float, float]] = field(repr=False)
+    #: The least value in the box, and a point that has it, where they are known.
+    optimum: float | None = None
+    solution: Array | None = field(default=None, repr=False)
+    #: The error that the problem's paper counts as a success.
+    acceptable_error: float | None = None
+
+    takes_batches: ClassVar[bool] = True
+
+    @property
+    def dim(self) -> int:
+        return len(self.bounds)
+
+    def __call__(self, x: ArrayLike) -> Any:
+        points = np.asarray(x, dtype=float)
+        if points.ndim not in (1, 2) or points.shape[-1] != len(self.bounds):
+            raise ValueError(
+                f"{self.name} takes a point of {self.dim} numbers or rows of them, "
+                f"not shape {points.shape}."
+            )
+        return self.function(points) if points.ndim == 2 else float(self.function(points[None])[0])
