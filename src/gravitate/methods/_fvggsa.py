@@ -50,7 +50,7 @@ class FVGGSA(GSA):
     Examples
     --------
     >>> import gravitate
-    >>> gravitate.minimize(lambda x: x @ x, [(-5, 5)] * 5, FVGGSA(), target=1e-5, seed=1).success
+    >>> gravitate.minimize(lambda x: x @ x, [(-5, 5)] * 5, FVGGSA(squeeze=True), seed=1).fun < 1e-9
     True
     """
 

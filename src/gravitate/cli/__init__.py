@@ -1,0 +1,60 @@
+"""The `gravitate` command. Each command imports what it needs when it runs, so --help is quick."""
+
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+import gravitate
+from gravitate.cli.listing import list_names
+from gravitate.cli.run import run
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(run)
+app.command("list")(list_names)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Derivative-free optimisation by gravitational search."""
+    if version or context.invoked_subcommand is None:
+        print(f"gravitate {gravitate.__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run the command. Wrong input exits with 2 and one sentence."""
+    # A scheduler's request to stop gets the same care as Ctrl-C.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            sys.exit(app(arguments, prog_name="gravitate", standalone_mode=False))
+    except (KeyboardInterrupt, typer.Abort):
+        sys.exit(130)
+    except Exception as error:
+        if hasattr(error, "format_message"):  # The parser's own errors.
+            message = error.format_message()
+        elif isinstance(error, ValueError | TypeError | OSError | ModuleNotFoundError):
+            message = str(error)
+        else:
+            raise
+        print(f"Error: {' '.join(message.splitlines())}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

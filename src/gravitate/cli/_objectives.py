@@ -1,0 +1,42 @@
+"""What `gravitate run` is to minimise, and with which method."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from gravitate import methods, problems
+from gravitate._memory import check_memory
+from gravitate._user_code import UserCode, UserFunction, is_reference
+from gravitate.cli._parsing import parse_bounds, parse_variables
+from gravitate.methods._parsing import parse_settings
+
+
+def read_objective(
+    words: list[str],
+    dim: int | None,
+    bounds: str | None,
+    variables: list[str] | None,
+    data_dir: Path | None,
+) -> tuple[Callable[..., Any], Any]:
+    """Return the function and its space."""
+    if variables and (bounds or dim):
+        raise ValueError("Give either --var, or --bounds and --dim.")
+    check_memory(f"--dim {dim}", 400.0 * (dim or 0))
+    space: Any = parse_variables(variables) if variables else bounds and parse_bounds(bounds, dim)
+    if len(words) == 1 and is_reference(words[0]):
+        function = UserFunction(UserCode.read(words[0]))
+        space = space or getattr(function.__wrapped__, "bounds", None)
+        if space is None:
+            raise ValueError(f"{words[0]} needs --bounds and --dim, or --var.")
+        return function, space
+    if len(words) > 1:
+        raise ValueError(f"Expected one problem, not {' '.join(words)!r}; a program needs --var.")
+    if space and len(space) > 1:
+        dim = len(space)
+    problem = problems.get(words[0], dim, data_dir=data_dir)
+    return problem, parse_bounds(bounds, problem.dim) if bounds else problem.bounds
+
+
+def read_method(name: str, settings: list[str]) -> methods.Method[Any]:
+    method = UserCode.read(name).load() if is_reference(name) else name
+    return methods.get(method, **parse_settings(settings))

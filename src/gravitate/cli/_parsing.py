@@ -1,0 +1,61 @@
+"""Ranges and variables as they are typed on the command line."""
+
+import re
+
+from gravitate._variables import Choice, Integer, Real, Variable
+
+
+def parse_bounds(text: str, dim: int | None) -> list[tuple[float, float]]:
+    """Read `low:high`, which is repeated `dim` times, or one for each variable with commas."""
+    try:
+        ends = [part.split(":") for part in text.split(",")]
+        pairs = [(float(low), float(high)) for low, high in ends]
+    except ValueError:
+        raise ValueError(f"--bounds must look like -5:5 or 0:1,10:20, not {text!r}.") from None
+    if dim is not None and len(pairs) not in (1, dim):
+        raise ValueError(f"--bounds has {len(pairs)} ranges, but --dim is {dim}.")
+    return pairs * (dim // len(pairs)) if dim else pairs
+
+
+def parse_variables(texts: list[str]) -> dict[str, Variable]:
+    space: dict[str, Variable] = {}
+    for text in texts:
+        name, equals, spec = text.partition("=")
+        if not equals or not re.fullmatch(r"[\w.-]+", name):
+            raise ValueError(
+                f"--var must look like rate=0:1, rate=1e-5:1:log, depth=1:8:int or kind=a,b, "
+                f"not {text!r}."
+            )
+        if name in space:
+            raise ValueError(f"--var {name} is given twice.")
+        try:
+            space[name] = _parse_variable(spec)
+        except ValueError as error:
+            raise ValueError(f"Bad --var {text}: {error}") from None
+    return space
+
+
+def _parse_variable(spec: str) -> Variable:
+    if "," in spec or ":" not in spec:
+        options = [option.strip() for option in spec.split(",")]
+        if not all(options):
+            raise ValueError("an option is empty.")
+        return Choice(options)
+    low, high, *kind = spec.split(":")
+    if kind not in ([], ["log"], ["int"]):
+        raise ValueError("a range may end in :log or :int only.")
+    if kind == ["int"]:
+        return Integer(float(low), float(high))  # type: ignore[arg-type]
+    return Real(float(low), float(high), log=kind == ["log"])
+
+
+def parse_point(text: str, space: object) -> object:
+    """Read `1,2,3`, or `rate=0.1,kind=a` for named variables."""
+    try:
+        if not isinstance(space, dict):
+            return [float(word) for word in text.split(",")]
+        given = dict(part.split("=", 1) for part in text.split(","))
+        return {k: v if isinstance(space.get(k), Choice) else float(v) for k, v in given.items()}
+    except ValueError:
+        form = "rate=0.1,kind=a" if isinstance(space, dict) else "1,2,3"
+        raise ValueError(f"--x0 must look like {form}, not {text!r}.") from None

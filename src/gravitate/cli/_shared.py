@@ -1,0 +1,56 @@
+"""Options and output that several commands share."""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Seed = Annotated[int | None, Option(help="Makes the result repeatable.")]
+DataDir = Annotated[Path | None, Option(help="The folder of the official CEC 2015 data.")]
+
+
+def print_json(fields: Mapping[str, Any]) -> None:
+    """Print strict JSON, in which NaN and the infinities are null."""
+    print(json.dumps(_plain(fields), allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def check_output(path: Path | None) -> None:
+    """Refuse a file that cannot be written now, and not when the work is done."""
+    if path is None:
+        return
+    if path.is_dir() or not path.parent.is_dir():
+        cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
+        raise ValueError(f"Cannot write {path}: {cause}.")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise ValueError(f"Cannot write {path}: permission denied.")
+
+
+@contextmanager
+def prints_to_stderr() -> Iterator[None]:
+    """Keep what users' code prints, from any language or process, out of the results."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)

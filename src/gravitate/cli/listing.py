@@ -1,0 +1,35 @@
+"""`gravitate list`"""
+
+from dataclasses import fields
+from textwrap import fill
+from typing import Annotated
+
+from typer import Argument
+
+
+def list_names(
+    name: Annotated[
+        str | None, Argument(help="A method, for its settings, or a suite, for its problems.")
+    ] = None,
+) -> None:
+    """List the methods, problems and suites."""
+    from gravitate import methods, problems
+    from gravitate._checks import unknown
+
+    if name is None:
+        print("Methods")
+        for method in methods.names():
+            print(f"  {method:8}{str(methods.get(method).__doc__).splitlines()[0]}")
+        for title, names in (("Problems", problems.names()), ("Suites", problems.suites())):
+            print(
+                f"\n{title}\n{fill(', '.join(names), 98, initial_indent='  ', subsequent_indent='  ')}"
+            )
+    elif name.lower() in methods.names():
+        settings = methods.get(name)
+        for field in fields(settings):
+            print(f"{field.name}={getattr(settings, field.name)}")
+    elif name.lower() in problems.suites():
+        for problem in map(problems.get, problems.names(name)):
+            print(f"{problem.name:32} dim {problem.dim:<3} optimum {problem.optimum:.10g}")
+    else:
+        raise ValueError(unknown("method or suite", name, methods.names() + problems.suites()))

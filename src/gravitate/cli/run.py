@@ -1,0 +1,119 @@
+"""`gravitate run`"""
+
+import sys
+import traceback
+from contextlib import ExitStack, nullcontext
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from gravitate.cli._shared import DataDir, Json, Seed, check_output, print_json, prints_to_stderr
+
+
+def run(
+    objective: Annotated[
+        list[str],
+        Argument(
+            metavar="PROBLEM | FILE.py:FUNCTION | -- PROGRAM ARGS...",
+            help="A built-in problem, a Python function, or a program with {name} in its arguments.",
+        ),
+    ],
+    dim: Annotated[int | None, Option(min=1, help="The count of variables.")] = None,
+    bounds: Annotated[
+        str | None, Option(help="LOW:HIGH for all variables, or one for each, with commas.")
+    ] = None,
+    var: Annotated[
+        list[str] | None,
+        Option(help="A named variable: rate=0:1, rate=1e-5:1:log, depth=1:8:int or kind=a,b."),
+    ] = None,
+    x0: Annotated[
+        list[str] | None, Option(help="A starting point: 1,2,3 or rate=0.1,kind=a.")
+    ] = None,
+    method: Annotated[str, Option(help="A name from `gravitate list`, or FILE.py:CLASS.")] = "auto",
+    settings: Annotated[
+        list[str] | None, Option("--set", help="A setting of the method: population=60.")
+    ] = None,
+    max_evals: Annotated[float | None, Option(help="The most points to evaluate.")] = None,
+    max_time: Annotated[float | None, Option(help="The most seconds to run for.")] = None,
+    target: Annotated[float | None, Option(help="Stop at a value this good.")] = None,
+    seed: Seed = None,
+    maximize: Annotated[bool, Option("--maximize", help="Seek the greatest value.")] = False,
+    batch: Annotated[bool, Option("--batch", help="The function takes many points.")] = False,
+    data_dir: DataDir = None,
+    plot: Annotated[Path | None, Option(help="Draw the convergence curve to this file.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Minimise a built-in problem, a Python function or an external program."""
+    from gravitate._minimize import optimize
+    from gravitate._plotting import check_plot_path, plot_convergence
+    from gravitate.cli._objectives import read_method, read_objective
+    from gravitate.cli._parsing import parse_point
+
+    if plot:
+        check_output(plot)
+        check_plot_path(plot)
+    status = 0
+    with prints_to_stderr() if as_json else nullcontext(), ExitStack() as stack:
+        fun, space = read_objective(objective, dim, bounds, var, data_dir)
+        try:
+            result = optimize(
+                fun,
+                bounds=space,
+                method=read_method(method, settings or []),
+                x0=[parse_point(text, space) for text in x0] if x0 else None,
+                max_evals=max_evals,
+                max_time=max_time,
+                target=target,
+                seed=seed,
+                maximize=maximize,
+                batch=batch,
+                progress=sys.stderr.isatty(),
+            )
+        except BaseException as error:
+            if not hasattr(error, "partial_result"):
+                raise
+            result, status = error.partial_result, _report(error)
+    name = getattr(fun, "name", None)
+    if as_json:
+        print_json({**result, "problem": name} if name else result)
+    elif result.nfev or not status:
+        _print_result(result, name)
+    if plot:
+        optimum = None if maximize or bounds else getattr(fun, "optimum", None)
+        plot_convergence(plot, result.history, f"{method} on {name or objective[0]}", optimum)
+    raise Exit(status)
+
+
+def _report(error: BaseException) -> int:
+    """Tell what stopped the run, and return the exit status."""
+    from gravitate._values import BadReturnError
+
+    if isinstance(error, KeyboardInterrupt):
+        return 130
+    notes = [note for note in getattr(error, "__notes__", []) if "partial_result" not in note]
+    if isinstance(error, BadReturnError):
+        print(f"Error: {error}", *notes, file=sys.stderr)
+        return 2
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals.get("__name__", "").startswith("gravitate."):
+        frames = frames.tb_next  # The user's own frames are what helps.
+    error.__notes__ = notes
+    traceback.print_exception(type(error), error, frames)
+    return 1
+
+
+def _print_result(result: Any, name: str | None) -> None:
+    print(f"{name}: {result.message}" if name else result.message)
+    rows: list[tuple[str, Any]] = [("best value", f"{result.fun:.10g}")]
+    if isinstance(result.x, dict):
+        rows += result.x.items()
+    elif result.x is not None:
+        rows.append(("x", ", ".join(f"{value:.10g}" for value in result.x)))
+    rows.append(
+        ("evaluations", f"{result.nfev}" + f" ({result.nfail} failed)" * bool(result.nfail))
+    )
+    rows.append(("seed", result.seed))
+    width = max(len(label) for label, _ in rows)
+    for label, value in rows:
+        print(f"{label:{width}}  {value}")

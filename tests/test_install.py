@@ -1,0 +1,66 @@
+"""The package as users get it: installed outside the checkout, and started afresh."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+RUN = ["run", "sphere", "--dim", "2", "--method", "gsa", "--seed", "1", "--json"]
+
+
+def call(*command, **options):
+    done = subprocess.run([*map(str, command)], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stderr + done.stdout
+
+
+def pip(*arguments):
+    call(sys.executable, "-m", "pip", *arguments, "--no-deps", "--no-build-isolation", "--no-index")
+
+
+def run_installed(site, **variables):
+    environment = {**os.environ, "PYTHONPATH": str(site), **variables}
+    return call(sys.executable, site / "bin" / "gravitate", *RUN, env=environment, cwd=site.parent)
+
+
+def test_help_loads_neither_numba_nor_scipy():
+    report = "import atexit, sys; atexit.register(lambda: print(*sys.modules))"
+    loaded = call(sys.executable, "-c", f"{report}; import gravitate.cli as c; c.main(['--help'])")
+    assert "Commands" in loaded
+    assert not {"numba", "scipy", "numpy"} & set(loaded.split())
+
+
+@pytest.fixture
+def source(tmp_path):
+    copy = tmp_path / "source"
+    shutil.copytree(ROOT / "src", copy / "src", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, copy)
+    return copy
+
+
+def test_a_wheel_runs_and_compiles_only_once(source, tmp_path):
+    pip("wheel", source, "--wheel-dir", tmp_path)
+    pip("install", *tmp_path.glob("*.whl"), "--target", site := tmp_path / "site")
+    assert (site / "gravitate" / "py.typed").exists()
+    first, second = (run_installed(site, NUMBA_DEBUG_CACHE="1") for _ in range(2))
+    assert f"data saved to '{site}" in first
+    assert "data loaded" in second
+    assert "data saved" not in second
+
+
+def test_a_git_install_runs_with_nowhere_to_write(source, tmp_path):
+    for command in ("init", "add .", "-c user.name=t -c user.email=t@example.org commit -m t"):
+        call("git", *command.split(), cwd=source)
+    pip("install", f"git+{source.as_uri()}", "--no-compile", "--target", site := tmp_path / "site")
+    # Files in the way stop even root from making a cache folder.
+    for package in site.rglob("__init__.py"):
+        (package.parent / "__pycache__").touch()
+    (blocked := tmp_path / "home").touch()
+    found = run_installed(site, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
+    assert json.loads(found)["fun"] < 1e-15

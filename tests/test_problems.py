@@ -1,0 +1,140 @@
+import csv
+import pickle
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize as local_minimize
+
+from gravitate import problems
+from gravitate.problems._lookup import fixed_dim
+
+EVERY = problems.names() + [name for suite in problems.suites() for name in problems.names(suite)]
+SCALABLE = [name for name in problems.names() if not fixed_dim(name)]
+
+
+def small(name, **options):
+    return problems.get(name, fixed_dim(name) or 10, **options)
+
+
+def sample(problem, count):
+    return np.random.default_rng(0).uniform(*np.transpose(problem.bounds), (count, problem.dim))
+
+
+def check_optimum(problem):
+    low, high = np.transpose(problem.bounds)
+    assert np.all((low <= problem.solution) & (problem.solution <= high))
+    if "noisy" in problem.name or problem.name == "zhang2018/f7":
+        assert 0 <= problem(problem.solution) < 1
+        return
+    tolerance = 1e-9 * max(1, abs(problem.optimum))
+    assert problem(problem.solution) == pytest.approx(problem.optimum, abs=tolerance)
+    nearby = local_minimize(
+        problem, problem.solution, bounds=problem.bounds, options={"maxiter": 3}
+    )
+    assert min(nearby.fun, problem(sample(problem, 300)).min()) >= problem.optimum - tolerance
+
+
+@pytest.mark.parametrize("name", [name for name in EVERY if not name.startswith("cec2014")])
+def test_known_optimum(name):
+    check_optimum(small(name))
+
+
+@pytest.mark.parametrize("name", SCALABLE)
+def test_shift_and_rotation_keep_the_optimum(name):
+    problem = small(name, shift=1, rotate=2)
+    check_optimum(problem)
+    assert not np.allclose(problem.solution, small(name, shift=2).solution)
+    assert problem(sample(problem, 9)).tolist() != small(name, shift=1)(sample(problem, 9)).tolist()
+
+
+def test_a_value_depends_on_neither_its_batch_nor_its_process():
+    for problem in map(small, EVERY):
+        rows = sample(problem, 7)
+        copy = pickle.loads(pickle.dumps(problem))
+        assert problem(rows).tolist() == [copy(row) for row in rows], problem.name
+
+
+@pytest.mark.parametrize(
+    ("name", "x", "value"),
+    [
+        ("sphere", [1, -2], 5),
+        ("schwefel_2_22", [3, -2], 11),
+        ("schwefel_1_2", [1, 2, -4], 11),
+        ("schwefel_2_21", [1, -2], 2),
+        ("rosenbrock", [2, 1], 901),
+        ("step", [0.5, -1.6], 5),
+        ("schwefel_2_26", [-(np.pi**2) / 4], np.pi**2 / 4),
+        ("rastrigin", [0.5, 1], 21.25),
+        ("ackley", [1, 1], 20 - 20 * np.exp(-0.2)),
+        ("griewank", [0, np.pi * 2**0.5], 2 + np.pi**2 / 2000),
+        ("penalized_1", [11, 1], 100 + np.pi / 2 * (9 * 11 + 0.25)),
+        ("penalized_2", [0] * 30, 3),
+        ("penalized_2", [7, 0.5], 1600 + 0.1 * (72 + 0.25)),
+        ("rotated_ellipsoid", [1, 2, 3], 20),
+        ("brown", [1, 2], 17),
+        ("zakharov", [2, 1], 25),
+        ("powell", [1, 0, 1, 0, 9], 32),
+        ("perm", [0, 0], 97 / 2 + 3.5),
+        ("tripod", [1, 1], 2 + 49 + 49),
+        ("bansal2018-shifted/f1", [0, 0], 3120),
+    ],
+)
+def test_values_worked_by_hand(name, x, value):
+    assert problems.get(name, len(x))(x) == pytest.approx(value)
+
+
+def test_published_optima():
+    assert problems.get("michalewicz", 10).optimum == pytest.approx(-9.66015, abs=1e-5)
+    assert problems.get("bansal2018-shifted/f6").optimum == pytest.approx(-21_452.2, abs=0.05)
+    assert problems.get("giladi2020/f43").optimum == pytest.approx(-3.042, abs=1e-3)
+
+
+def test_sizes_of_the_suites():
+    sizes = [len(problems.names(suite)) for suite in problems.suites()]
+    assert sizes == [12, 23, 11, 13, 47, 14, 30, 15, 15, 24]
+
+
+@pytest.mark.parametrize("suite", ["cec2014", "cec2015"])
+def test_cec_values_equal_the_organisers(data_dir, suite):
+    with open(data_dir / f"{suite}_reference.csv") as file:
+        rows = list(csv.reader(file))[1:]
+    assert len(rows) >= 120
+    for number, dim, value, *x in rows:
+        problem = problems.get(f"{suite}/f{number}", int(dim), data_dir=data_dir / "cec2015")
+        assert problem(np.array(x, float)) == pytest.approx(float(value), rel=1e-9), problem.name
+
+
+def test_cec2015_revisions(data_dir):
+    for number in range(1, 16):
+        final, early = (
+            small(f"{suite}/f{number}", data_dir=data_dir / "cec2015")
+            for suite in ("cec2015", "cec2015-early")
+        )
+        check_optimum(final)
+        check_optimum(early)
+        assert (final(np.ones(10)) == early(np.ones(10))) == (number <= 8)
+        assert "unofficial" not in final.name
+
+
+def test_cec2015_without_its_data(tmp_path):
+    assert "unofficial" in small("cec2015/f3").name
+    assert small("cec2015/f3")(np.ones(10)) != small("cec2015/f3", instance=2)(np.ones(10))
+    with pytest.raises(FileNotFoundError, match="shift_data_3"):
+        small("cec2015/f3", data_dir=tmp_path)
+    (tmp_path / "shift_data_3.txt").write_text("1 2 3")
+    with pytest.raises(ValueError, match="has 3 numbers"):
+        small("cec2015/f3", data_dir=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("call", "said"),
+    [
+        (lambda: problems.get("cec2014/f1", 7), "dimension 10 or 20"),
+        (lambda: problems.get("rosenbrock", 1), "at least 2"),
+        (lambda: problems.get("beale", shift=1), "scalable"),
+        (lambda: problems.get("sphere", 3)([1, 2]), "3 numbers"),
+    ],
+)
+def test_misuse(call, said):
+    with pytest.raises(ValueError, match=said):
+        call()
