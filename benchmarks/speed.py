@@ -76,7 +76,59 @@ def overhead():
         print(f"{name:7} adds {(total - bare) / EVALS * 1e6:.2f} microseconds an evaluation")
 
 
+def auto():
+    from scipy.optimize import differential_evolution
+
+    for name, evals in [
+        ("sphere", 45_000),
+        ("rosenbrock", 45_000),
+        ("ackley", 9_000),
+        ("ackley", 45_000),
+        ("ackley", 270_000),
+    ]:
+        problem = gravitate.problems.get(name, DIM, shift=1, rotate=1)
+        inside = {"auto": [], "scipy": []}
+
+        def timed(rows, who, problem=problem, inside=inside):
+            start = process_time()
+            values = problem(rows)
+            inside[who].append(process_time() - start)
+            return values
+
+        ours, theirs = side_by_side(
+            partial(
+                gravitate.minimize,
+                timed,
+                problem.bounds,
+                args=("auto",),
+                max_evals=evals,
+                batch=True,
+                seed=1,
+            ),
+            partial(
+                differential_evolution,
+                lambda columns: timed(columns.T, "scipy"),
+                problem.bounds,
+                maxiter=evals // (15 * DIM) - 1,
+                tol=0,
+                atol=-1,
+                polish=False,
+                vectorized=True,
+                updating="deferred",
+                rng=1,
+            ),
+            rounds=3,
+        )
+        ours, theirs = (
+            (t - sum(inside[who]) / 4) / evals * 1e6
+            for t, who in ((ours, "auto"), (theirs, "scipy"))
+        )
+        print(
+            f"{name}, {evals} evaluations: auto {ours:.1f}, SciPy's DE {theirs:.1f} microseconds each: ratio {ours / theirs:.2f}"
+        )
+
+
 if __name__ == "__main__":
-    for part in (kernel, overhead, niapy):
+    for part in (kernel, overhead, auto, niapy):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -1,4 +1,9 @@
+import subprocess
+import sys
+import time
+
 import numpy as np
+import psutil
 
 BOX = [(-100, 100)] * 3
 
@@ -27,3 +32,29 @@ def assert_same(first, second):
     assert first.keys() == second.keys()
     for key in first:
         np.testing.assert_equal(first[key], second[key], err_msg=key)
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def start_command(*arguments, **options):
+    """Start the real command in a process group of its own, as a terminal would."""
+    return subprocess.Popen(
+        [sys.executable, "-m", "gravitate", *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        **options,
+    )

@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gravitate import methods, physics, problems
+    from gravitate import methods, physics, problems, study
     from gravitate._minimize import maximize, minimize
     from gravitate._optimizer import Optimizer
     from gravitate._scipy import scipy_method
@@ -28,6 +28,7 @@ __all__ = [
     "physics",
     "problems",
     "scipy_method",
+    "study",
 ]
 
 # Imported on first use, so that `gravitate --help` and worker processes skip Numba and SciPy.

@@ -4,7 +4,7 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from importlib import import_module
 from numbers import Integral, Real
@@ -19,6 +19,12 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
         return f"Unknown {kind} {name!r}; choose from {', '.join(by_lower.values())}."
     nearest = nearest or get_close_matches(str(name).lower(), by_lower, n=3, cutoff=0)
     return f"Unknown {kind} {name!r}; did you mean {' or '.join(by_lower[n] for n in nearest)}?"
+
+
+def check_keys(kind: str, given: Iterable[str], valid: Collection[str]) -> None:
+    for key in given:
+        if key not in valid:
+            raise ValueError(unknown(kind, key, valid))
 
 
 def whole(name: str, value: object, least: float = 1) -> int:

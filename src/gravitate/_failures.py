@@ -11,7 +11,7 @@ from gravitate._types import Points
 from gravitate._values import BadReturnError
 
 #: With on_error="skip", a run whose first this many evaluations all raise is given up.
-HOPELESS_AFTER = 20
+HOPELESS_AFTER = 40
 
 
 class Failures:
@@ -33,10 +33,16 @@ class Failures:
 
     def stop_if_hopeless(self, run: Run, batch: Batch) -> None:
         """Raise the first error if all that has been tried so far raised."""
-        tried = run.ledger.nfev + int(batch.known.sum())
-        if self._first is not None and tried == self._count >= HOPELESS_AFTER:
-            batch.known[:] = False  # A resumed run tries them again, once the fault is mended.
-            self._first.add_note(f"All of the first {tried} evaluations failed; this is the first.")
+        if self._first is None:
+            return
+        ledger, early = run.ledger, min(HOPELESS_AFTER, run.search.budget)
+        # Judged by the points' order and not their timing, as failures tend to come back first.
+        head = slice(max(early - ledger.nfev, 0))
+        if ledger.nfail < ledger.nfev or self._count < early or not batch.known[head].all():
+            return
+        if ledger.nfev < early and np.isnan(batch.values[head]).all():
+            batch.known &= ~np.isnan(batch.values)  # A resumed run tries them again.
+            self._first.add_note(f"All of the first {early} evaluations failed; this is the first.")
             raise self._first
 
     def summarise(self, result: OptimizeResult) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from time import perf_counter
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -13,14 +13,10 @@ from gravitate._interrupts import Shield
 from gravitate._progress import Show, progress_bar
 from gravitate._run import Batch, Run
 from gravitate._types import Array, Points
+from gravitate.checkpoint.keeper import Keeper
 from gravitate.evaluation.objective import TICK, Evaluator
 
 Callback = Callable[[OptimizeResult], Any]
-
-
-class Saver(Protocol):
-    def save(self) -> None: ...
-    def save_if_due(self) -> None: ...
 
 
 #: Told of every evaluation: the points, their values, and the error if they failed.
@@ -34,11 +30,11 @@ class Loop:
         evaluator: Evaluator,
         failures: Failures,
         callback: Callback | None,
-        saver: Saver | None = None,
+        keeper: Keeper | None = None,
         recorders: Sequence[Recorder] = (),
     ) -> None:
         self._run, self._evaluator, self._failures = run, evaluator, failures
-        self._callback, self._saver, self._recorders = callback, saver, recorders
+        self._callback, self._keeper, self._recorders = callback, keeper, recorders
         self._shield = Shield()
         self._next_tick = 0.0
 
@@ -48,9 +44,10 @@ class Loop:
         with self._shield.installed(), progress_bar(title, progress) as show:
             try:
                 self._iterate(show)
-                self._tick(show)
-                if self._saver:
-                    self._saver.save()
+                if self._keeper:
+                    self._keeper.save()
+                if progress:
+                    self._tick(show)
             except BaseException as error:
                 self._rescue(error)
                 raise
@@ -94,8 +91,7 @@ class Loop:
                     self._failures.admit(error, run.space.points(batch.rows[indices]))
                 batch.values[indices] = values
                 batch.known[indices] = True
-                if error is not None:
-                    self._failures.stop_if_hopeless(run, batch)
+                self._failures.stop_if_hopeless(run, batch)
                 left -= len(values)
                 if left and perf_counter() >= self._next_tick:
                     self._tick(show)
@@ -108,8 +104,8 @@ class Loop:
     def _tick(self, show: Show) -> None:
         run, budget = self._run, self._run.budget
         self._next_tick = perf_counter() + TICK / 2
-        if self._saver:
-            self._saver.save_if_due()
+        if self._keeper:
+            self._keeper.save_if_due()
         result = run.result()
         share = max(
             max(result.nfev, run.search.spent) / (budget.max_evals or np.inf),
@@ -127,9 +123,5 @@ class Loop:
                     f"The best of {result.nfev} evaluations so far is {result.fun:.6g}: "
                     "see this exception's partial_result."
                 )
-        if self._saver and not self._shield.up:
-            try:
-                self._saver.save()
-            except OSError as problem:
-                if problem.args != error.args:
-                    error.add_note(f"The checkpoint could not be saved: {problem}")
+        if self._keeper and not self._shield.up:
+            self._keeper.save()

@@ -2,16 +2,20 @@
 
 import os
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from gravitate._failures import Failures
+from gravitate._fingerprint import fingerprint
 from gravitate._loop import Callback, Loop, Recorder
 from gravitate._run import Run
 from gravitate._types import Seed
+from gravitate.checkpoint.keeper import Keeper
 from gravitate.evaluation.objective import Objective
+from gravitate.evaluation.parallel import open_evaluator
 from gravitate.methods import Method
 
 
@@ -148,7 +152,12 @@ def optimize(
         fun,
         args if isinstance(args, tuple) else (args,),
         batch or getattr(fun, "takes_batches", False) is True,
-        isolate=failures.skip,
+        skip_errors=failures.skip,
     )
     run = Run(**problem)
-    return Loop(run, objective, failures, callback, None, recorders).finish(progress)
+    with open_evaluator(objective, workers, timeout) as evaluator:
+        keeper = None
+        if checkpoint is not None:
+            keeper = Keeper(Path(checkpoint).expanduser(), run, fingerprint(fun, objective.args))
+            keeper.open(evaluator, any_seed=problem.get("seed") is None)
+        return Loop(run, evaluator, failures, callback, keeper, recorders).finish(progress)

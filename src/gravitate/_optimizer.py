@@ -1,6 +1,8 @@
 """The ask-and-tell interface."""
 
-from typing import Any
+import os
+from pathlib import Path
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
@@ -8,6 +10,7 @@ from scipy.optimize import OptimizeResult
 from gravitate._run import Batch, Run
 from gravitate._types import Seed
 from gravitate._values import as_values
+from gravitate.checkpoint import snapshot
 from gravitate.methods import Method
 
 
@@ -76,6 +79,28 @@ class Optimizer:
         waiting = ~batch.known
         batch.values[waiting] = as_values(values, int(waiting.sum()))
         self._run.settle(batch)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the run to a checkpoint file, in place of any that is there. Valid at any moment."""
+        snapshot.save(self._run, Path(path).expanduser())
+
+    @classmethod
+    def load(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        bounds: Any = None,
+        method: Method[Any] | None = None,
+        constraints: Any = (),
+    ) -> Self:
+        """Carry on from a checkpoint, whether `save` or `minimize` wrote it.
+
+        A file holds no code, so pass again any `constraints`, a `method` of your own, and `bounds`
+        with a `Choice` of objects other than numbers, text, None and tuples of them.
+        """
+        optimizer = cls.__new__(cls)
+        optimizer._run = snapshot.load(Path(path).expanduser(), bounds, method, constraints)
+        return optimizer
 
     def _next_batch(self) -> Batch | None:
         while not self._run.stop_reason():

@@ -4,16 +4,18 @@ import numpy as np
 
 from gravitate._constraints import EQUALITY_TOLERANCE, Constraint
 from gravitate._space import Space
-from gravitate._types import Array, Mask
+from gravitate._types import Array
 
 _MAX_STEPS = 24
 #: Steps between fresh derivatives. Broyden's update serves in between, and costs no calls.
 _REFRESH = 4
+#: Solves for each step: one to find which way each variable moves, and two to weigh its room.
+_PASSES = 3
 _GOAL = 1e-5 * EQUALITY_TOLERANCE
 
 
 class Repair:
-    """Newton steps of least length, in the continuous variables and within their bounds.
+    """Short Newton steps, in the continuous variables and within their bounds.
 
     The method never learns of the move. It sees an objective that is flat across the constraint.
     """
@@ -29,7 +31,6 @@ class Repair:
         repaired, index = rows.copy(), np.arange(len(rows))
         residual = self._residual(rows)
         least = np.full(len(rows), np.inf)
-        pinned = np.zeros(rows.shape, dtype=bool)
         jacobian = np.zeros((*residual.shape, rows.shape[1]))
         for count in range(_MAX_STEPS):
             error = np.abs(residual).max(axis=1)
@@ -38,15 +39,12 @@ class Repair:
             going = (error > _GOAL) & (error < np.inf) & (closer | (least > EQUALITY_TOLERANCE))
             if not going.any():
                 break
-            index, rows, residual, least, pinned, jacobian = (
-                each[going] for each in (index, rows, residual, least, pinned, jacobian)
+            index, rows, residual, least, jacobian = (
+                each[going] for each in (index, rows, residual, least, jacobian)
             )
             if count % _REFRESH == 0:
                 jacobian = self._jacobian(rows, residual)
-            wanted = rows + self._step(jacobian, residual, pinned) * self._width
-            moved = np.clip(wanted, self._low, self._high)
-            pinned = (pinned & (moved == rows)) | (moved != wanted)
-            pinned[(moved == rows).all(axis=1)] = False  # Stuck, so let every variable move again.
+            moved = np.clip(rows + self._step(rows, jacobian, residual), self._low, self._high)
             step = (moved - rows) / np.where(self._width, self._width, 1)
             rows, before, residual = moved, residual, self._residual(moved)
             with np.errstate(all="ignore"):
@@ -82,14 +80,22 @@ class Repair:
             block[:, :, d] = (_residual(constraint, nudged) - here) / share[:, None]
         return block
 
-    @staticmethod
-    def _step(jacobian: Array, residual: Array, pinned: Mask) -> Array:
-        usable = np.where(np.isfinite(jacobian) & ~pinned[:, None, :], jacobian, 0)
-        size = np.fmax(np.abs(usable).max(axis=2), 1e-150)  # Evens out the constraints' units.
-        inverse = np.linalg.pinv(usable / size[:, :, None], 1e-10)
-        step: Array = -np.einsum("ndm,nm->nd", inverse, np.clip(residual / size, -1e100, 1e100))
-        step[pinned] = 0
-        return step / np.fmax(2 * np.abs(step).max(axis=1, keepdims=True), 1)  # At most half a box.
+    def _step(self, rows: Array, jacobian: Array, residual: Array) -> Array:
+        """Each variable moves in proportion to its room. Merely clipping would map whole regions
+        onto a bound, and the method would find the objective flat there.
+        """
+        jacobian = np.where(np.isfinite(jacobian), jacobian, 0)
+        size = np.fmax(np.abs(jacobian).max(axis=2), 1e-150)  # Evens out the constraints' units.
+        jacobian, residual = jacobian / size[:, :, None], np.clip(residual / size, -1e100, 1e100)
+        above = (rows - self._low) / np.where(self._width, self._width, 1)
+        room = np.ones(rows.shape)
+        for _ in range(_PASSES):
+            gram = (jacobian * room[:, None, :]) @ jacobian.transpose(0, 2, 1)
+            gram += (1e-14 * gram.max(axis=(1, 2), keepdims=True) + 1e-30) * np.eye(gram.shape[1])
+            pull = -(np.linalg.solve(gram, residual[:, :, None]) * jacobian).sum(axis=1)
+            step, room = room * pull, np.where(pull < 0, above, 1 - above) * (self._width > 0)
+        scaled: Array = step / np.fmax(np.abs(step).max(axis=1, keepdims=True), 1) * self._width
+        return scaled
 
 
 def _residual(constraint: Constraint, rows: Array) -> Array:

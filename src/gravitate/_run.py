@@ -161,15 +161,20 @@ class Run:
             scores = batch.scores
         self.method.update(self.state, scores, search)
 
+    def best(self) -> Best:
+        """Return the best point so far, the open batch included."""
+        batch = self.ledger.batch
+        if batch is not None and len(known := np.flatnonzero(batch.known)):
+            scores, index, _ = score_values(batch.values[known], self.sign)
+            if self._beats(scores[index], self.ledger.best):
+                return self._candidate(batch, known[index], scores[index])
+        return self.ledger.best
+
     def result(self, interruption: str | None = None) -> OptimizeResult:
         """Return the result so far, with any values of the open batch."""
-        ledger, batch = self.ledger, self.ledger.batch
-        best, nfev, nfail = ledger.best, ledger.nfev, ledger.nfail
-        if batch is not None and len(known := np.flatnonzero(batch.known)):
-            scores, index, failures = score_values(batch.values[known], self.sign)
-            nfev, nfail = nfev + len(known), nfail + failures
-            if self._beats(scores[index], best):
-                best = self._candidate(batch, known[index], scores[index])
+        ledger, batch, best = self.ledger, self.ledger.batch, self.best()
+        unsettled = np.empty(0) if batch is None else batch.values[batch.known]
+        nfev, nfail = ledger.nfev + len(unsettled), ledger.nfail + int(np.isnan(unsettled).sum())
         shortfall = self._shortfall(best, nfev, nfail)
         reason = interruption or self.stop_reason() or "Still running"
         return OptimizeResult(

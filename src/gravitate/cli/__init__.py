@@ -10,7 +10,10 @@ import typer
 
 import gravitate
 from gravitate.cli.listing import list_names
+from gravitate.cli.report import report
+from gravitate.cli.reproduce import reproduce
 from gravitate.cli.run import run
+from gravitate.cli.study import study
 
 app = typer.Typer(
     add_completion=False,
@@ -20,6 +23,9 @@ app = typer.Typer(
 )
 app.command()(run)
 app.command("list")(list_names)
+app.command()(study)
+app.command()(report)
+app.command()(reproduce)
 
 
 @app.callback(invoke_without_command=True)

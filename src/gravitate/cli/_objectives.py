@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from gravitate import methods, problems
+from gravitate._checks import positive
 from gravitate._memory import check_memory
 from gravitate._user_code import UserCode, UserFunction, is_reference
 from gravitate.cli._parsing import parse_bounds, parse_variables
-from gravitate.methods._parsing import parse_settings
+from gravitate.evaluation.program import Program
+from gravitate.cli._settings import parse_settings
 
 
 def read_objective(
@@ -17,6 +19,7 @@ def read_objective(
     bounds: str | None,
     variables: list[str] | None,
     data_dir: Path | None,
+    timeout: float | None,
 ) -> tuple[Callable[..., Any], Any]:
     """Return the function and its space."""
     if variables and (bounds or dim):
@@ -29,6 +32,10 @@ def read_objective(
         if space is None:
             raise ValueError(f"{words[0]} needs --bounds and --dim, or --var.")
         return function, space
+    if variables:
+        return Program(
+            words, space, None if timeout is None else positive("--timeout", timeout)
+        ), space
     if len(words) > 1:
         raise ValueError(f"Expected one problem, not {' '.join(words)!r}; a program needs --var.")
     if space and len(space) > 1:

@@ -59,3 +59,8 @@ def parse_point(text: str, space: object) -> object:
     except ValueError:
         form = "rate=0.1,kind=a" if isinstance(space, dict) else "1,2,3"
         raise ValueError(f"--x0 must look like {form}, not {text!r}.") from None
+
+
+def split_commas(texts: list[str] | None) -> list[str]:
+    """A flag may be repeated, or list its values with commas."""
+    return [word.strip() for text in texts or [] for word in text.split(",") if word.strip()]

@@ -13,6 +13,8 @@ from typer import Option
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int | None, Option(help="Makes the result repeatable.")]
+Workers = Annotated[int | None, Option(help="The count of local workers; -1 for all cores.")]
+Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to work on.")]
 DataDir = Annotated[Path | None, Option(help="The folder of the official CEC 2015 data.")]
 
 
@@ -31,15 +33,38 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def check_output(path: Path | None) -> None:
-    """Refuse a file that cannot be written now, and not when the work is done."""
-    if path is None:
+def check_outputs(*paths: Path | None) -> None:
+    """Refuse files that cannot be written now, and not when the work is done."""
+    given = [path for path in paths if path is not None]
+    for index, path in enumerate(given):
+        if path.is_dir() or not path.parent.is_dir():
+            cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
+            raise ValueError(f"Cannot write {path}: {cause}.")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise ValueError(f"Cannot write {path}: permission denied.")
+        if any(path.resolve() == other.resolve() for other in given[:index]):
+            raise ValueError(f"{path} is named for two different files.")
+
+
+@contextmanager
+def open_workers(workers: int | None, scheduler: str | None, default: int) -> Iterator[Any]:
+    """Yield a count of local workers, or a client of the Dask scheduler."""
+    from gravitate._checks import require
+    from gravitate.evaluation.workers import worker_count
+
+    if scheduler is None:
+        yield worker_count(default if workers is None else workers)
         return
-    if path.is_dir() or not path.parent.is_dir():
-        cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
-        raise ValueError(f"Cannot write {path}: {cause}.")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise ValueError(f"Cannot write {path}: permission denied.")
+    if workers is not None:
+        raise ValueError("Give either --workers or --scheduler.")
+    try:
+        client = require("distributed", "dask").Client(scheduler, timeout=10, set_as_default=False)
+    except OSError:
+        raise ConnectionError(f"No Dask scheduler answers at {scheduler}.") from None
+    with client:
+        if not client.nthreads():
+            print(f"Waiting for a worker to join {scheduler}.", file=sys.stderr)
+        yield client
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """`gravitate list`"""
 
 from dataclasses import fields
-from textwrap import fill
+from textwrap import fill, indent
 from typing import Annotated
 
 from typer import Argument
@@ -15,15 +15,19 @@ def list_names(
     """List the methods, problems and suites."""
     from gravitate import methods, problems
     from gravitate._checks import unknown
+    from gravitate.study._peers import PEERS
 
     if name is None:
         print("Methods")
         for method in methods.names():
             print(f"  {method:8}{str(methods.get(method).__doc__).splitlines()[0]}")
-        for title, names in (("Problems", problems.names()), ("Suites", problems.suites())):
-            print(
-                f"\n{title}\n{fill(', '.join(names), 98, initial_indent='  ', subsequent_indent='  ')}"
-            )
+        others = {
+            "Peers, for studies": PEERS,
+            "Problems": problems.names(),
+            "Suites": problems.suites(),
+        }
+        for title, names in others.items():
+            print(f"\n{title}\n{indent(fill(', '.join(names), 96), '  ')}")
     elif name.lower() in methods.names():
         settings = methods.get(name)
         for field in fields(settings):

@@ -2,13 +2,24 @@
 
 import sys
 import traceback
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from gravitate.cli._shared import DataDir, Json, Seed, check_output, print_json, prints_to_stderr
+from gravitate.cli._shared import (
+    DataDir,
+    Json,
+    Scheduler,
+    Seed,
+    Workers,
+    check_outputs,
+    open_workers,
+    print_json,
+    prints_to_stderr,
+)
 
 
 def run(
@@ -40,6 +51,19 @@ def run(
     seed: Seed = None,
     maximize: Annotated[bool, Option("--maximize", help="Seek the greatest value.")] = False,
     batch: Annotated[bool, Option("--batch", help="The function takes many points.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    on_error: Annotated[
+        str | None,
+        Option(
+            help="raise or skip. By default a program's failures are skipped, a function's not."
+        ),
+    ] = None,
+    timeout: Annotated[float | None, Option(help="The most seconds for one evaluation.")] = None,
+    checkpoint: Annotated[
+        Path | None, Option(help="Save the run here, and carry on from it if it exists.")
+    ] = None,
+    log: Annotated[Path | None, Option(help="Append every evaluation to this CSV file.")] = None,
     data_dir: DataDir = None,
     plot: Annotated[Path | None, Option(help="Draw the convergence curve to this file.")] = None,
     as_json: Json = False,
@@ -49,13 +73,25 @@ def run(
     from gravitate._plotting import check_plot_path, plot_convergence
     from gravitate.cli._objectives import read_method, read_objective
     from gravitate.cli._parsing import parse_point
+    from gravitate.evaluation.log import EvaluationLog
+    from gravitate.evaluation.program import Program
 
+    check_outputs(plot, log, checkpoint)
     if plot:
-        check_output(plot)
         check_plot_path(plot)
     status = 0
     with prints_to_stderr() if as_json else nullcontext(), ExitStack() as stack:
-        fun, space = read_objective(objective, dim, bounds, var, data_dir)
+        fun, space = read_objective(objective, dim, bounds, var, data_dir, timeout)
+        names = list(space) if isinstance(space, dict) else [f"x{i}" for i in range(len(space))]
+        pool = stack.enter_context(open_workers(workers, scheduler, default=1))
+        if isinstance(fun, Program):
+            if batch:
+                raise ValueError("A program takes one point at a time, so --batch does not apply.")
+            on_error, timeout = on_error or "skip", None  # It keeps its own time.
+            if scheduler is None:
+                fun.check_installed()
+                pool = stack.enter_context(ThreadPoolExecutor(pool))
+                stack.callback(fun.close)
         try:
             result = optimize(
                 fun,
@@ -68,6 +104,11 @@ def run(
                 seed=seed,
                 maximize=maximize,
                 batch=batch,
+                workers=pool,
+                on_error=on_error or "raise",
+                timeout=timeout,
+                checkpoint=checkpoint,
+                recorders=[EvaluationLog(log, names)] if log else [],
                 progress=sys.stderr.isatty(),
             )
         except BaseException as error:
@@ -88,6 +129,7 @@ def run(
 def _report(error: BaseException) -> int:
     """Tell what stopped the run, and return the exit status."""
     from gravitate._values import BadReturnError
+    from gravitate.evaluation.workers import WorkerLostError
 
     if isinstance(error, KeyboardInterrupt):
         return 130
@@ -95,6 +137,9 @@ def _report(error: BaseException) -> int:
     if isinstance(error, BadReturnError):
         print(f"Error: {error}", *notes, file=sys.stderr)
         return 2
+    if isinstance(error, ChildProcessError | TimeoutError | WorkerLostError):
+        print(f"Error: {error}", *notes, sep="\n", file=sys.stderr)
+        return 1
     frames = error.__traceback__
     while frames and frames.tb_frame.f_globals.get("__name__", "").startswith("gravitate."):
         frames = frames.tb_next  # The user's own frames are what helps.

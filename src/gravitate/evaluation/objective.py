@@ -6,8 +6,9 @@ from time import perf_counter
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gravitate._types import Array, Points
+from gravitate._types import Points
 from gravitate._values import BadReturnError, as_value, as_values
 
 #: Evaluators report this often, in seconds, so that time limits, saves and progress keep up.
@@ -18,7 +19,7 @@ class Finished(NamedTuple):
     """Values of the points from `start` on. With an `error`, it is what they all failed with."""
 
     start: int
-    values: Array
+    values: NDArray[Any]
     error: BaseException | None = None
 
     @classmethod
@@ -31,6 +32,18 @@ class Evaluator(Protocol):
         """Yield every point's value once, in any order. Some yields may be empty."""
 
 
+class Work(Evaluator, Protocol):
+    """An evaluator that can be sent to workers."""
+
+    @property
+    def batch(self) -> bool:
+        """Whether points are best evaluated many at a time."""
+
+    @property
+    def skip_errors(self) -> bool:
+        """Whether to go on after a point fails."""
+
+
 @dataclass(frozen=True)
 class Objective:
     """The evaluator in this process, which is also what each worker runs."""
@@ -38,14 +51,14 @@ class Objective:
     fun: Callable[..., Any]
     args: tuple[Any, ...] = ()
     batch: bool = False
-    #: When a batch fails, find the points to blame by calling each alone.
-    isolate: bool = False
+    #: If so, the points of a batch that fails are called alone, to find those to blame.
+    skip_errors: bool = False
 
     def evaluate(self, points: Points) -> Generator[Finished, None, None]:
         return self._together(points) if self.batch else self._in_turn(points, self.fun)
 
     def _together(self, points: Points) -> Generator[Finished, None, None]:
-        isolate = self.isolate and len(points) > 1
+        isolate = self.skip_errors and len(points) > 1
         given = _copy(points) if isolate else points
         try:
             finished = Finished(0, as_values(self.fun(given, *self.args), len(points)))

@@ -4,16 +4,22 @@ from dataclasses import replace
 from typing import Any
 
 from gravitate._checks import unknown
+from gravitate.methods._alo import ALO
+from gravitate.methods._auto.method import Auto
 from gravitate.methods._base import Method
+from gravitate.methods._cgsa import CGSA
 from gravitate.methods._csgsa import CSGSA
 from gravitate.methods._dnlgsa import DNLGSA
 from gravitate.methods._fvggsa import FVGGSA
 from gravitate.methods._gsa import GSA
+from gravitate.methods._hybrids import GGSA, PSOGSA
 from gravitate.methods._ligsa import LIGSA
 from gravitate.methods._mgsa import MGSA
+from gravitate.methods._pso import LPSO, PSO
 
 BUILT_IN: dict[str, type[Method[Any]]] = {
-    kind.__name__.lower(): kind for kind in (GSA, MGSA, LIGSA, FVGGSA, DNLGSA, CSGSA)
+    kind.__name__.lower(): kind
+    for kind in (Auto, GSA, MGSA, LIGSA, FVGGSA, DNLGSA, CSGSA, PSOGSA, GGSA, CGSA, PSO, LPSO, ALO)
 }
 
 

@@ -10,7 +10,7 @@ from gravitate import _checks
 Check = Callable[[str, Any], Any]
 
 
-def setting(default: Any, check: Check | None = None, *words: str | bool | None) -> Any:
+def setting(default: Any, check: Check | None = None, *words: str | int | None) -> Any:
     """Declare a field whose value is one of `words` or passes `check`."""
 
     def validate(name: str, value: Any) -> Any:

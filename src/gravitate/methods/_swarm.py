@@ -1,7 +1,6 @@
 """The iteration that all swarms share, and the gravitational one built on it."""
 
 import math
-import warnings
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, Literal

@@ -72,7 +72,7 @@ _BANSAL = [
             ),
         )
     ),
-    Entry(_use("tripod"), acceptable_error=1e-4),
+    Entry(_use("tripod"), acceptable_error=1e-6),  # Printed as 1e-4; its mean errors imply this.
     Entry(_offset("sphere", 0, -450), 10, 1e-5, shift=17),
     Entry(_offset("schwefel_1_2", 0, -450), 10, 1e-5, shift=18),
     Entry(_use("gear_train"), acceptable_error=1e-15),

@@ -1,0 +1,1 @@
+"""Save and resume runs. The format is in docs/formats.md. Not part of the public interface."""

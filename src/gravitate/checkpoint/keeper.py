@@ -1,0 +1,76 @@
+"""The `checkpoint=` argument: resume from the file, and keep it up to date."""
+
+import math
+from contextlib import closing
+from pathlib import Path
+from time import perf_counter
+
+from gravitate._checks import warn
+from gravitate._run import Run
+from gravitate.checkpoint import archive, snapshot
+from gravitate.evaluation.objective import Evaluator
+
+_INTERVAL = 0.5
+#: A state so large that saving is slow is saved less often, to keep its share of the time below this.
+_MAX_SHARE = 0.08
+
+
+class Keeper:
+    def __init__(self, path: Path, run: Run, objective: str) -> None:
+        self._path, self._run, self._objective = path, run, objective
+        self._due, self._failing = 0.0, False
+        self._saved_at: tuple[int, int] | None = None
+
+    def open(self, evaluator: Evaluator, any_seed: bool) -> None:
+        """Resume if there is a file. If not, write one, so that a bad path shows before any work."""
+        if not self._path.exists():
+            self._write()
+            return
+        document = snapshot.read(self._path)
+        if any_seed:
+            self._run.seed = document["setup"].get("seed")
+        snapshot.restore(self._run, document, self._path)
+        if document["objective"] not in (None, self._objective):
+            self._check_objective(evaluator)
+        else:
+            self._saved_at = self._position()
+        archive.remove_stale_drafts(self._path)
+
+    def save_if_due(self) -> None:
+        if perf_counter() >= self._due:
+            self.save()
+
+    def save(self) -> None:
+        """A failure only warns: the work is still in memory, and stopping would lose it."""
+        if self._position() == self._saved_at:
+            return
+        try:
+            self._write()
+            self._failing = False
+        except OSError as error:
+            self._due = perf_counter() + _INTERVAL
+            if not self._failing:
+                self._failing = True
+                warn(f"{error.strerror}. The previous one is intact, and the run goes on.")
+
+    def _write(self) -> None:
+        start = perf_counter()
+        snapshot.save(self._run, self._path, self._objective)
+        self._saved_at = self._position()
+        self._due = start + max(_INTERVAL, (perf_counter() - start) / _MAX_SHARE)
+
+    def _position(self) -> tuple[int, int]:
+        ledger = self._run.ledger
+        return ledger.nit, 0 if ledger.batch is None else int(ledger.batch.known.sum())
+
+    def _check_objective(self, evaluator: Evaluator) -> None:
+        """The code has changed. A mended fault keeps the best point's value; a new problem does not."""
+        best = self._run.best()
+        if best.row is None or not math.isfinite(best.value):
+            return
+        with closing(evaluator.evaluate(self._run.space.points(best.row[None]))) as reports:
+            report = next(report for report in reports if len(report.values))
+        if not math.isclose(report.values[0], best.value, rel_tol=1e-12):
+            now = report.values[0] if report.error is None else repr(report.error)
+            cause = f"the objective has changed, and gives {now} where it gave {best.value}"
+            raise snapshot.another_problem(self._path, cause)

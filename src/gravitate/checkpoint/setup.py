@@ -1,0 +1,93 @@
+"""The description of a run's problem and method, by which a checkpoint is matched to a call."""
+
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from gravitate import methods
+from gravitate._run import Run
+from gravitate._variables import Choice, Integer, Real, Variable
+from gravitate.methods._registry import BUILT_IN
+
+
+def describe(run: Run) -> dict[str, Any]:
+    """Return what must be the same for a run to carry on, as plain JSON values."""
+    method = run.method
+    return {
+        "names": run.space.names,
+        "bounds": [_describe_variable(variable) for variable in run.space.variables],
+        "method": type(method).__name__,
+        "settings": describe_settings(method),
+        "constraints": [
+            [None if part is None else part.tolist() for part in (each.low, each.high, each.matrix)]
+            for each in run.constraints
+        ],
+        "direction": "minimize" if run.sign > 0 else "maximize",
+        "max_evals": run.budget.max_evals,
+        "seed": run.seed,
+        "x0": run.x0.tolist(),
+    }
+
+
+def describe_settings(method: methods.Method[Any]) -> dict[str, Any]:
+    return {field.name: _plain(getattr(method, field.name)) for field in fields(method)}
+
+
+def difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:
+    """Name the first thing in which two descriptions differ."""
+    for key, value in saved.items():
+        if key == "settings":
+            if found := difference(value, wanted[key]):
+                return f"the method's {found}"
+        elif value != wanted.get(key):
+            if isinstance(value, list) or isinstance(wanted.get(key), list):
+                return f"{'variable names' if key == 'names' else key} not the same"
+            return f"{key} {value!r} there, {wanted.get(key)!r} here"
+    return None
+
+
+def rebuild_bounds(saved: dict[str, Any]) -> Any:
+    variables = [_rebuild_variable(**entry) for entry in saved["bounds"]]
+    return (
+        variables if saved["names"] is None else dict(zip(saved["names"], variables, strict=True))
+    )
+
+
+def rebuild_method(saved: dict[str, Any]) -> methods.Method[Any]:
+    if saved["method"] not in [kind.__name__ for kind in BUILT_IN.values()]:
+        raise ValueError(
+            f"The checkpoint uses your own method {saved['method']}: pass it as method=."
+        )
+    return methods.get(saved["method"], **saved["settings"])
+
+
+def _describe_variable(variable: Variable) -> dict[str, Any]:
+    if isinstance(variable, Choice):
+        return {"kind": "choice", "options": [_plain(option) for option in variable.options]}
+    return {"kind": "real" if isinstance(variable, Real) else "integer", **asdict(variable)}
+
+
+def _rebuild_variable(kind: str, **entry: Any) -> Variable:
+    if kind == "choice":
+        return Choice([_rebuild_option(option) for option in entry["options"]])
+    return Real(**entry) if kind == "real" else Integer(**entry)
+
+
+def _plain(value: Any) -> Any:
+    """Tuples become lists. Of any other object only a name is kept."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if value is None or (type(value) in (bool, int, float, str) and value == value):
+        return value
+    return {"object": getattr(value, "__name__", type(value).__name__)}
+
+
+def _rebuild_option(option: Any) -> Any:
+    if isinstance(option, dict):
+        raise ValueError(
+            f"The checkpoint cannot hold the option {option['object']} itself: pass bounds= again."
+        )
+    return tuple(map(_rebuild_option, option)) if isinstance(option, list) else option

@@ -1,0 +1,95 @@
+"""A run to a file and back."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import gravitate
+from gravitate._run import Ledger, Run
+from gravitate.checkpoint import archive, setup
+from gravitate.checkpoint.state import flatten, rebuild
+
+_KEYS = {"setup", "objective", "max_time", "target", "elapsed", "search", "ledger", "state"}
+
+
+def save(run: Run, path: Path, objective: str | None = None) -> None:
+    """`objective` is the fingerprint of the function, where the run knows it."""
+    search = run.search
+    document = {
+        "written_by": gravitate.__version__,
+        "setup": setup.describe(run),
+        "objective": objective,
+        "max_time": run.budget.max_time,
+        "target": run.target,
+        "elapsed": run.budget.elapsed,
+        "search": {
+            "budget": search.budget,
+            "spent": search.spent,
+            "rng": search.rng.bit_generator.state,
+        },
+        "ledger": flatten(run.ledger),
+        "state": flatten(run.state),
+    }
+    archive.write(path, document)
+
+
+def read(path: Path) -> dict[str, Any]:
+    document = archive.read(path)
+    if missing := _KEYS - document.keys():
+        raise archive.damaged(path, KeyError(min(missing)))
+    return document
+
+
+def restore(run: Run, document: dict[str, Any], path: Path) -> None:
+    """Put a fresh run where the saved one stood, if they are of the same problem."""
+    if found := setup.difference(document["setup"], setup.describe(run)):
+        raise another_problem(path, found)
+    try:
+        run.ledger = rebuild(document["ledger"], Ledger)
+        run.state = rebuild(document["state"], type(run.state))
+        run.search.budget, run.search.spent = (
+            document["search"][key] for key in ("budget", "spent")
+        )
+        run.search.rng.bit_generator.state = document["search"]["rng"]
+    except (KeyError, TypeError, ValueError) as error:
+        raise archive.damaged(path, error) from error
+    best = run.ledger.best
+    if (
+        best.row is not None
+        and best.feasible
+        and any(c.violations(best.row[None])[0] for c in run.constraints)
+    ):
+        raise another_problem(path, "its best point breaks these constraints")
+    # Time is the whole run's budget only if there is no other. Otherwise it limits each call.
+    elapsed = document["elapsed"] if run.budget.max_evals is None else 0.0
+    run.budget.restart_clock(elapsed, run.search.spent)
+
+
+def load(path: Path, bounds: Any, method: Any, constraints: Any) -> Run:
+    """Rebuild a run from its file. The arguments stand in for what a file cannot hold."""
+    document = read(path)
+    saved = document["setup"]
+    if saved["constraints"] and not constraints:
+        raise ValueError(f"The run in {path} has constraints: pass them again as constraints=.")
+    run = Run(
+        setup.rebuild_bounds(saved) if bounds is None else bounds,
+        setup.rebuild_method(saved) if method is None else method,
+        constraints=constraints,
+        max_evals=saved["max_evals"],
+        max_time=document["max_time"],
+        target=document["target"],
+        seed=saved["seed"],
+        maximize=saved["direction"] == "maximize",
+    )
+    if saved["x0"] and len(saved["x0"][0]) == len(run.space.variables):
+        run.x0 = np.array(saved["x0"])
+        run.search.x0 = run.space.encode(run.x0)
+    restore(run, document, path)
+    return run
+
+
+def another_problem(path: Path, cause: str) -> ValueError:
+    return ValueError(
+        f"The checkpoint {path} is of another problem ({cause}): give another path, or delete it."
+    )

@@ -1,0 +1,102 @@
+"""Share a batch among workers, and report values as they come in."""
+
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from gravitate._checks import positive
+from gravitate._types import Points
+from gravitate.evaluation.objective import TICK, Evaluator, Finished, Work
+from gravitate.evaluation.workers import (
+    LocalWorkers,
+    SharedWorkers,
+    WorkerLostError,
+    Workers,
+    is_dask_client,
+    worker_count,
+)
+
+#: Cheap points travel together, in tasks of about this many seconds.
+_TASK_SECONDS = 0.02
+_MAX_IN_FLIGHT = 1024
+
+
+@contextmanager
+def open_evaluator(objective: Work, workers: Any, timeout: float | None) -> Iterator[Evaluator]:
+    timeout = None if timeout is None else positive("timeout", timeout)
+    pool: Workers
+    if isinstance(workers, Executor) or is_dask_client(workers):
+        if timeout is not None:
+            raise ValueError(
+                f"timeout cannot be enforced on a {type(workers).__name__}, which has no way to stop "
+                "a running task. Give workers as a count, or set the limit inside the objective."
+            )
+        pool = SharedWorkers(objective, workers)
+    elif (count := worker_count(workers)) > 1 or timeout is not None:
+        pool = LocalWorkers(objective, count, timeout)
+    else:
+        yield objective
+        return
+    with closing(_Parallel(pool, objective.batch, singly=timeout is not None)) as evaluator:
+        yield evaluator
+
+
+class _Parallel:
+    def __init__(self, workers: Workers, batch: bool, singly: bool) -> None:
+        self._workers, self._batch, self._singly = workers, batch, singly
+        self._waiters = ThreadPoolExecutor(_MAX_IN_FLIGHT)  # Each waits on one task.
+        self._seconds_a_point = _TASK_SECONDS
+
+    def close(self) -> None:
+        self._workers.close()
+        self._waiters.shutdown(wait=False, cancel_futures=True)
+
+    def evaluate(self, points: Points) -> Generator[Finished, None, None]:
+        running: dict[Future[list[Finished]], range] = {}
+        suspects: deque[range] = deque()
+        sent, capacity, counted = 0, self._workers.capacity(), perf_counter()
+        while running or suspects or sent < len(points):
+            while len(running) < capacity and (suspects or sent < len(points)):
+                if suspects:
+                    span = suspects.popleft()
+                else:
+                    span = range(
+                        sent, min(sent + self._task_size(len(points), capacity), len(points))
+                    )
+                    sent = span.stop
+                running[self._waiters.submit(self._timed, points[span.start : span.stop])] = span
+            reports = [Finished(0, np.empty(0))]
+            for task in wait(running, TICK, FIRST_COMPLETED).done:
+                span = running.pop(task)
+                try:
+                    reports += [r._replace(start=span.start + r.start) for r in task.result()]
+                except (WorkerLostError, TimeoutError) as error:
+                    if len(span) == 1:
+                        reports.append(Finished.failure(span.start, 1, error))
+                    else:  # Find the point to blame.
+                        suspects.extend(range(index, index + 1) for index in span)
+            # Values come first, as an error may end the run.
+            yield from sorted(reports, key=lambda report: (report.error is not None, report.start))
+            if perf_counter() > counted + 1:  # A cluster may have grown.
+                capacity, counted = self._workers.capacity(), perf_counter()
+
+    def _task_size(self, count: int, capacity: int) -> int:
+        if self._singly:
+            return 1
+        share = -(-count // capacity)
+        return (
+            share if self._batch else max(1, min(share, int(_TASK_SECONDS / self._seconds_a_point)))
+        )
+
+    def _timed(self, points: Points) -> list[Finished]:
+        start = perf_counter()
+        reports = self._workers.call(points)
+        self._seconds_a_point = max(
+            (perf_counter() - start) / len(points), self._seconds_a_point / 2
+        )
+        return reports

@@ -1,0 +1,89 @@
+"""What runs inside a worker. It imports little, so that workers start quickly."""
+
+import os
+import signal
+import threading
+import time
+import traceback
+from contextlib import nullcontext, suppress
+from functools import cache
+from typing import Any
+
+import cloudpickle
+
+from gravitate._types import Points
+from gravitate.evaluation.objective import Finished, Work
+
+#: The objectives of the latest runs, by token. A shared worker may serve several at once.
+_OBJECTIVES: dict[str, Work] = {}
+_KEPT = 4
+_LOCK = threading.Lock()
+
+
+def load(token: str, payload: bytes) -> None:
+    with _LOCK:
+        if token not in _OBJECTIVES:
+            _OBJECTIVES[token] = cloudpickle.loads(payload)
+            for old in list(_OBJECTIVES)[:-_KEPT]:
+                del _OBJECTIVES[old]
+
+
+def evaluate(token: str, payload: bytes | None, points: bytes, threads: int | None) -> bytes | None:
+    """Return the pickled reports, or None to ask for the objective."""
+    if payload is not None:
+        load(token, payload)
+    if (objective := _OBJECTIVES.get(token)) is None:
+        return None
+    with _thread_pools(token).limit(limits=threads) if threads else nullcontext():
+        reports = evaluate_here(objective, cloudpickle.loads(points))
+    return bytes(
+        cloudpickle.dumps([r._replace(error=r.error and _portable(r.error)) for r in reports])
+    )
+
+
+def evaluate_here(objective: Work, points: Points) -> list[Finished]:
+    reports = []
+    for report in objective.evaluate(points):
+        reports.append(report)
+        if report.error is not None and not objective.skip_errors:
+            break
+    return reports
+
+
+@cache
+def _thread_pools(token: str) -> Any:
+    """Looked up anew for each objective, which may have loaded more libraries."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _portable(error: BaseException) -> BaseException:
+    """Return the error with its traceback as a note, or a stand-in if it cannot travel."""
+    trace = "".join(traceback.format_exception(error)).rstrip()
+    try:
+        copy: BaseException = cloudpickle.loads(cloudpickle.dumps(error))
+    except Exception:
+        copy = RuntimeError(f"{type(error).__name__}: {error}")
+    if not isinstance(error, ChildProcessError | TimeoutError):  # A program's failure says it all.
+        copy.add_note(f"In the worker:\n{trace}")
+    return copy
+
+
+def follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed outright."""
+    signal.signal(signal.SIGINT, lambda *_: None)
+
+    def watch() -> None:
+        import psutil
+
+        with suppress(psutil.Error):
+            owner = psutil.Process(parent)
+            while owner.is_running() and owner.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.25)
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                child.kill()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,180 @@
+"""Places to evaluate: local processes, an executor of the user's, or a Dask cluster."""
+
+import os
+import queue
+import sys
+import threading
+import uuid
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from typing import Any, Protocol
+
+import cloudpickle
+import loky
+
+from gravitate._checks import whole
+from gravitate._types import Points
+from gravitate.evaluation import remote
+from gravitate.evaluation.objective import Finished, Work
+
+_THREAD_VARIABLES = [
+    *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")),
+    "VECLIB_MAXIMUM_THREADS",
+]
+
+
+class WorkerLostError(RuntimeError):
+    """A worker died while it evaluated."""
+
+
+class Workers(Protocol):
+    def capacity(self) -> int:
+        """How many tasks can run at once."""
+
+    def call(self, points: Points) -> list[Finished]:
+        """Evaluate on one worker and wait. Several threads call this at once."""
+
+    def close(self) -> None:
+        """Abandon whatever is running."""
+
+
+def worker_count(workers: object) -> int:
+    if workers == -1:
+        return int(loky.cpu_count())
+    try:
+        return whole("workers", workers)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"workers must be a count, -1, an Executor or a Dask Client, not {workers!r}."
+        ) from None
+
+
+def is_dask_client(workers: object) -> bool:
+    distributed = sys.modules.get("distributed")
+    return distributed is not None and isinstance(workers, distributed.Client)
+
+
+def local_executor(workers: int, share_between: int) -> Executor:
+    """Processes that end with this one, and whose threads together do not exceed the cores."""
+    threads = str(max(1, loky.cpu_count() // share_between))
+    executor: Executor = loky.ProcessPoolExecutor(
+        workers,
+        initializer=remote.follow_parent,
+        initargs=(os.getpid(),),
+        env={name: os.environ.get(name, threads) for name in _THREAD_VARIABLES},
+    )
+    return executor
+
+
+class _Courier:
+    """Pickles the objective once, and sends it only to a worker that asks for it."""
+
+    def __init__(self, objective: Work, threads: int | None = None) -> None:
+        try:
+            self.payload = cloudpickle.dumps(objective)
+        except Exception as error:
+            raise TypeError(
+                f"The objective or its args cannot be sent to workers: {error}"
+            ) from error
+        self.token, self._threads = uuid.uuid4().hex, threads
+
+    def call(self, run: Callable[..., bytes | None], points: Points) -> list[Finished]:
+        packed = cloudpickle.dumps(points)
+        reply = run(remote.evaluate, self.token, None, packed, self._threads)
+        reply = reply or run(remote.evaluate, self.token, self.payload, packed, self._threads)
+        reports: list[Finished] = cloudpickle.loads(reply)
+        return reports
+
+
+class LocalWorkers:
+    """An executor for each process, so that one that hangs or dies takes no other down with it."""
+
+    def __init__(self, objective: Work, count: int, timeout: float | None) -> None:
+        self._courier, self._count, self._timeout = _Courier(objective), count, timeout
+        self._idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._alive: set[Any] = set()
+        self._lock, self._closed = threading.Lock(), False
+
+    def capacity(self) -> int:
+        return self._count
+
+    def call(self, points: Points) -> list[Finished]:
+        try:
+            process = self._idle.get_nowait()
+        except queue.Empty:
+            process = self._spawn()
+        try:
+            reports = self._courier.call(
+                lambda *task: process.submit(*task).result(self._timeout), points
+            )
+        except (TimeoutError, BrokenExecutor, SystemExit) as error:
+            self._kill(process)
+            if isinstance(error, TimeoutError):
+                raise TimeoutError(f"The evaluation took over {self._timeout:g} s.") from None
+            raise WorkerLostError("The worker process died during the evaluation.") from error
+        self._idle.put(process)
+        return reports
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+        for process in list(self._alive):
+            self._kill(process)
+
+    def _spawn(self) -> Any:
+        with self._lock:
+            if self._closed:
+                raise RuntimeError("The workers have been closed.")
+            self._alive.add(process := local_executor(1, self._count))
+            loading = process.submit(remote.load, self._courier.token, self._courier.payload)
+        loading.result()  # Starting up does not count against the timeout.
+        return process
+
+    def _kill(self, process: Any) -> None:
+        with self._lock:
+            if process not in self._alive:
+                return
+            self._alive.remove(process)
+        process.shutdown(kill_workers=True)
+
+
+class SharedWorkers:
+    """The user's executor or Dask client, which stays open afterwards."""
+
+    def __init__(self, objective: Work, pool: Any) -> None:
+        self._pool, self._running = pool, set[Any]()
+        self._dask = is_dask_client(pool)
+        self._submit = partial(pool.submit, pure=False) if self._dask else pool.submit
+        self._deaths = (
+            SystemExit,
+            *([sys.modules["distributed"].KilledWorker] if self._dask else []),
+        )
+        self._size: int = getattr(pool, "_max_workers", None) or 64
+        if isinstance(pool, ThreadPoolExecutor):
+            self._call = partial(self._run, remote.evaluate_here, objective)
+        else:  # Dask caps its workers' threads itself.
+            threads = None if self._dask else max(1, loky.cpu_count() // self._size)
+            self._call = partial(_Courier(objective, threads).call, self._run)
+
+    def capacity(self) -> int:
+        return max(1, sum(self._pool.nthreads().values())) if self._dask else self._size
+
+    def call(self, points: Points) -> list[Finished]:
+        reports: list[Finished] = self._call(points)
+        return reports
+
+    def close(self) -> None:
+        for future in list(self._running):
+            with suppress(Exception):  # The pool may be broken or closed already.
+                future.cancel()
+
+    def _run(self, *task: Any) -> Any:
+        self._running.add(future := self._submit(*task))
+        try:
+            return future.result()
+        except self._deaths as error:
+            raise WorkerLostError("The evaluation ended each worker that tried it.") from error
+        finally:
+            self._running.discard(future)

@@ -1,0 +1,1 @@
+"""The default method. `director` chooses among the phases, each of which has a file."""

@@ -1,0 +1,71 @@
+from dataclasses import dataclass
+
+import numpy as np
+
+from gravitate._types import Array
+from gravitate.methods._auto.director import MAX_STENCIL_DIM, Director
+from gravitate.methods._auto.limits import round_up
+from gravitate.methods._auto.scatter import Scatter
+from gravitate.methods._base import Method, Search
+from gravitate.methods._settings import count
+
+
+@dataclass(slots=True)
+class AutoState:
+    director: Director
+    #: The batch that is out, and how many of its points are the phase's. The rest fill it up.
+    points: Array
+    wanted: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(Method[AutoState]):
+    """The default: a hybrid that picks its phases from the dimension, budget and progress.
+
+    It needs no tuning, and depends neither on units nor on where the optimum lies.
+
+    Parameters
+    ----------
+    min_batch : int
+        Every batch is a multiple of this. Set it to the count of workers to keep them all busy.
+
+    Examples
+    --------
+    >>> import gravitate
+    >>> len(gravitate.Optimizer([(0, 1)] * 3, Auto(min_batch=16)).ask())
+    16
+    """
+
+    min_batch: int = count(1)
+
+    def box(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        return np.zeros_like(lower), np.ones_like(upper)
+
+    def memory(self, dim: int) -> float:
+        return 80.0 * dim * (min(2 * dim, MAX_STENCIL_DIM) + self.min_batch)
+
+    def start(self, search: Search) -> AutoState:
+        size = max(min(2 * search.dim, 200, search.budget // 3), 8, len(search.x0))
+        points = search.first_points(round_up(size, self.min_batch))
+        return AutoState(Director(Scatter(points), self.min_batch, points[0]), points)
+
+    def propose(self, state: AutoState, search: Search) -> Array:
+        state.points = state.director.phase.propose(search)
+        state.wanted = len(state.points)
+        if spare := -state.wanted % self.min_batch:
+            # Workers that would be idle try points at all distances from the best.
+            reach = 10 ** search.rng.uniform(-4, 0, (spare, 1))
+            best = state.director.best_x
+            state.points = np.concatenate(
+                [state.points, best + reach * (search.sample(spare) - best)]
+            )
+        return state.points
+
+    def update(self, state: AutoState, values: Array, search: Search) -> None:
+        director, best = state.director, values.argmin()
+        if values[best] < director.best_value:
+            director.best_x, director.best_value = state.points[best].copy(), float(values[best])
+        if hasattr(director.phase, "until"):  # A budget that comes from max_time can shrink.
+            director.phase.until = min(director.phase.until, search.budget)
+        if director.phase.update(values[: state.wanted], search):
+            director.next_phase(search)

@@ -1,0 +1,101 @@
+"""For small budgets: evaluate where a surface through all values so far looks best.
+
+The surface is a cubic radial basis function, and candidates are drawn as in DYCORS (Regis and
+Shoemaker 2013): about the best point, in fewer and fewer coordinates.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from gravitate._scores import INFEASIBLE
+from gravitate._types import Array
+from gravitate.methods._base import Search
+
+#: The weight of the predicted value against that of novelty, in turn.
+_GREED = (0.5, 0.8, 0.95, 1.0)
+_WIDEST = 0.2
+#: The fit is cubic in the count of points.
+MAX_POINTS = 300
+
+
+@dataclass(slots=True)
+class Model:
+    x: Array
+    values: Array
+    until: int
+    batch: int
+    radius: float = _WIDEST
+    #: Successes in a row, or minus the failures in a row.
+    streak: int = 0
+
+    def propose(self, search: Search) -> Array:
+        candidates = self._candidates(search)
+        distances = cdist(candidates, self.x)
+        predicted, gaps = _unit(self._predict(candidates, distances)), distances.min(axis=1)
+        for _ in range(self.batch):
+            greed = _GREED[len(self.x) % len(_GREED)]
+            merit = greed * predicted - (1 - greed) * _unit(gaps) + 2 * (gaps < 0.02 * self.radius)
+            chosen = candidates[merit.argmin()][None]
+            self.x, gaps = (
+                np.concatenate([self.x, chosen]),
+                np.fmin(gaps, cdist(candidates, chosen)[:, 0]),
+            )
+        return self.x[len(self.values) :]
+
+    def update(self, values: Array, search: Search) -> bool:
+        if values.min() < self.values.min():
+            self.streak = max(self.streak, 0) + 1
+        else:
+            self.streak = min(self.streak, 0) - len(values)
+        if self.streak >= 3:
+            self.radius, self.streak = min(2 * self.radius, _WIDEST), 0
+        elif -self.streak >= max(search.dim, 5):
+            self.radius, self.streak = self.radius / 2, 0
+        if self.radius < 0.002:
+            self.radius = _WIDEST
+        self.values = np.concatenate([self.values, values])
+        return search.spent >= self.until or len(self.values) >= MAX_POINTS
+
+    def _candidates(self, search: Search) -> Array:
+        rng, dim = search.rng, search.dim
+        count = min(50 * dim, 250) + self.batch
+        late = math.log(len(self.x)) / math.log(len(self.x) + max(self.until - search.spent, 1))
+        moved = rng.random((count, dim)) < min(20 / dim, 1) * max(1 - late, 0.3)
+        moved[np.arange(count), rng.integers(dim, size=count)] = True
+        steps = self.radius * rng.standard_normal((count, dim)) * moved
+        candidates: Array = (self.x[self.values.argmin()] + steps).clip(0, 1)
+        if self.radius == _WIDEST:
+            candidates[: count // 5] = search.sample(count // 5)
+        return candidates
+
+    def _predict(self, candidates: Array, distances: Array) -> Array:
+        heights = self._heights()
+        trend = np.column_stack([np.ones(len(self.x)), self.x - self.x.mean(axis=0)])
+        ridge = 1e-9 * np.eye(len(self.x))  # Points may repeat, or lie in a plane.
+        system = np.block(
+            [[cdist(self.x, self.x) ** 3 + ridge, trend], [trend.T, -1e-9 * np.eye(trend.shape[1])]]
+        )
+        solution = np.linalg.solve(system, np.concatenate([heights, np.zeros(trend.shape[1])]))
+        predicted: Array = (distances * distances * distances) @ solution[
+            : len(self.x)
+        ] + candidates @ solution[len(self.x) + 1 :]
+        return predicted
+
+    def _heights(self) -> Array:
+        """Compress the worst values, which would otherwise shape the whole surface."""
+        ordinary = self.values[self.values < INFEASIBLE]
+        if not len(ordinary):
+            return _unit(np.log(self.values))
+        excess = np.fmin(self.values, ordinary.max()) - ordinary.min()
+        typical = np.quantile(excess[excess > 0], 0.5) if excess.any() else 1
+        heights: Array = np.log1p(np.fmin(excess, 1e6 * typical) / typical) + 0.1 * (
+            self.values >= INFEASIBLE
+        )
+        return heights
+
+
+def _unit(numbers: Array) -> Array:
+    return (numbers - numbers.min()) / (np.ptp(numbers) or 1)

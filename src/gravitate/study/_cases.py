@@ -1,0 +1,130 @@
+"""The problems of a plan, each at one dimension and under one budget."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gravitate import problems
+from gravitate._bounds import read_bounds
+from gravitate._budget import default_evals
+from gravitate._checks import check_keys, number, whole
+from gravitate._types import Array
+from gravitate._user_code import UserCode, UserFunction, is_reference
+from gravitate._values import as_value, as_values
+from gravitate.problems import Problem
+from gravitate.problems._lookup import canonical, fixed_dim
+
+DEFAULT_TARGET_ERROR = 1e-8
+_ANY_KEYS = ("name", "label", "max_evals", "target_error")
+_BUILT_IN_KEYS = ("shift", "rotate", "scale", "instance")
+_USER_KEYS = ("bounds", "optimum", "batch")
+
+
+@dataclass(frozen=True)
+class Case:
+    experiment: str
+    label: str
+    problem: Problem
+    max_evals: int
+    target_error: float
+    stop_at_target: bool
+    seed: int
+    #: Where the problem came from, as plain values.
+    origin: dict[str, Any]
+    #: For BBOB, where each run takes the next instance.
+    first_instance: int | None = None
+    code: UserCode | None = None
+
+    def instance(self, run: int) -> Problem:
+        if self.first_instance is None:
+            return self.problem
+        return problems.get(dim=self.problem.dim, instance=self.first_instance + run, **self.origin)
+
+    def definition(self) -> dict[str, Any]:
+        """Return what must stay the same for runs under this label to be comparable."""
+        shared = ("max_evals", "target_error", "stop_at_target", "seed", "first_instance")
+        return {**self.origin, **{key: getattr(self, key) for key in shared}}
+
+
+def read_cases(entry: Any, experiment: Mapping[str, Any], folder: Path) -> Iterator[Case]:
+    """Yield the entry at each of the experiment's dimensions, or once if it has its own."""
+    own = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
+    check_keys("problem key", own, _ANY_KEYS + _BUILT_IN_KEYS + _USER_KEYS)
+    if not isinstance(name := own.get("name"), str) and not callable(name):
+        raise ValueError(f"A problem needs a name: {entry!r}.")
+    built_in = isinstance(name, str) and not is_reference(name)
+    for key in own.keys() & (_USER_KEYS if built_in else _BUILT_IN_KEYS):
+        raise ValueError(f"{key} does not apply to the problem {name}.")
+    seen = set()
+    for dim in experiment["dims"] or [None]:
+        code = first_instance = None
+        if built_in:
+            origin = {key: own[key] for key in _BUILT_IN_KEYS if key in own}
+            origin["name"] = name = canonical(own["name"])
+            dim = fixed_dim(name) or dim
+            problem = problems.get(dim=dim, data_dir=experiment["data_dir"], **origin)
+            if name.startswith("bbob/") and "instance" not in origin:
+                first_instance = experiment["first_instance"]
+        else:
+            code = UserCode.read(name, folder) if isinstance(name, str) else None
+            problem = _user_problem(own, code, dim)
+            origin = {"bounds": np.array(problem.bounds).tolist(), "optimum": problem.optimum}
+        if problem.dim in seen:
+            continue
+        seen.add(problem.dim)
+        label = str(own.get("label", problem.name))
+        label += " (unofficial)" * ("unofficial" in problem.name and "unofficial" not in label)
+        per_dim = experiment["evals_per_dim"]
+        budget = experiment["max_evals"] or (
+            per_dim * problem.dim if per_dim else default_evals(problem.dim)
+        )
+        errors = own.get("target_error"), experiment["target_error"], problem.acceptable_error
+        yield Case(
+            experiment["name"],
+            label,
+            problem,
+            whole("max_evals", own.get("max_evals", budget)),
+            number(
+                "target_error", next((e for e in errors if e is not None), DEFAULT_TARGET_ERROR), 0
+            ),
+            experiment["stop_at_target"],
+            experiment["seed"],
+            origin,
+            first_instance,
+            code,
+        )
+
+
+def _user_problem(own: Mapping[str, Any], code: UserCode | None, dim: int | None) -> Problem:
+    fun = own["name"] if code is None else UserFunction(code)
+    inner = fun if code is None else fun.__wrapped__
+    if not isinstance(inner, Problem):
+        name = code.name if code else getattr(fun, "__name__", type(fun).__name__)
+        inner = Problem(name, fun, [])
+    bounds = own.get("bounds", inner.bounds)
+    if not len(bounds):
+        raise ValueError(f"The problem {inner.name} needs bounds.")
+    if not np.iterable(bounds[0]):
+        if dim is None:
+            raise ValueError(
+                f"The problem {inner.name} needs a dimension, or a range for each variable."
+            )
+        bounds = [bounds] * dim
+    read_bounds(bounds)
+    optimum = own.get("optimum", inner.optimum)
+    return replace(
+        inner,
+        function=partial(_evaluate, fun, own.get("batch") or getattr(fun, "takes_batches", False)),
+        bounds=[(float(low), float(high)) for low, high in bounds],
+        optimum=None if optimum is None else number("optimum", optimum),
+    )
+
+
+def _evaluate(fun: Any, batch: bool, rows: Array) -> Array:
+    if batch:
+        return as_values(fun(rows.copy()), len(rows))
+    return np.array([as_value(fun(row)) for row in rows.copy()])

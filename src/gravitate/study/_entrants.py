@@ -1,0 +1,105 @@
+"""The methods of a plan: ours, other libraries' and users' own, with grids of settings."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from gravitate import methods
+from gravitate._checks import require, unknown
+from gravitate._minimize import minimize
+from gravitate._user_code import UserCode, is_reference
+from gravitate.checkpoint.setup import describe_settings
+from gravitate.problems import Problem
+from gravitate.study._meter import Meter
+from gravitate.study._peers import PEERS, BudgetSpent
+
+
+@dataclass(frozen=True)
+class Entrant:
+    label: str
+    name: str
+    #: A method, its class, an optimiser function, or the user's file that holds one of those.
+    source: Any
+    settings: dict[str, Any]
+
+    def solver(self) -> Any:
+        """Return a method with its settings, or else an optimiser function."""
+        source = self.source.load() if isinstance(self.source, UserCode) else self.source
+        if issubclass(source if isinstance(source, type) else type(source), methods.Method):
+            return methods.get(source, **self.settings)
+        if not callable(source):
+            raise ValueError(f"{self.name} is neither a method nor an optimiser function.")
+        return source
+
+    def definition(self) -> dict[str, Any]:
+        """Return what must stay the same for runs under this label to be comparable."""
+        solver = self.solver()
+        if isinstance(solver, methods.Method):
+            return {"name": self.name, **describe_settings(solver)}
+        return {"name": self.name, "settings": self.settings}
+
+    def solve(
+        self, problem: Problem, max_evals: int, target: float | None, seed: int
+    ) -> OptimizeResult:
+        solver = self.solver()
+        if isinstance(solver, methods.Method):
+            return minimize(
+                problem, problem.bounds, solver, max_evals=max_evals, target=target, seed=seed
+            )
+        meter = Meter(problem, max_evals, target)
+        with suppress(BudgetSpent):
+            solver(meter, list(problem.bounds), max_evals, seed, **self.settings)
+        return meter.result()
+
+
+def read_entrants(entry: Any, shared: Mapping[str, Any], folder: Path) -> Iterator[Entrant]:
+    """Yield an entrant for each point of the entry's grid: a list of values is an axis of it.
+
+    Of the `shared` settings, a method takes those that it has.
+    """
+    own = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
+    if "name" not in own:
+        raise ValueError(f"A method needs a name: {entry!r}.")
+    label, (name, source, changed) = own.pop("label", None), _resolve(own.pop("name"), folder)
+    bare = Entrant(name, name, source, {}).solver()
+    known = [field.name for field in fields(bare)] if isinstance(bare, methods.Method) else []
+    grid = {
+        key: value for key, value in shared.items() if key in known and key not in changed
+    } | own
+    axes = {key: value if isinstance(value, list) else [value] for key, value in grid.items()}
+    for key in (key for key, values in axes.items() if not values):
+        raise ValueError(f"The setting {key} of {name} has no values.")
+    shown = [key for key in axes if isinstance(grid[key], list) or (key in own and label is None)]
+    for values in product(*axes.values()):
+        settings = dict(zip(axes, values, strict=True))
+        notes = ({} if label else changed) | {key: settings[key] for key in shown}
+        suffix = ", ".join(f"{key}={value}" for key, value in notes.items())
+        yield Entrant(str(label or name) + f"({suffix})" * bool(suffix), name, source, settings)
+
+
+def _resolve(given: Any, folder: Path) -> tuple[str, Any, dict[str, Any]]:
+    """Return the name, the source, and any settings in which that departs from its defaults."""
+    if isinstance(given, methods.Method):
+        changed = {
+            f.name: value for f in fields(given) if (value := getattr(given, f.name)) != f.default
+        }
+        return type(given).__name__.lower(), given, changed
+    if not isinstance(given, str):
+        name = getattr(given, "__name__", type(given).__name__)
+        return name.lower() if isinstance(given, type) else name, given, {}
+    if is_reference(given):
+        code = UserCode.read(given, folder)
+        return code.name, code, {}
+    for name in [*methods.names(), *PEERS]:
+        if re.sub("[-_]", "", name) == re.sub("[-_ ]", "", given.lower()):
+            if name not in PEERS:
+                return name, methods.get(name), {}
+            require(PEERS[name][1], "peers")
+            return name, PEERS[name][0], {}
+    raise ValueError(unknown("method", given, [*methods.names(), *PEERS]))

@@ -1,0 +1,77 @@
+"""Other libraries' optimisers, in the form that a user's own takes.
+
+Each is called as `optimiser(fun, bounds, max_evals, seed, **settings)`. `fun` takes a point or
+rows, and raises `BudgetSpent` to end the run.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gravitate._checks import require
+
+Bounds = list[tuple[float, float]]
+
+
+class BudgetSpent(BaseException):
+    """Not an Exception, so that an optimiser's own handlers let it through."""
+
+
+def scipy_de(fun: Any, bounds: Bounds, max_evals: int, seed: int, **settings: Any) -> None:
+    """`differential_evolution`, vectorised, with neither polish nor early stopping."""
+    from scipy.optimize import differential_evolution
+
+    options = {"maxiter": max_evals, "tol": 0, "polish": False, "updating": "deferred"} | settings
+    differential_evolution(
+        lambda columns: fun(columns.T), bounds, vectorized=True, rng=seed, **options
+    )
+
+
+def pycma(fun: Any, bounds: Bounds, max_evals: int, seed: int, **settings: Any) -> None:
+    """CMA-ES in the unit cube, restarted with twice the population (IPOP)."""
+    cma, rng, (low, high) = (
+        require("cma", "peers"),
+        np.random.default_rng(seed),
+        np.transpose(bounds),
+    )
+    sigma = settings.pop("sigma", 0.2)
+    options = {"bounds": [0, 1], "verbose": -9, "seed": np.nan, **settings}
+    options["randn"] = lambda *shape: rng.standard_normal(shape)  # Not NumPy's global generator.
+    while True:
+        strategy = cma.CMAEvolutionStrategy(rng.random(len(bounds)), sigma, options)
+        while not strategy.countiter or not strategy.stop():
+            points = strategy.ask()
+            strategy.tell(points, fun(low + np.array(points) * (high - low)).tolist())
+        options["popsize"] = 2 * strategy.popsize
+
+
+def minion(name: str, fun: Any, bounds: Bounds, max_evals: int, seed: int, **settings: Any) -> None:
+    """One of minionpy's at its defaults, but for early stopping in those that cannot restart."""
+    stopped: list[BaseException] = []
+
+    def evaluate(rows: list[list[float]]) -> Any:
+        try:
+            if not stopped:
+                return fun(rows).tolist()
+        except BaseException as stop:  # Kept from unwinding through C++.
+            stopped.append(stop)
+        return [1e300] * len(rows)
+
+    options = settings if name in _RESTARTING else {"x_tol": -1.0, "f_tol": -1.0} | settings
+    require("minionpy", "peers").Minimizer(
+        evaluate, bounds, None, name, max_evals, lambda _: bool(stopped), seed % 2**31, options
+    ).optimize()
+    if stopped:
+        raise stopped[0]
+
+
+_RESTARTING = ("ARRDE", "BIPOP_aCMAES", "RCMAES")
+_MINION = ("LSHADE", "jSO", "JADE", "LSRTDE", "IMODE", "AGSK", "ABC", "SPSO2011", *_RESTARTING)
+#: Each peer's function, and the module that it needs.
+PEERS: dict[str, tuple[Callable[..., None], str]] = {
+    "scipy-de": (scipy_de, "scipy"),
+    "pycma": (pycma, "cma"),
+    **{name.lower().replace("_", "-"): (partial(minion, name), "minionpy") for name in _MINION},
+}

@@ -1,0 +1,74 @@
+"""Run a paper's plan, and open its report with the published figures."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from gravitate._checks import unknown, warn
+from gravitate.study._papers import PAPERS
+from gravitate.study._plan import Cell, Plan, build_plan, override, read_keys
+from gravitate.study._report import Section, write_report
+from gravitate.study._results import Results
+from gravitate.study._runner import run_plan
+from gravitate.study._samples import experiments
+from gravitate.study._tables import Table
+from gravitate.study._verdicts import compare
+from gravitate.study._plan import READY
+
+#: A quick pass has this many runs, problems in each experiment, and evaluations at most.
+QUICK_RUNS, QUICK_PROBLEMS, QUICK_EVALS = 2, 3, 100_000
+
+
+def reproduce_paper(
+    name: str,
+    folder: Path,
+    runs: int | None,
+    quick: bool,
+    dim: int | None,
+    data: Path | None,
+    workers: Any,
+    progress: bool,
+) -> tuple[Path, list[Table]]:
+    """Return the page, and the tables that sum it up."""
+    if (name := name.lower()) not in PAPERS:
+        raise ValueError(unknown("paper", name, PAPERS))
+    if data is not None and name not in ("gu2013", "zhang2018"):
+        raise ValueError(f"{name} needs no data.")
+    changes: dict[str, Any] = {"runs": QUICK_RUNS} if quick else {}
+    if runs is not None:
+        changes["runs"] = runs
+    if name == "zhang2018":
+        changes["data_dir"] = data
+        if data is None:
+            warn(
+                "Without --data, the CEC 2015 problems are an unofficial instance and get no verdicts."
+            )
+    keys = override(read_keys(READY[name])[0], changes)
+    cells = [
+        cell for cell in build_plan(keys, Path()).cells if dim in (None, cell.case.problem.dim)
+    ]
+    if not cells:
+        raise ValueError(f"{name} has no problem of dimension {dim}.")
+    shortened = {
+        (c.case.experiment, c.case.label) for c in cells if quick and c.case.max_evals > QUICK_EVALS
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / ("quick.db" if quick else "study.db")
+    run_plan(Plan(keys, _shorten(cells) if quick else cells), path, workers, progress)
+
+    results, paper = Results(path), PAPERS[name]
+    tally, figures = compare(name, list(experiments(results, 0.0)), shortened)
+    opening = [Section("Published and measured", list(paper.notes), [tally, figures])]
+    return write_report(results, folder, paper.citation, opening=opening), [tally]
+
+
+def _shorten(cells: list[Cell]) -> list[Cell]:
+    kept, seen = [], dict[str, list[int]]()
+    for cell in cells:
+        cases = seen.setdefault(cell.case.experiment, [])
+        if id(cell.case) not in cases:
+            cases.append(id(cell.case))
+        if len(cases) <= QUICK_PROBLEMS:
+            case = replace(cell.case, max_evals=min(cell.case.max_evals, QUICK_EVALS))
+            kept.append(replace(cell, case=case))
+    return kept

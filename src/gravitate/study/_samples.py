@@ -1,0 +1,80 @@
+"""The runs of an experiment, grouped as every table and figure needs them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gravitate._types import Array
+from gravitate.study._results import Results
+
+_COLUMNS = ("value", "error", "nfev", "evals_to_target", "iterations_to_converge", "cpu_seconds")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One method's finished runs on one problem. It may be empty."""
+
+    planned: int
+    failed: int
+    #: Errors, or values where the optimum is unknown.
+    scores: Array
+    curves: Array
+    columns: dict[str, Array]
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+
+@dataclass
+class Row:
+    """A problem at one dimension, and the sample of each method that was planned on it."""
+
+    problem: str
+    dim: int
+    max_evals: int
+    target_error: float
+    curve_evals: Array
+    has_optimum: bool = True
+    samples: dict[str, Sample] = field(default_factory=dict)
+
+    def sample(self, method: str) -> Sample | None:
+        """Return the method's sample, if it has any finished run."""
+        return self.samples.get(method) or None
+
+
+@dataclass
+class Experiment:
+    name: str
+    methods: list[str]
+    rows: list[Row]
+
+
+def experiments(results: Results, floor: float) -> Iterator[Experiment]:
+    """Errors below `floor`, or below 0 by rounding, count as 0."""
+    runs, key = results.runs, ["experiment", "problem", "dim", "method"]
+    places = runs.groupby(key, sort=False).indices
+    columns = {name: runs[name].to_numpy() for name in _COLUMNS}
+    finished, curves = runs["failure"].isna().to_numpy(), results.curves.to_numpy()
+    for name, cells in results.cells.groupby("experiment", sort=False):
+        rows: dict[tuple[str, int], Row] = {}
+        for cell in cells.itertuples():
+            new = Row(cell.problem, cell.dim, cell.max_evals, cell.target_error, cell.curve_evals)
+            row = rows.setdefault((cell.problem, cell.dim), new)
+            made = places.get((name, cell.problem, cell.dim, cell.method), np.empty(0, int))
+            kept = made[finished[made]]
+            own = {column: values[kept] for column, values in columns.items()}
+            own_curves = np.array(list(curves[kept])).reshape(len(kept), len(cell.curve_evals))
+            if np.isnan(own["error"]).any():
+                row.has_optimum, scores = False, own["value"]
+            else:
+                scores, own_curves = _floored(own["error"], floor), _floored(own_curves, floor)
+            row.samples[cell.method] = Sample(
+                cell.planned, len(made) - len(kept), scores, own_curves, own
+            )
+        yield Experiment(name, list(dict.fromkeys(cells["method"])), list(rows.values()))
+
+
+def _floored(errors: Any, floor: float) -> Array:
+    return np.where(errors < floor, 0.0, errors)

@@ -1,0 +1,96 @@
+"""Summaries and tests of samples. Where one is undefined, the answer is None."""
+
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from gravitate._types import Array
+from gravitate.study._samples import Sample
+
+ALPHA = 0.05
+
+
+def scaled(statistic: Callable[[Array], float], values: Array) -> float:
+    """Apply a statistic in units of the largest value, so that squares and sums stay in range."""
+    unit = 2.0 ** np.clip(np.frexp(np.abs(values).max())[1], -1000, 1000)
+    return float(statistic(values / unit)) * float(unit)
+
+
+def mean(values: Array) -> float | None:
+    return scaled(np.mean, values) if len(values) else None
+
+
+def deviation(values: Array) -> float | None:
+    if len(values) < 2:
+        return None
+    return scaled(lambda v: (v - v[0]).std(ddof=1), values)  # Equal values give exactly 0.
+
+
+def summarise(sample: Sample, has_optimum: bool) -> dict[str, float | None]:
+    scores, columns = sample.scores, sample.columns
+    reached = columns["evals_to_target"][~np.isnan(columns["evals_to_target"])]
+    return {
+        "mean": mean(scores),
+        "median": scaled(np.median, scores) if len(scores) else None,
+        "best": float(scores.min()) if len(scores) else None,
+        "std": deviation(scores),
+        "success_percent": 100 * len(reached) / len(scores)
+        if len(scores) and has_optimum
+        else None,
+        "evals_to_target": mean(reached),
+        "iterations_to_converge": mean(columns["iterations_to_converge"]),
+        "evaluations": mean(columns["nfev"]),
+        "cpu_seconds": mean(columns["cpu_seconds"]),
+    }
+
+
+def rank_sum(first: Array, second: Array) -> tuple[float, bool] | None:
+    """Return the two-sided p, and whether `first` tends to be the lower."""
+    if min(len(first), len(second)) < 2:
+        return None
+    if np.all(np.concatenate([first, second]) == first[0]):
+        return 1.0, False
+    test = stats.mannwhitneyu(first, second)
+    return float(test.pvalue), bool(test.statistic < len(first) * len(second) / 2)
+
+
+def holm(p_values: list[float]) -> list[float]:
+    """Adjust for testing a whole family (Holm 1979). SciPy has only false-discovery control."""
+    order = np.argsort(p_values, kind="stable")
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(np.take(p_values, order) * np.arange(len(order), 0, -1))
+    return [min(float(p), 1.0) for p in adjusted]
+
+
+def t_test(first: Array, second: Array) -> tuple[float, float] | None:
+    """Return t and p as Sun et al. (2016) do, with n - 1 degrees of freedom."""
+    if min(len(first), len(second)) < 2 or not (deviation(first) or deviation(second)):
+        return None
+    unit = max(np.abs(first).max(), np.abs(second).max())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # Of nearly equal values.
+        t = float(stats.ttest_ind(first / unit, second / unit, equal_var=False).statistic)
+    if not np.isfinite(t):
+        return None
+    return t, float(2 * stats.t.sf(abs(t), min(len(first), len(second)) - 1))
+
+
+class Ranking(NamedTuple):
+    mean_ranks: Array
+    #: Friedman's p, and Nemenyi's critical difference between mean ranks.
+    p: float | None
+    critical_difference: float
+
+
+def friedman(medians: Array) -> Ranking:
+    """Rank the columns, two or more methods, over the rows, one or more problems."""
+    problems, count = medians.shape
+    ranks = stats.rankdata(medians, axis=1)
+    p = None
+    if count > 2 and problems > 1 and np.ptp(ranks, axis=1).any():
+        p = float(stats.friedmanchisquare(*ranks.T).pvalue)
+    q = stats.studentized_range.ppf(1 - ALPHA, count, np.inf) / np.sqrt(2)
+    return Ranking(ranks.mean(axis=0), p, float(q * np.sqrt(count * (count + 1) / (6 * problems))))

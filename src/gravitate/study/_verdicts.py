@@ -1,0 +1,179 @@
+"""Published figures beside measured ones, each with a verdict."""
+
+import csv
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from gravitate import problems
+from gravitate.study import _statistics as statistics
+from gravitate.study._papers import PAPERS, Paper
+from gravitate.study._samples import Experiment, Row, Sample
+from gravitate.study._tables import Cell, Table
+
+RULE = (
+    "A measured figure agrees if it is within one unit of the last printed decimal, or if the two "
+    "errors or deviations are within a factor of 2, counts of evaluations within 25 %, or success "
+    "rates within 20 points. Otherwise it is both solved if both are errors below 1e-8, and within "
+    "noise if it is a mean that Welch's test cannot tell from the published one at 1 %. Otherwise "
+    "it is lower or higher. Times come from other machines and get no verdict."
+)
+VERDICTS = ("agrees", "both solved", "within noise", "lower", "higher")
+_SOLVED, _NOISE_LEVEL = 1e-8, 0.01
+_LOCATIONS = ("mean", "mean_error", "median", "best")
+
+
+class _Figure(NamedTuple):
+    table: str
+    function: str
+    dim: str
+    algorithm: str
+    statistic: str
+    value: str
+
+
+def compare(
+    name: str, found: list[Experiment], shortened: set[tuple[str, str]]
+) -> tuple[Table, Table]:
+    """Return the count of each verdict, and every cell. `shortened` cases had less than the budget."""
+    paper = PAPERS[name]
+    with (Path(__file__).parent / "published" / f"{name}.csv").open(newline="") as file:
+        figures = [_Figure(**row) for row in csv.DictReader(file)]
+    deviations = {
+        figure[:4]: float(figure.value) for figure in figures if figure.statistic == "std"
+    }
+    header = [
+        "Table",
+        "Function",
+        "D",
+        "Algorithm",
+        "Statistic",
+        "Published",
+        "Measured",
+        "Verdict",
+    ]
+    cells = Table(
+        "published",
+        "Every published figure",
+        RULE,
+        [*header, "Our method", "Runs", "Evaluations"],
+        digits=4,
+    )
+    tally: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    rows = {(e.name, row.problem.split()[0], row.dim): row for e in found for row in e.rows}
+    planned = {method for experiment in found for method in experiment.methods}
+    for figure in figures:
+        labels = paper.labels.get(figure.algorithm, [figure.algorithm.lower()])
+        start: list[Cell] = [*figure[:2], int(figure.dim), *figure[3:5], float(figure.value)]
+        matches = list(_matches(paper, figure, labels, rows))
+        if not matches:
+            verdict = "not run" if planned.intersection(labels) else "published only"
+            cells.rows.append([*start, None, verdict, None, None, None])
+        for experiment, row, label in matches:
+            sample = row.samples[label]
+            if "unofficial" in row.problem or (experiment, row.problem) in shortened:
+                measured = _measure(figure, sample, paper)
+                verdict = "unofficial data" if "unofficial" in row.problem else "shortened"
+            else:
+                measured, verdict = _judge(figure, sample, paper, deviations.get(figure[:4]))
+            cost = statistics.mean(sample.columns["nfev"])
+            cells.rows.append([*start, measured, verdict, label, len(sample), cost])
+            if verdict in ("lower", "higher"):
+                cells.marked.add((len(cells.rows) - 1, 7))
+            if figure.statistic in ("mean", "mean_evals") and verdict in VERDICTS:
+                tally[experiment, label][verdict] += 1
+    counts: list[list[Cell]] = [
+        [key[0] or None, key[1], *(tally[key][v] for v in VERDICTS)] for key in tally
+    ]
+    note = "Mean results and mean counts of evaluations. Lower is better than published."
+    return Table(
+        "verdicts", "Verdicts on the means", note, ["Experiment", "Method", *VERDICTS], counts
+    ), cells
+
+
+def _problem_name(paper: Paper, figure: _Figure) -> str:
+    return f"{paper.tables[figure.table][0]}/{figure.function.lower()}"
+
+
+def _matches(
+    paper: Paper, figure: _Figure, labels: list[str], rows: dict[tuple[str, str, int], Row]
+) -> Iterator[tuple[str, Row, str]]:
+    for experiment in paper.tables[figure.table][1]:
+        row = rows.get((experiment, _problem_name(paper, figure), int(figure.dim)))
+        yield from ((experiment, row, label) for label in labels if row and row.sample(label))
+
+
+def _measure(figure: _Figure, sample: Sample, paper: Paper) -> float | None:
+    """Compute the figure's statistic as its paper defines it."""
+    columns = sample.columns
+    results = columns["value"] if figure.table in paper.of_values else sample.scores
+    solved = ~np.isnan(columns["evals_to_target"])
+    reached, seconds = columns["evals_to_target"][solved], columns["cpu_seconds"][solved]
+    match figure.statistic:
+        case "mean" | "mean_error":
+            return statistics.mean(results)
+        case "median":
+            return float(np.median(results))
+        case "best":
+            return float(results.min())
+        case "std":
+            return statistics.deviation(results)
+        case "success_percent" | "successes_of_30":
+            return float(solved.mean()) * _full_marks(figure)
+        case "mean_evals":  # Bansal et al. count a run that fails at its whole budget.
+            return statistics.mean(columns["nfev"] if paper is PAPERS["bansal2018"] else reached)
+        case "min_evals":
+            return float(reached.min()) if len(reached) else None
+    to_target = seconds * reached / columns["nfev"][solved]
+    if figure.statistic == "min_time_s" and len(to_target):
+        return float(to_target.min())
+    return statistics.mean(to_target)
+
+
+def _full_marks(figure: _Figure) -> int:
+    return 30 if figure.statistic == "successes_of_30" else 100
+
+
+def _judge(
+    figure: _Figure, sample: Sample, paper: Paper, deviation: float | None
+) -> tuple[float | None, str]:
+    measured, published, kind = (
+        _measure(figure, sample, paper),
+        float(figure.value),
+        figure.statistic,
+    )
+    if "time" in kind:
+        return measured, "not comparable"
+    if measured is None:
+        return None, "higher" if "evals" in kind else "too few runs"
+    gap, exponent = abs(measured - published), int(Decimal(figure.value).as_tuple().exponent)
+    if "success" in kind:
+        agrees = gap <= 0.2 * _full_marks(figure) + 1e-9
+    elif "evals" in kind:
+        agrees = gap <= 0.25 * published
+    else:
+        optimum = 0.0
+        if figure.table in paper.of_values and kind in _LOCATIONS:
+            optimum = problems.get(_problem_name(paper, figure), int(figure.dim)).optimum or 0.0
+        low, high = sorted([measured - optimum, published - optimum])
+        agrees = high <= 2 * low or (published != 0 and exponent < 0 and gap <= 10.0**exponent)
+        if not agrees and max(abs(low), abs(high)) < _SOLVED:
+            return measured, "both solved"
+        if not agrees and kind.startswith("mean") and _is_noise(gap, sample, deviation, paper.runs):
+            return measured, "within noise"
+    return measured, "agrees" if agrees else "lower" if measured < published else "higher"
+
+
+def _is_noise(gap: float, sample: Sample, published_deviation: float | None, runs: int) -> bool:
+    ours = statistics.deviation(sample.scores)
+    if ours is None or published_deviation is None or not (unit := max(ours, published_deviation)):
+        return False
+    test = stats.ttest_ind_from_stats(
+        gap / unit, ours / unit, len(sample), 0, published_deviation / unit, runs, equal_var=False
+    )
+    return bool(test.pvalue >= _NOISE_LEVEL)

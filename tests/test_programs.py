@@ -1,0 +1,135 @@
+import csv
+import json
+import os
+import signal
+from pathlib import Path
+
+import psutil
+import pytest
+from helpers import is_gone, start_command, wait_until
+
+from gravitate.evaluation.program import Program
+
+
+def shell(script, *arguments):
+    return ["sh", "-c", script, "sh", *arguments]
+
+
+def read_log():
+    with open("log.csv", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize(
+    ("output", "value"),
+    [("1.5D+03", 1500), (r"step 1\n -2e-1 \r\n\n", -0.2), (r"\377\n.5", 0.5), (r"50%%\r3.", 3)],
+)
+def test_the_value_is_the_last_line(output, value):
+    assert Program(["printf", output + "{a}"], ["a"], None)({"a": ""}) == value
+
+
+@pytest.mark.parametrize(
+    ("script", "said"),
+    [
+        ("echo 1; echo loss: 2", "stdout: loss: 2"),
+        ("echo 1_000", "not print a number"),
+        ("true", "not print a number"),
+        ("echo 1; echo broke >&2; exit 3", "(?s)status 3.*stderr: broke"),
+        ("kill -9 $$", "signal 9"),
+    ],
+)
+def test_anything_else_fails_with_the_end_of_the_output(script, said):
+    with pytest.raises(ChildProcessError, match=said):
+        Program(shell(script, "{a}"), ["a"], None)({"a": 1})
+
+
+def test_values_stay_single_arguments_and_other_braces_stay(cli):
+    nasty = "=1+1 $(touch pwned); {n}"
+    script = shell('printf "%s\\n" "$@" > seen; echo $#', "{word}", "{other} {{n}}")
+    found = cli("run --json --log log.csv --var n=3:3:int --var", f"word={nasty}", "--", *script)
+    assert found.json["fun"] == 2
+    assert Path("seen").read_text().splitlines() == [nasty, "{other} {3}"]
+    assert read_log() == [{"n": "3", "word": f"'{nasty}", "value": "2.0", "error": ""}]
+
+
+def test_failures_are_skipped_logged_and_alike_on_workers(cli):
+    script = shell('[ "$1" = 2 ] && echo stuck || echo "$1$2"', "{n}", "{m}")
+    line = "run --var n=1:4:int --var m=0:9:int --max-evals 30 --seed 1 --json --log log.csv"
+    alone, together = (cli(f"{line} --workers {count} --", *script) for count in (1, 3))
+    assert alone.json == together.json
+    assert alone.err.count("Warning") == 1
+    failed = [row for row in read_log() if "stuck" in row["error"]]
+    assert len(read_log()) == 60
+    assert len(failed) == 2 * alone.json["nfail"] > 0
+    assert cli(f"{line} --on-error raise --", *script).status == 1
+    assert cli("run --var z=0:1 --log log.csv -- echo {z}").refused("columns z,value")
+
+
+def test_a_program_that_always_fails(cli):
+    found = cli("run --var a=0:1 --max-evals 5 -- echo no {a}")
+    assert found.status == 1
+    assert "stdout: no 0." in found.err
+    assert "Traceback" not in found.err
+
+
+def test_a_timeout_ends_the_whole_group(tmp_path):
+    program = Program(shell("(sleep 600 & echo $! > $1); sleep 600", "{f}"), ["f"], timeout=1)
+    with pytest.raises(TimeoutError, match="over 1 s"):
+        program({"f": tmp_path / "pid"})
+    wait_until(lambda: is_gone(int((tmp_path / "pid").read_text())), 5)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("run --var a=0:1 --var b=0:1 -- echo {a}", "b is not used"),
+        ("run --var a=0:1 -- ./absent {a}", "not found"),
+        ("run --var a=0:1 --timeout 0 -- echo {a}", "--timeout"),
+        ("run --var a=0:1 --log x --checkpoint x -- echo {a}", "two different"),
+        ("run -- echo 1", "--var"),
+    ],
+)
+def test_wrong_input(cli, line, cause):
+    assert cli(line).refused(cause)
+
+
+MODEL = """
+import os, time
+def loss(p):
+    if p["a"] > 0.5 and os.path.exists("hang"):
+        open("hanging", "w").close()
+        time.sleep(600)
+    return p["a"]
+"""
+SCRIPT = shell(
+    "case $1 in 0.[5-9]*) [ -e hang ] && touch hanging && sleep 600;; esac; echo $1", "{a}"
+)
+
+
+@pytest.mark.parametrize(
+    ("objective", "number"),
+    [
+        (["model.py:loss"], signal.SIGINT),
+        (["model.py:loss", "--workers", "2"], signal.SIGINT),
+        (["--workers", "2", "--", *SCRIPT], signal.SIGINT),
+        (["--", *SCRIPT], signal.SIGTERM),
+    ],
+)
+def test_ctrl_c_prints_saves_and_leaves_no_process(cli, objective, number):
+    Path("model.py").write_text(MODEL)
+    Path("hang").touch()
+    line = "run --var a=0:1 --x0 a=0.25 --x0 a=0.3 --max-evals 30 --seed 1 --json"
+    process = start_command(*line.split(), "--checkpoint", "c", "--log", "log.csv", *objective)
+    wait_until(lambda: Path("hanging").exists() and Path("log.csv").exists())
+    children = psutil.Process(process.pid).children(recursive=True)
+    os.killpg(process.pid, number)
+    out, err = process.communicate(timeout=30)
+    assert process.returncode == 130, err
+    assert json.loads(out)["fun"] <= 0.3
+    wait_until(lambda: all(is_gone(child.pid) for child in children), 5)
+    Path("hang").unlink()
+    Path("log.csv").unlink()
+    assert (
+        cli(f"{line} --checkpoint c --log log.csv", *objective).json == cli(line, *objective).json
+    )
+    assert len(read_log()) == 30 - json.loads(out)["nfev"]
