@@ -13,6 +13,7 @@ from gravitate.cli.listing import list_names
 from gravitate.cli.report import report
 from gravitate.cli.reproduce import reproduce
 from gravitate.cli.run import run
+from gravitate.cli.select import select
 from gravitate.cli.study import study
 
 app = typer.Typer(
@@ -26,6 +27,7 @@ app.command("list")(list_names)
 app.command()(study)
 app.command()(report)
 app.command()(reproduce)
+app.command()(select)
 
 
 @app.callback(invoke_without_command=True)

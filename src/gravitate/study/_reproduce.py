@@ -4,7 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gravitate._checks import unknown, warn
+from gravitate._checks import require, unknown, warn
+from gravitate.evaluation.workers import worker_count
 from gravitate.study._papers import PAPERS
 from gravitate.study._plan import Cell, Plan, build_plan, override, read_keys
 from gravitate.study._report import Section, write_report
@@ -43,6 +44,14 @@ def reproduce_paper(
             warn(
                 "Without --data, the CEC 2015 problems are an unofficial instance and get no verdicts."
             )
+    sonar = None
+    if name == "gu2013" and data is None:
+        warn("Without --data FILE, the experiment on the Sonar data is skipped.")
+    elif name == "gu2013" and data is not None:
+        require("sklearn", "sklearn")
+        from gravitate.study import _sonar
+
+        sonar = _sonar.read_sonar(data)
     keys = override(read_keys(READY[name])[0], changes)
     cells = [
         cell for cell in build_plan(keys, Path()).cells if dim in (None, cell.case.problem.dim)
@@ -59,7 +68,12 @@ def reproduce_paper(
     results, paper = Results(path), PAPERS[name]
     tally, figures = compare(name, list(experiments(results, 0.0)), shortened)
     opening = [Section("Published and measured", list(paper.notes), [tally, figures])]
-    return write_report(results, folder, paper.citation, opening=opening), [tally]
+    if sonar is not None:
+        local = worker_count(workers if isinstance(workers, int) else -1)
+        table = _sonar.sonar_table(*sonar, folder, quick, local, progress)
+        opening.append(Section("Feature selection", tables=[table]))
+    page = write_report(results, folder, paper.citation, opening=opening)
+    return page, [section.tables[0] for section in opening]
 
 
 def _shorten(cells: list[Cell]) -> list[Cell]:

@@ -88,7 +88,7 @@ def compare(
             if figure.statistic in ("mean", "mean_evals") and verdict in VERDICTS:
                 tally[experiment, label][verdict] += 1
     counts: list[list[Cell]] = [
-        [key[0] or None, key[1], *(tally[key][v] for v in VERDICTS)] for key in tally
+        [key[0] or "Functions", key[1], *(tally[key][v] for v in VERDICTS)] for key in tally
     ]
     note = "Mean results and mean counts of evaluations. Lower is better than published."
     return Table(

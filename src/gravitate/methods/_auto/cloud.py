@@ -16,6 +16,9 @@ from gravitate.methods._auto.limits import MAX_FULL_METRIC
 
 #: The root of C is taken anew once this share of C has been replaced.
 _MAX_DRIFT = 0.02
+#: A sample up to this size is drawn in opposite pairs, whose noise cancels. A larger one is there
+#: to see through ruggedness, which independent points do better.
+_MAX_MIRRORED = 40
 
 
 @dataclass(slots=True)
@@ -46,9 +49,10 @@ class Cloud:
         return cloud
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
-        """Draw in opposite pairs, whose noise cancels, and reflect into the unit cube."""
-        normals = rng.standard_normal((size - size // 2, len(self.centre)))
-        self.normals = normals = np.concatenate([normals, -normals[: size // 2]])
+        """Draw points, and reflect them into the unit cube."""
+        pairs = size // 2 if size <= _MAX_MIRRORED else 0
+        normals = rng.standard_normal((size - pairs, len(self.centre)))
+        self.normals = normals = np.concatenate([normals, -normals[:pairs]])
         self.steps = normals @ self.root.T if self.root.ndim == 2 else normals * self.root
         return _reflected(self.centre, self.sigma, self.steps)
 

@@ -167,7 +167,7 @@ class Director:
         if centre is None:  # Behind walls, a random start may never find its way in.
             stay = self.walls and search.rng.random() < 0.5
             centre = self.best_x if stay else search.sample(1)[0]
-        until = _until(search, 0.6 if search.remaining > 1500 * search.dim else 1)
+        until = _until(search, 0.5 if search.remaining > 2500 * search.dim else 1)
         pace = 45 * math.sqrt(search.dim)
         return Collapse(Cloud.around(centre, 0.17), until, self.best_value, self.batch, pace)
 

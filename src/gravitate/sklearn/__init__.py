@@ -1,0 +1,18 @@
+"""Feature selection and hyper-parameter search for scikit-learn.
+
+>>> from sklearn.datasets import load_wine
+>>> from gravitate.sklearn import GravitySVC
+>>> X, y = load_wine(return_X_y=True)
+>>> int(GravitySVC(max_evals=40, random_state=0).fit(X, y).support_.sum()) <= 6
+True
+"""
+
+from gravitate._checks import require
+
+require("sklearn", "sklearn")
+
+from gravitate.sklearn._search_cv import GravitySearchCV  # noqa: E402
+from gravitate.sklearn._selector import GravitySelector  # noqa: E402
+from gravitate.sklearn._svc import GravitySVC  # noqa: E402
+
+__all__ = ["GravitySVC", "GravitySearchCV", "GravitySelector"]

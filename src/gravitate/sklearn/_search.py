@@ -1,0 +1,68 @@
+"""What the estimators share: fixed folds, and a search that scores each candidate once."""
+
+import warnings
+from collections.abc import Callable, Hashable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn import model_selection
+from sklearn.utils import check_random_state
+from sklearn.utils.multiclass import type_of_target
+
+from gravitate._minimize import maximize
+from gravitate._types import Indices
+from gravitate.methods import Method
+
+Folds = list[tuple[Indices, Indices]]
+
+
+def draw_seed(random_state: Any) -> int:
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    return int(check_random_state(random_state).randint(2**31))
+
+
+def make_folds(
+    cv: Any, X: Any, y: Any, groups: Any, classifier: bool, shuffle: int | None
+) -> Folds:
+    """Split once, so that all candidates meet the same folds.
+
+    A count of folds respects classes and groups. With a seed in `shuffle`, it also shuffles.
+    """
+    if cv is None or isinstance(cv, Integral):
+        count = 5 if cv is None else cv
+        stratified = classifier and y is not None and type_of_target(y) in ("binary", "multiclass")
+        if stratified:
+            count = min(count, max(2, np.unique(y, return_counts=True)[1].max()))
+        name = f"{'Stratified' * stratified}{'Group' * (groups is not None)}KFold"
+        cv = getattr(model_selection, name)(
+            count, shuffle=shuffle is not None, random_state=shuffle
+        )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The least populated class")
+        folds = list(model_selection.check_cv(cv).split(X, y, groups))
+    if not folds:
+        raise ValueError("cv gave no folds.")
+    return folds
+
+
+def search(
+    score: Callable[[list[Any]], list[float]],
+    key: Callable[[Any], Hashable],
+    bounds: Any,
+    method: str | Method[Any],
+    max_evals: int,
+    seed: int,
+) -> Any:
+    """Maximise `score`, which is given only points whose `key` is new. Return the result."""
+    known: dict[Hashable, float] = {}
+
+    def objective(points: Any) -> list[float]:
+        keys = [key(point) for point in points]
+        new = {each: point for each, point in zip(keys, points, strict=True) if each not in known}
+        if new:
+            known.update(zip(new, score(list(new.values())), strict=True))
+        return [known[each] for each in keys]
+
+    return maximize(objective, bounds, method, max_evals=max_evals, seed=seed, batch=True)

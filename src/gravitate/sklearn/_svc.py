@@ -1,0 +1,205 @@
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.metrics import get_scorer
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from gravitate import methods
+from gravitate._checks import positive, whole
+from gravitate._types import Array, Mask
+from gravitate.sklearn._search import draw_seed, make_folds
+from gravitate.sklearn._subsets import search_subsets
+from gravitate.sklearn._svm_score import SvmScore
+
+
+class GravitySVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    """An RBF SVM whose features, C and sigma come from one search (Gu and Pan 2013, section 5).
+
+    The search maximises theta * score + (1 - theta) * reward, by cross-validation. The defaults
+    suit users' data, and `GravitySVC.paper()` has the paper's settings.
+
+    Parameters
+    ----------
+    method : str or settings
+        Any of gravitate's. A swarm that is given by name has 20 agents.
+    max_evals : int
+        The candidates to try. Repeats count, but are not fitted again.
+    max_features : float, int or None
+        The most features to keep: a share (but at least 2), or a count.
+    theta : float
+        The weight of the score against the reward for few features.
+    size_reward : "share" or "inverse"
+        The share of features dropped, or the paper's 1 / features, which favours one or two.
+    C_range, sigma_range : (float, float)
+        Searched on log scales. gamma is 1 / sigma^2.
+    scale : bool
+        Standardise the features, and count `sigma_range` in units of the root of their number.
+    max_iter : int
+        The limit on the solver's iterations, or -1. The final fit gets 100 times as many.
+    cv : int, splitter or iterable of folds
+        A count of folds is shuffled, stratified, and respects `groups`.
+    class_weight, scoring, n_jobs, random_state
+        As elsewhere in scikit-learn.
+
+    Attributes
+    ----------
+    support_ : boolean array
+        The features kept. `get_feature_names_out()` names them.
+    C_, sigma_, gamma_ : float
+    estimator_ : SVC
+        Fitted on the kept features, after scaling.
+    search_score_ : float
+        The best candidate's score. The search was fitted to it, so it is not an accuracy to report.
+    n_candidates_ : int
+        The distinct candidates that were fitted.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True, as_frame=True)
+    >>> len(GravitySVC(max_evals=40, random_state=0).fit(X, y).get_feature_names_out()) <= 2
+    True
+    """
+
+    def __init__(
+        self,
+        method: Any = "mgsa",
+        *,
+        max_evals: int = 400,
+        max_features: float | None = 0.5,
+        theta: float = 0.99,
+        size_reward: str = "share",
+        C_range: tuple[float, float] = (1.0, 64.0),
+        sigma_range: tuple[float, float] = (0.7, 2.8),
+        scale: bool = True,
+        class_weight: Any = None,
+        max_iter: int = 20_000,
+        cv: Any = 5,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.method = method
+        self.max_evals = max_evals
+        self.max_features = max_features
+        self.theta = theta
+        self.size_reward = size_reward
+        self.C_range = C_range
+        self.sigma_range = sigma_range
+        self.scale = scale
+        self.class_weight = class_weight
+        self.max_iter = max_iter
+        self.cv = cv
+        self.scoring = scoring
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    @classmethod
+    def paper(cls, **changes: Any) -> Self:
+        """Return one with the paper's settings. It states no budget for this search.
+
+        >>> GravitySVC.paper(max_evals=1000).theta
+        0.8
+        """
+        settings = {
+            "method": methods.MGSA(),
+            "max_evals": 2000,
+            "max_features": None,
+            "theta": 0.8,
+            "size_reward": "inverse",
+            "C_range": (2.0**-5, 2.0**15),
+            "sigma_range": (2.0**-15, 2.0**3),
+            "scale": False,
+        }
+        return cls(**settings | changes)
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Search, then fit on all the rows. Rows of one group stay in one fold."""
+        X, y = validate_data(self, X, y, dtype=np.float64)
+        check_classification_targets(y)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise ValueError("y has only 1 class, and a classifier needs two.")
+        ranges = [_read_range(name, getattr(self, name)) for name in ("C_range", "sigma_range")]
+        limit, seed = whole("max_iter", self.max_iter, least=-1), draw_seed(self.random_state)
+        self.scaler_ = StandardScaler(with_mean=self.scale, with_std=self.scale).fit(X)
+        X = np.asarray(self.scaler_.transform(X))
+        folds = [f for f in make_folds(self.cv, X, y, groups, True, seed) if np.ptp(codes[f[0]])]
+        if not folds:
+            raise ValueError(f"Every training fold of these {len(X)} samples has only 1 class.")
+        if self.scoring is not None:
+            get_scorer(self.scoring)  # A misspelt name fails here, with the valid ones.
+        plain = self.scoring is None and self.class_weight is None  # Then labels may be numbers.
+        score = SvmScore(X, codes if plain else y, folds, self.scoring, limit, self.class_weight)
+        candidate = _Candidate(score, self.scale)
+        found = search_subsets(self, candidate, X.shape[1], ranges, seed)
+        self.support_, self.search_score_, self.n_candidates_ = (
+            found.support,
+            found.score,
+            found.candidates,
+        )
+        self.C_, self.sigma_ = (
+            found.parameters[0],
+            candidate.sigma(found.support, found.parameters[1]),
+        )
+        self.gamma_ = 1 / self.sigma_**2
+        self.estimator_ = SVC(
+            C=self.C_,
+            gamma=self.gamma_,
+            class_weight=self.class_weight,
+            max_iter=max(100 * limit, -1),
+            random_state=seed,
+        ).fit(X[:, self.support_], y)
+        self.n_iter_ = self.estimator_.n_iter_
+        return self
+
+    def predict(self, X: Any) -> Any:
+        """Return the class of each row."""
+        kept = self._kept(X)
+        return self.estimator_.predict(kept)
+
+    def decision_function(self, X: Any) -> Any:
+        """Return the SVM's margins."""
+        kept = self._kept(X)
+        return self.estimator_.decision_function(kept)
+
+    def get_support(self, indices: bool = False) -> Any:
+        """Return a mask of the features kept, or their indices."""
+        check_is_fitted(self)
+        return np.flatnonzero(self.support_) if indices else self.support_
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """Return the names of the features kept."""
+        check_is_fitted(self)
+        names = (
+            getattr(self, "feature_names_in_", None) if input_features is None else input_features
+        )
+        return self.scaler_.get_feature_names_out(names)[self.support_]
+
+    def _kept(self, X: Any) -> Array:
+        check_is_fitted(self)
+        X = validate_data(self, X, dtype=np.float64, reset=False)
+        return np.asarray(self.scaler_.transform(X))[:, self.support_]
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    score: SvmScore
+    relative: bool
+
+    def sigma(self, support: Mask, width: float) -> float:
+        return width * float(np.sqrt(support.sum())) if self.relative else width
+
+    def __call__(self, support: Mask, C: float, width: float) -> float:
+        return self.score(support, C, 1 / self.sigma(support, width) ** 2)
+
+
+def _read_range(name: str, ends: Any) -> tuple[float, float]:
+    if np.shape(ends) != (2,) or positive(name, ends[0]) > positive(name, ends[1]):
+        raise ValueError(f"{name} must be (low, high), not {ends!r}.")
+    return ends[0], ends[1]

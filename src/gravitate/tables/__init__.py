@@ -1,0 +1,1 @@
+"""Tables on disk, as people save them. Not part of the public interface."""
