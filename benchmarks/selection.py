@@ -1,6 +1,6 @@
 """The estimators beside scikit-learn's and Optuna, by nested cross-validation.
 
-    python benchmarks/selection.py SONAR.csv [features] [candidate] [tuning]
+python benchmarks/selection.py SONAR.csv [features] [candidate] [tuning]
 """
 
 import os
@@ -70,7 +70,7 @@ def candidate(data):
         return [cross_val_score(SVC(C=8, gamma=0.03), X[:, s], y, cv=cv).mean() for s in supports]
 
     assert np.allclose(ours(), theirs())
-    print("A candidate costs {:.2f} times cross_val_score".format(np.divide(*side_by_side(ours, theirs))))
+    print(f"A candidate costs {np.divide(*side_by_side(ours, theirs)):.2f} times cross_val_score")
 
 
 def tune(name, X, y, fits, seed):
@@ -79,10 +79,18 @@ def tune(name, X, y, fits, seed):
     svc, cv, start = SVC(max_iter=20_000), folds(X, y, seed), process_time()
     if name == "GravitySearchCV":
         space = {key: Real(*ends, log=True) for key, ends in RANGES.items()}
-        best = GravitySearchCV(svc, space, max_evals=fits, cv=cv, random_state=seed).fit(X, y).best_score_
+        best = (
+            GravitySearchCV(svc, space, max_evals=fits, cv=cv, random_state=seed)
+            .fit(X, y)
+            .best_score_
+        )
     elif name == "RandomizedSearchCV":
         space = {key: loguniform(*ends) for key, ends in RANGES.items()}
-        best = RandomizedSearchCV(svc, space, n_iter=fits, cv=cv, random_state=seed).fit(X, y).best_score_
+        best = (
+            RandomizedSearchCV(svc, space, n_iter=fits, cv=cv, random_state=seed)
+            .fit(X, y)
+            .best_score_
+        )
     else:
         import optuna
 
@@ -91,7 +99,9 @@ def tune(name, X, y, fits, seed):
             return cross_val_score(svc.set_params(**found), X, y, cv=cv).mean()
 
         optuna.logging.set_verbosity(optuna.logging.ERROR)
-        search = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=seed))
+        search = optuna.create_study(
+            direction="maximize", sampler=optuna.samplers.TPESampler(seed=seed)
+        )
         search.optimize(objective, fits)
         best = search.best_value
     return 100 * best, process_time() - start

@@ -124,7 +124,8 @@ def auto():
             for t, who in ((ours, "auto"), (theirs, "scipy"))
         )
         print(
-            f"{name}, {evals} evaluations: auto {ours:.1f}, SciPy's DE {theirs:.1f} microseconds each: ratio {ours / theirs:.2f}"
+            f"{name}, {evals} evaluations: auto {ours:.1f}, SciPy's DE {theirs:.1f} "
+            f"microseconds each: ratio {ours / theirs:.2f}"
         )
 
 

@@ -120,7 +120,9 @@ def test_ctrl_c_prints_saves_and_leaves_no_process(cli, objective, number):
     Path("hang").touch()
     line = "run --var a=0:1 --x0 a=0.25 --x0 a=0.3 --max-evals 30 --seed 1 --json"
     process = start_command(*line.split(), "--checkpoint", "c", "--log", "log.csv", *objective)
-    wait_until(lambda: Path("hanging").exists() and Path("log.csv").exists())
+    wait_until(Path("hanging").exists)
+    if "--workers" in objective:  # One may hang before the other has reported.
+        wait_until(Path("log.csv").exists)
     children = psutil.Process(process.pid).children(recursive=True)
     os.killpg(process.pid, number)
     out, err = process.communicate(timeout=30)

@@ -189,3 +189,54 @@ def test_csgsa(kernel):
         places, gravity = vectors.real[:, np.argsort(-values.real)[1:3]], step.G / 100
     pull = gravity * step.kbest_pulls(step.s, places=places)
     step.check(step.u() * (step.v + pull))
+
+
+def test_psogsa():
+    step = Step(methods.PSOGSA(population=N))
+    inertia, pull = step.u() * step.v, step.G * step.kbest_pulls(step.s)
+    step.check(inertia + 0.5 * step.u() * pull + 1.5 * step.u() * (step.best - step.x))
+
+
+def test_ggsa():
+    step = Step(methods.GGSA(population=N), t=20)
+    inertia, pull = step.u() * step.v, step.G * step.kbest_pulls(step.s)
+    step.check(inertia + (2 - 2 * step.s**3) * pull + 2 * step.s**3 * (step.best - step.x))
+
+
+@pytest.mark.parametrize(
+    ("number", "third"),
+    list(
+        enumerate([0.49, 0.18779, 1 / 3, 0.5, 0.5376, 0.625, 0.56463, 0.68616, 0.52326, 0.47619], 1)
+    ),
+)
+def test_cgsa(number, third):
+    """Each map's third value, from its formula. That of map 4 rests on rounding."""
+    step = Step(methods.CGSA(population=N, map=number), t=3)
+    chaos = step.after.memory["chaos"]
+    chaos = (chaos + 1) / 2 if number in (1, 4) else chaos
+    assert chaos == pytest.approx(third, abs=0.5 if number == 4 else 1e-4)
+    gravity = step.G + chaos * (20 - step.s * (20 - 1e-10))
+    step.check(step.u() * step.v + gravity * step.kbest_pulls(step.s))
+
+
+@pytest.mark.parametrize("name", ["pso", "lpso"])
+def test_particle_swarms(name):
+    settings = {"inertia": 1, "damping": 0.9, "c1": 1.5, "c2": 2} if name == "pso" else {}
+    step = Step(methods.get(name, population=N, **settings), t=20)
+    own = [min(((f[i], x[i]) for x, f in step.visited), key=lambda seen: seen[0]) for i in EVERYONE]
+    w, c1, c2, guide = 0.9**19, 1.5, 2, step.best
+    if name == "lpso":
+        w, c1, c2 = 0.9 - 0.5 * step.s, 1 - step.s**3, step.s**3
+        rings = [[own[(i + k) % N] for k in range(-2, 3)] for i in EVERYONE]
+        guide = np.array([min(ring, key=lambda seen: seen[0])[1] for ring in rings])
+    memory = np.array([x for _, x in own]) - step.x
+    step.check(w * step.v + c1 * step.u() * memory + c2 * step.u() * (guide - step.x))
+
+
+def test_alo_keeps_the_best_as_lions_and_shrinks_their_traps():
+    step = Step(methods.ALO(population=N), t=21, fun=lambda x: rugged(x) + 99)
+    values = np.concatenate([f for _, f in step.visited])
+    assert_array_equal(step.after.memory["lion_values"], np.sort(values)[:N])
+    centres = (step.after.memory["lions"] + step.best) / 2
+    gaps = abs(step.after.x[:, None] - centres).max(axis=2).min(axis=1)
+    assert 0.5 < gaps.max() / (100 / (1 + 1000 * step.s)) <= 1 + 1e-9

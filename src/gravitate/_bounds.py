@@ -59,4 +59,5 @@ def _read_variable(entry: Any, is_integer: bool) -> Variable:
         if math.ceil(entry.low) > entry.high:
             raise ValueError(f"no whole number lies between {entry.low} and {entry.high}.")
         return Integer(math.ceil(entry.low), math.floor(entry.high))
-    return entry
+    variable: Variable = entry
+    return variable

@@ -81,7 +81,7 @@ class Optimizer:
         self._run.settle(batch)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the run to a checkpoint file, in place of any that is there. Valid at any moment."""
+        """Write a checkpoint, in place of any file that is there. Valid at any moment."""
         snapshot.save(self._run, Path(path).expanduser())
 
     @classmethod

@@ -196,7 +196,7 @@ class Run:
 
     def _propose(self) -> Array:
         if self.state is None:
-            return self.space.low[None].copy()
+            return np.array([self.space.low])
         coordinates = np.ascontiguousarray(self.method.propose(self.state, self.search), float)
         rows = self.space.decode(coordinates)
         if not self.ledger.nit:  # Starting points are evaluated exactly, whatever the rounding.
@@ -205,7 +205,7 @@ class Run:
         return rows
 
     def _screen(self, rows: Array) -> tuple[Array, Array, Indices, Array]:
-        """Return the feasible rows, all the scores so far, and those rows' places and violations."""
+        """Return the feasible rows, every row's score, and their places and violations."""
         rows = self._repair(rows)
         totals, peaks = zip(*(each.violations(rows) for each in self.constraints), strict=True)
         total, peak = np.sum(totals, axis=0), np.max(peaks, axis=0)

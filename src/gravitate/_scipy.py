@@ -20,7 +20,7 @@ def scipy_method(
     callback: Callable[..., Any] | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """Pass this as `method` to `scipy.optimize.minimize`, with the arguments of `minimize` as `options`.
+    """A `method` for `scipy.optimize.minimize`, whose `options` are the arguments of `minimize`.
 
     Bounds are required. Derivatives and `tol` are ignored, and `x0` is clipped to the bounds.
 

@@ -10,6 +10,7 @@ from gravitate._jit import jit
 from gravitate._types import Array, Points
 from gravitate._variables import Choice, Integer, Real, Variable
 from gravitate.methods import Method
+from gravitate.physics import clip
 
 
 class Space:
@@ -36,7 +37,8 @@ class Space:
         self._plain = bool(np.all(self._is_free & ~self._log & ~self.discrete))
         self.free = np.flatnonzero(self._is_free)
         self._ends = start, stop = start[self.free], stop[self.free]
-        self.lower, self.upper = method.box(start, stop) if len(self.free) else (start, stop)
+        box: tuple[Array, Array] = method.box(start, stop) if len(self.free) else (start, stop)
+        self.lower, self.upper = box
         self._scale = (stop - start) / (self.upper - self.lower)
         self._offset = start - self.lower * self._scale
 
@@ -53,7 +55,7 @@ class Space:
         rows[:, self.free] = _stretch(coordinates, self._offset, self._scale, *self._ends)
         np.exp(rows, out=rows, where=self._log & self._is_free)
         rows[:, self.discrete] = np.floor(rows[:, self.discrete] + 0.5)
-        return np.minimum(np.maximum(rows, self.low), self.high)
+        return clip(rows, self.low, self.high)
 
     def encode(self, rows: Array) -> Array:
         coordinates = (self._straighten(rows)[:, self.free] - self._offset) / self._scale

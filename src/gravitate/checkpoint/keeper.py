@@ -11,7 +11,7 @@ from gravitate.checkpoint import archive, snapshot
 from gravitate.evaluation.objective import Evaluator
 
 _INTERVAL = 0.5
-#: A state so large that saving is slow is saved less often, to keep its share of the time below this.
+#: A huge state is saved less often, so that saving takes at most this share of the time.
 _MAX_SHARE = 0.08
 
 
@@ -22,7 +22,7 @@ class Keeper:
         self._saved_at: tuple[int, int] | None = None
 
     def open(self, evaluator: Evaluator, any_seed: bool) -> None:
-        """Resume if there is a file. If not, write one, so that a bad path shows before any work."""
+        """Resume from the file, or write it now so that a bad path shows before any work."""
         if not self._path.exists():
             self._write()
             return
@@ -64,7 +64,7 @@ class Keeper:
         return ledger.nit, 0 if ledger.batch is None else int(ledger.batch.known.sum())
 
     def _check_objective(self, evaluator: Evaluator) -> None:
-        """The code has changed. A mended fault keeps the best point's value; a new problem does not."""
+        """The code has changed. Unlike a new problem, a mended fault keeps the best value."""
         best = self._run.best()
         if best.row is None or not math.isfinite(best.value):
             return

@@ -9,8 +9,8 @@ from gravitate._checks import positive
 from gravitate._memory import check_memory
 from gravitate._user_code import UserCode, UserFunction, is_reference
 from gravitate.cli._parsing import parse_bounds, parse_variables
-from gravitate.evaluation.program import Program
 from gravitate.cli._settings import parse_settings
+from gravitate.evaluation.program import Program
 
 
 def read_objective(

@@ -27,7 +27,7 @@ def run(
         list[str],
         Argument(
             metavar="PROBLEM | FILE.py:FUNCTION | -- PROGRAM ARGS...",
-            help="A built-in problem, a Python function, or a program with {name} in its arguments.",
+            help="A built-in problem, a Python function, or a command with {name} in it.",
         ),
     ],
     dim: Annotated[int | None, Option(min=1, help="The count of variables.")] = None,

@@ -113,7 +113,8 @@ def _print_result(result: dict[str, Any]) -> None:
     low, high = min(result["fold_accuracies"]), max(result["fold_accuracies"])
     print(
         f"C = {result['C']:.4g} and gamma = {result['gamma']:.4g}, on standardised features\n"
-        f"Accuracy on held-out rows ({folds}-fold nested cross-validation, seed {result['seed']}):\n"
+        f"Accuracy on held-out rows ({folds}-fold nested cross-validation, seed "
+        f"{result['seed']}):\n"
         f"  selection and tuned SVM     {result['accuracy']:.1%}  (folds {low:.1%} to {high:.1%})\n"
         f"  plain SVC on all features   {result['plain_svc_accuracy']:.1%}\n"
         f"  always the largest class    {result['majority_share']:.1%}"

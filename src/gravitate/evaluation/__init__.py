@@ -1,1 +1,1 @@
-"""Points to values: in process, on workers or through a command. Not part of the public interface."""
+"""Points to values: in process, on workers or through a command. Not public."""

@@ -33,7 +33,8 @@ def open_evaluator(objective: Work, workers: Any, timeout: float | None) -> Iter
     if isinstance(workers, Executor) or is_dask_client(workers):
         if timeout is not None:
             raise ValueError(
-                f"timeout cannot be enforced on a {type(workers).__name__}, which has no way to stop "
+                f"timeout cannot be enforced on a {type(workers).__name__}, which has no way "
+                "to stop "
                 "a running task. Give workers as a count, or set the limit inside the objective."
             )
         pool = SharedWorkers(objective, workers)

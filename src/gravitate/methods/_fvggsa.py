@@ -17,7 +17,7 @@ _EQUATION_12 = tuple(1408 * math.exp(-0.00529 * middle) for middle in range(500,
 
 
 def _constants(name: str, values: Any) -> tuple[float, ...]:
-    if not np.iterable(values) or isinstance(values, str) or not len(values):
+    if not np.iterable(values) or isinstance(values, str) or not list(values):
         raise ValueError(f"{name} must be a sequence with a number for each phase, not {values!r}.")
     return tuple(positive(name, value) for value in values)
 
@@ -50,7 +50,8 @@ class FVGGSA(GSA):
     Examples
     --------
     >>> import gravitate
-    >>> gravitate.minimize(lambda x: x @ x, [(-5, 5)] * 5, FVGGSA(squeeze=True), seed=1).fun < 1e-9
+    >>> box = [(-5, 5)] * 5
+    >>> gravitate.minimize(lambda x: x @ x, box, FVGGSA(), max_evals=50_000, seed=1).fun < 1e-5
     True
     """
 

@@ -49,7 +49,7 @@ class GGSA(GSA):
     power: float = amount(3.0)
 
     def velocity(self, swarm: Swarm, search: Search) -> Array:
-        late = self.progress(swarm, search) ** self.power
+        late: float = self.progress(swarm, search) ** self.power
         return (
             random_share(swarm.v, search.rng)
             + self.c * (1 - late) * self.acceleration(swarm, search)

@@ -22,6 +22,7 @@ _SUITED_WIDTHS = (0.005, 20.0)
 class ScaleWarning(UserWarning):
     """The box is far from the size that the method's G0 suits.
 
+    >>> import warnings
     >>> warnings.filterwarnings("ignore", category=ScaleWarning)
     """
 

@@ -69,7 +69,7 @@ def _counting(dim: int) -> Array:
 
 @cache
 def _michalewicz_coordinate(index: int) -> float:
-    """The function is separable, and each term is least at the ridge nearest to pi / 2 or next to it."""
+    """The function is separable, and each term is least close to its deepest ridge."""
     ridges = pi * np.sqrt((np.arange(index) + 0.5) / index)
     ridge = ridges[scalable.michalewicz_terms(ridges, index).argmin()]
     found = minimize_scalar(

@@ -1,4 +1,4 @@
-"""The CEC 2015 learning-based suite (Liang, Qu, Suganthan and Chen 2014), as its program computes it."""
+"""The CEC 2015 learning-based suite (Liang et al. 2014), as its program computes it."""
 
 import os
 from dataclasses import dataclass

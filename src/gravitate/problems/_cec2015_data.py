@@ -25,11 +25,12 @@ class Instance(NamedTuple):
 def seeded(number: int, dim: int, components: int, seed: int) -> Instance:
     """An instance of the same kind as the official one. Its results are not comparable."""
     rng = np.random.default_rng([seed, number, dim])
+    halve = components > 5  # Biases stay within 500, as the official ones do.
     return Instance(
         rng.uniform(-80, 80, (components, dim)),
         np.array([random_rotation(dim, rng) for _ in range(components)]),
         np.array([rng.permutation(dim) for _ in range(components)]),
-        100.0 * ((np.arange(components) + 1) // 2 if components > 5 else np.arange(components)),
+        100.0 * ((np.arange(components, dtype=float) + halve) // (1 + halve)),
     )
 
 

@@ -171,7 +171,7 @@ def schaffer_4(x: Array) -> Array:
 
 
 def shubert(x: Array) -> Array:
-    i = np.arange(1, 6)
+    i = np.arange(1.0, 6.0)
     return total(i * cos((i + 1) * x[:, :, None] + i)).prod(axis=1)
 
 

@@ -1,4 +1,4 @@
-"""The papers' suites: functions of the catalogue under each paper's numbers, boxes and dimensions."""
+"""The papers' suites: functions of the catalogue under each paper's numbers and boxes."""
 
 from dataclasses import dataclass, replace
 from typing import Any

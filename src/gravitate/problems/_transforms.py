@@ -11,7 +11,7 @@ from gravitate.problems._scalable import sphere
 
 
 def rotate_rows(rows: Array, matrix: Array) -> Array:
-    """Return rows @ matrix.T, a row at a time, so that no value depends on the size of its batch."""
+    """Return rows @ matrix.T, a row at a time, so that no value depends on its batch."""
     rotated: Array = (rows[:, None, :] @ matrix.T)[:, 0]
     return rotated
 

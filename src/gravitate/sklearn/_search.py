@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from sklearn import model_selection
-from sklearn.utils import check_random_state
+from sklearn.utils import assert_all_finite, check_random_state
 from sklearn.utils.multiclass import type_of_target
 
 from gravitate._minimize import maximize
@@ -30,6 +30,8 @@ def make_folds(
 
     A count of folds respects classes and groups. With a seed in `shuffle`, it also shuffles.
     """
+    if classifier and y is not None:
+        assert_all_finite(np.asarray(y), input_name="y")
     if cv is None or isinstance(cv, Integral):
         count = 5 if cv is None else cv
         stratified = classifier and y is not None and type_of_target(y) in ("binary", "multiclass")

@@ -137,7 +137,7 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         if self.refit:
             self.best_estimator_ = self._with(self.best_params_).fit(X, y, **fit_params)
             for name in ("classes_", "n_features_in_", "feature_names_in_"):
-                vars(self).pop(name, None)
+                self.__dict__.pop(name, None)
                 if hasattr(self.best_estimator_, name):
                     setattr(self, name, getattr(self.best_estimator_, name))
         return self

@@ -1,7 +1,6 @@
 """Search over subsets of features, as Gu and Pan (2013, section 5.2) encode them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -15,8 +14,9 @@ from gravitate.sklearn._search import search
 
 #: Every coordinate spans the box that the published G0 suits.
 _REACH = 100.0
-#: A named swarm gets this many agents, as budgets here are small.
-_POPULATION = 20
+#: For a swarm that is given by name. Budgets here are small, and with the published G it settles
+#: on one subset within a few iterations.
+_POPULATION, _GRAVITY = 20, {"g0": 2000.0, "alpha": 3.0}
 _REWARDS: dict[str, Callable[[int, int], float]] = {
     "share": lambda kept, total: 1 - kept / total,
     "inverse": lambda kept, total: 1 / kept,  # Eq. 29
@@ -91,6 +91,7 @@ def _most_features(limit: Any, features: int) -> int:
 
 def _method(given: Any) -> methods.Method[Any]:
     method = methods.get(given)
-    if isinstance(given, str) and "population" in [field.name for field in fields(method)]:
-        return methods.get(method, population=_POPULATION)
-    return method
+    if not isinstance(given, str) or not hasattr(method, "population"):
+        return method
+    gravity = _GRAVITY if getattr(method, "g0", None) == _REACH else {}
+    return methods.get(method, population=_POPULATION, **gravity)

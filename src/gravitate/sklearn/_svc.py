@@ -26,7 +26,7 @@ class GravitySVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     method : str or settings
-        Any of gravitate's. A swarm that is given by name has 20 agents.
+        Any of gravitate's. A swarm that is given by name has 20 agents and a livelier G.
     max_evals : int
         The candidates to try. Repeats count, but are not fitted again.
     max_features : float, int or None
@@ -106,7 +106,7 @@ class GravitySVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         >>> GravitySVC.paper(max_evals=1000).theta
         0.8
         """
-        settings = {
+        settings: dict[str, Any] = {
             "method": methods.MGSA(),
             "max_evals": 2000,
             "max_features": None,

@@ -45,7 +45,8 @@ def summary(experiment: Experiment) -> Table:
         "summary",
         "Errors, success and cost",
         "Success is an error within the target, and evaluations to target are the mean of the runs "
-        "that succeed. A run has converged within 2 % of its own final value. Failed runs are left out.",
+        "that succeed. A run has converged within 2 % of its own final value. Failed runs "
+        "are left out.",
         ["Problem", "D", "Method", "Runs", "Failed", "Missing", "Target", *_SUMMARY.values()],
         folded=True,
     )
@@ -72,8 +73,8 @@ def tests(experiment: Experiment, baseline: str) -> tuple[Table, Table]:
     details = Table(
         "tests",
         f"Tests against {baseline}",
-        "Holm's correction runs over the problems, for each method. t has n - 1 degrees of freedom, "
-        "as in Sun et al. (2016), and is negative where the method is the better.",
+        "Holm's correction runs over the problems, for each method. t has n - 1 degrees of "
+        "freedom, as in Sun et al. (2016), and is negative where the method is the better.",
         ["Problem", "D", "Method", "Rank-sum p", "Holm p", "Outcome", "t", "t-test p"],
         folded=True,
     )
@@ -119,8 +120,8 @@ def ranking(experiment: Experiment) -> tuple[Table, statistics.Ranking] | None:
     result = statistics.friedman(np.array(complete))
     p = "Friedman's test needs three methods, two problems and some difference."
     note = (
-        f"By median error, on the {len(complete)} of {len(found)} problems that every method has runs of. "
-        f"{p if result.p is None else f'Friedman p = {result.p:.2g}.'} "
+        f"By median error, on the {len(complete)} of {len(found)} problems that every method "
+        f"has runs of. {p if result.p is None else f'Friedman p = {result.p:.2g}.'} "
         f"The critical difference (Nemenyi, 5 %) is {result.critical_difference:.2f}."
     )
     order = result.mean_ranks.argsort(kind="stable")

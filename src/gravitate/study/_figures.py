@@ -15,7 +15,7 @@ from gravitate.study._statistics import Ranking
 
 #: The errors whose share reached is a run's score, as in the BBOB tradition.
 TARGETS = np.logspace(2, -8, 51)
-STYLE = {
+STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "gravitate",
     "text.parse_math": False,

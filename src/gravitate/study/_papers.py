@@ -60,7 +60,8 @@ PAPERS = {
         | _all("VIII", "zhang2018", "Scalability"),
         notes=(
             "Test suite 2 is CEC 2015 in its earlier revision, which the paper's errors on f113 "
-            "imply. The paper shows its sweeps of k and gm only as figures, so they have no verdicts.",
+            "imply. The paper shows its sweeps of k and gm only as figures, so they have no "
+            "verdicts.",
         ),
     ),
     "giladi2020": Paper(
@@ -75,7 +76,8 @@ PAPERS = {
         of_values=("7", "8", "9", "10", "11", "12"),
         labels={"CSGSA": ["csgsa", "csgsa(kernel=wide)"], "PSO": ["pso", "damped pso"]},
         notes=(
-            "CSGSA evaluates 2N points an iteration, so at equal iterations it has twice the budget "
+            "CSGSA evaluates 2N points an iteration, so at equal iterations it has twice the "
+            "budget "
             "of the others. The damped PSO is a common form, not the one that the paper states.",
         ),
     ),

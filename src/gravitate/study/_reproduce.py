@@ -7,14 +7,13 @@ from typing import Any
 from gravitate._checks import require, unknown, warn
 from gravitate.evaluation.workers import worker_count
 from gravitate.study._papers import PAPERS
-from gravitate.study._plan import Cell, Plan, build_plan, override, read_keys
+from gravitate.study._plan import READY, Cell, Plan, build_plan, override, read_keys
 from gravitate.study._report import Section, write_report
 from gravitate.study._results import Results
 from gravitate.study._runner import run_plan
 from gravitate.study._samples import experiments
 from gravitate.study._tables import Table
 from gravitate.study._verdicts import compare
-from gravitate.study._plan import READY
 
 #: A quick pass has this many runs, problems in each experiment, and evaluations at most.
 QUICK_RUNS, QUICK_PROBLEMS, QUICK_EVALS = 2, 3, 100_000
@@ -42,7 +41,8 @@ def reproduce_paper(
         changes["data_dir"] = data
         if data is None:
             warn(
-                "Without --data, the CEC 2015 problems are an unofficial instance and get no verdicts."
+                "Without --data, the CEC 2015 problems are an unofficial instance and get no "
+                "verdicts."
             )
     sonar = None
     if name == "gu2013" and data is None:

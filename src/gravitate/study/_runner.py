@@ -12,7 +12,7 @@ from gravitate.study._plan import Plan
 from gravitate.study._store import Store
 from gravitate.study._trial import Outcome, Trials
 
-#: Runs that end within this many seconds of a write wait for the next, as each write syncs the disk.
+#: Runs that end within this many seconds of a write wait for the next, as writes sync the disk.
 _WRITE_INTERVAL = 0.2
 
 
@@ -49,6 +49,7 @@ def run_plan(plan: Plan, path: Path, workers: Any, progress: bool) -> int:
             store.flush()
     if failed:
         warn(
-            f"{failed} of {done} runs failed; running the study again retries them. The first: {first_failure}"
+            f"{failed} of {done} runs failed; running the study again retries them. The "
+            f"first: {first_failure}"
         )
     return done

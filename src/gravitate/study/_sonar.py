@@ -55,7 +55,8 @@ def sonar_table(X: Any, y: Any, folder: Path, quick: bool, workers: int, progres
     table = Table(
         "sonar",
         "Accuracy on Sonar, in per cent",
-        f"{FOLDS} shuffled, stratified folds, the paper's settings, and {evals:,} candidates a search. "
+        f"{FOLDS} shuffled, stratified folds, the paper's settings, and {evals:,} candidates "
+        "a search. "
         "Selecting on the test fold scores each candidate on the rows that then measure it, so it "
         "is high even with shuffled labels, where chance is about 50. Only the nested figures, and "
         "the plain SVM's, estimate accuracy on new data.",

@@ -12,10 +12,19 @@ Cell: TypeAlias = str | int | float | None
 MISSING = "\N{EN DASH}"
 _LATEX = {
     **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", MISSING: "--"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    MISSING: "--",
     # After a line break, these would be read as its options.
-    **{"[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "\r": " "},
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "\n": " ",
+    "\r": " ",
 }
 
 
@@ -44,7 +53,10 @@ class Table:
         return any(isinstance(row[column], str) for row in self.rows)
 
     def to_text(self) -> str:
-        lines = [self.header, *([self.show(cell) for cell in row] for row in self.rows)]
+        lines: list[list[str]] = [
+            self.header,
+            *([self.show(cell) for cell in row] for row in self.rows),
+        ]
         formats = [
             f"{'<' if self.is_text(column) else '>'}{max(len(line[column]) for line in lines)}"
             for column in range(len(self.header))

@@ -91,7 +91,8 @@ def _typed_columns(layout: Layout, decimal: str | None) -> tuple[dict[str, Any],
                     f"column {name!r} mixes decimal points with commas, as in {doubt!r}"
                 )
             raise ValueError(
-                f"{doubt!r} in column {name!r} may have a decimal comma or thousands: give --decimal"
+                f"{doubt!r} in column {name!r} may have a decimal comma or thousands: give "
+                "--decimal"
             )
         used.add(mark := min(marks) if len(marks) == 1 else ".")
         columns[name] = np.array(
@@ -114,7 +115,8 @@ def _number(cell: str, mark: str, name: str, line: int) -> float:
     value = parse_number(cell, mark)
     if value is None or abs(value) > 1e150:
         raise ValueError(
-            f"line {line} has {cell[:40]!r} in column {name!r}, which holds numbers; mend it or leave it empty"
+            f"line {line} has {cell[:40]!r} in column {name!r}, which holds numbers; mend it "
+            "or leave it empty"
         )
     return value
 
@@ -146,8 +148,8 @@ def _labels(column: Any, name: str, folds: int) -> Any:
     ):
         kind = "is continuous" if numeric else "does not hold classes"
         raise ValueError(
-            f"The target {name!r} {kind}, with {len(counts)} different values; select needs at most "
-            f"{_MAX_CLASSES} classes, so choose another with --target."
+            f"The target {name!r} {kind}, with {len(counts)} different values; select needs "
+            f"at most {_MAX_CLASSES} classes, so choose another with --target."
         )
     if rare:
         raise ValueError(

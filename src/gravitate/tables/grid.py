@@ -98,7 +98,7 @@ def _read_workbook(path: Path, sheet: str | None) -> Grid:
         warnings.simplefilter("ignore")  # Of styles and extensions, which play no part.
         try:
             unpacked = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
-            book = (
+            book: Any = (
                 openpyxl.load_workbook(file, read_only=True, data_only=True)
                 if unpacked <= 5 * MAX_BYTES
                 else None

@@ -20,9 +20,9 @@ def find_layout(lines: list[Line], header: bool | None, target: str | None, ragg
     if not lines or (typical := median(line.filled for line in lines)) < 2:
         raise ValueError("it needs at least two columns: the features and the target")
     body = [line for line in lines if not line.cells[0].startswith("# ")] or lines
-    while len(body) > 1 and _is_note(body[-1], typical):
+    while len(body) > 1 and _is_note(body[-1], typical / 4):
         body.pop()
-    while len(body) > 1 and _is_note(body[0], typical):
+    while len(body) > 1 and _is_note(body[0], typical / 2):
         body.pop(0)
     first = _first_data_line(body)
     top = max(range(first), key=lambda index: (body[index].filled, index), default=0)
@@ -51,8 +51,8 @@ def find_layout(lines: list[Line], header: bool | None, target: str | None, ragg
     )
 
 
-def _is_note(line: Line, typical: float) -> bool:
-    return line.filled <= max(1, typical / 4) and not looks_numeric(next(filter(None, line.cells)))
+def _is_note(line: Line, most_cells: float) -> bool:
+    return line.filled <= max(1, most_cells) and not looks_numeric(next(filter(None, line.cells)))
 
 
 def _first_data_line(lines: list[Line]) -> int:

@@ -91,4 +91,5 @@ class Axes:
         )
         dip = np.where(useful, heights[:, 1:-1] - depths, np.inf).argmin(axis=1)
         vertices = x[axis, dip + 1] + offsets[axis, dip]
-        return np.where(useful[axis, dip], vertices, halves)
+        places: Array = np.where(useful[axis, dip], vertices, halves)
+        return places

@@ -6,7 +6,7 @@ Equation numbers are those of Hansen's tutorial (arXiv:1604.00772).
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -79,7 +79,8 @@ class Cloud:
         self.paths[1] /= scale**0.5
         self.sigma, self.drift = self.sigma * scale**0.5, 0.0
         try:
-            self.root = np.linalg.cholesky(self.covariance) if full else abs(self.covariance) ** 0.5
+            root: Any = np.linalg.cholesky(self.covariance) if full else abs(self.covariance) ** 0.5
+            self.root = root
         except np.linalg.LinAlgError:  # Flat to rounding, so go on with the last shape.
             self.covariance = self.root @ self.root.T * (1 + 1e-12 * np.eye(len(self.root)))
 

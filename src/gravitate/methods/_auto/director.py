@@ -42,7 +42,7 @@ class Director:
     #: How far probes travel. A short way means a rugged landscape, where restarts are in vain.
     travel: float = 0.0
     restarts_until: int = 0
-    #: Whether some of the first points failed or were infeasible.
+    #: Whether any point has failed or been infeasible.
     walls: bool = False
     #: On a small budget, the surface while it waits for its turn.
     model: Model | None = None
@@ -67,20 +67,19 @@ class Director:
             self.difference = phase.step
         elif isinstance(phase, Probe):
             if self.step != "polish":
-                travel = float(np.abs(phase.x - phase.origin).mean())
+                travel = 0.0 if phase.blocked else float(np.abs(phase.x - phase.origin).mean())
                 self.travel = travel if self.step == "probe" else (self.travel + travel) / 2
-            if gained and not phase.converged:
+            if gained and not phase.converged and not self.walls:
                 self.agenda.insert(0, "finish")
-        elif gained and self.step in ("axes", "collapse", "tide"):
+        elif gained and self.step in ("axes", "walls", "collapse", "tide"):
             self.agenda.insert(0, "polish")
 
     def _open(self, search: Search) -> None:
         scatter = self.phase
-        assert isinstance(scatter, Scatter) and scatter.values is not None
+        assert isinstance(scatter, Scatter)
         if self.best_value >= FAILED:
             self.agenda = ["scatter"]
             return
-        self.walls = bool(scatter.values.max() >= INFEASIBLE)
         leaders = scatter.values.argsort(kind="stable")[: max(len(scatter.values) // 4, 2)]
         self.centre = scatter.points[leaders[scatter.values[leaders] < FAILED]].mean(axis=0)
         if search.budget <= min(100 * search.dim, MAX_POINTS) and search.dim <= MAX_FULL_METRIC:
@@ -88,8 +87,7 @@ class Director:
         self.agenda = ["model", "smoothness", "probe", "remodel", "axes", "restart"]
         if len(search.x0):
             self.agenda.append("nearby")
-        if self.walls:
-            self.agenda.append("tide")
+        self.agenda.append("walls")
 
     def _can_nudge(self, search: Search) -> bool:
         return search.dim <= MAX_STENCIL_DIM and self.best_value < INFEASIBLE
@@ -152,7 +150,7 @@ class Director:
 
     def _begin_reprobe(self, search: Search) -> Phase | None:
         scatter = self.phase
-        assert isinstance(scatter, Scatter) and scatter.values is not None
+        assert isinstance(scatter, Scatter)
         best = scatter.values.argmin()
         until = _until(search, 0.3, 300)
         return self._probe(scatter.points[best], float(scatter.values[best]), until, search)
@@ -161,6 +159,10 @@ class Director:
         """A starting point is a hint that the answer lies near it."""
         cloud = Cloud.around(self.best_x, 0.03)
         return Collapse(cloud, _until(search, 0.3), self.best_value, self.batch)
+
+    def _begin_walls(self, search: Search) -> Phase | None:
+        """A cloud shrinks too soon against a wall, and the tide slides along it."""
+        return self._begin_tide(search) if self.walls else None
 
     def _begin_collapse(self, search: Search) -> Phase | None:
         centre, self.centre = self.centre, None

@@ -11,7 +11,7 @@ def round_up(count: int, multiple: int) -> int:
 
 
 def has_settled(best: float, worst: float, rival: float) -> bool:
-    """Whether a population's values agree to rounding, or so nearly that they will not reach `rival`."""
+    """Whether values agree to rounding, or so nearly that they will not reach `rival`."""
     spread = worst - best
     if best >= INFEASIBLE > rival:
         rival = 0.0

@@ -2,6 +2,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gravitate._scores import INFEASIBLE
 from gravitate._types import Array
 from gravitate.methods._auto.director import MAX_STENCIL_DIM, Director
 from gravitate.methods._auto.limits import round_up
@@ -65,6 +66,7 @@ class Auto(Method[AutoState]):
         director, best = state.director, values.argmin()
         if values[best] < director.best_value:
             director.best_x, director.best_value = state.points[best].copy(), float(values[best])
+        director.walls = director.walls or bool(values.max() >= INFEASIBLE)
         if hasattr(director.phase, "until"):  # A budget that comes from max_time can shrink.
             director.phase.until = min(director.phase.until, search.budget)
         if director.phase.update(values[: state.wanted], search):

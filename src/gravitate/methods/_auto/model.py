@@ -98,4 +98,4 @@ class Model:
 
 
 def _unit(numbers: Array) -> Array:
-    return (numbers - numbers.min()) / (np.ptp(numbers) or 1)
+    return (numbers - numbers.min()) / (float(np.ptp(numbers)) or 1.0)

@@ -11,13 +11,16 @@ from gravitate.methods._auto.line import next_step
 from gravitate.methods._auto.smoothness import FINE
 from gravitate.methods._base import Search
 
+#: A descent cannot slide along a wall of infeasible or failed points, so it gives up at one.
+_MAX_BLOCKED = 3
+
 
 @dataclass(slots=True)
 class Probe:
     origin: Array
     x: Array
     value: float
-    #: The step of the differences, and whether they are central. Forward ones serve until they stall.
+    #: The step of the differences. They are forward ones until those stall, and then central.
     step: float
     central: bool
     #: The evaluation count at which to stop, and a value from elsewhere that it has to beat.
@@ -37,6 +40,7 @@ class Probe:
     #: The length of recent moves, and whether the minimum is known to rounding.
     stride: float = 0.0
     converged: bool = False
+    blocked: int = 0
 
     @classmethod
     def start(
@@ -121,6 +125,9 @@ class Probe:
     def _search(self, values: Array) -> bool:
         """Take in values along the line, and move once its minimum is known well enough."""
         self.trials = np.concatenate([self.trials, np.array([self.steps, values - self.value]).T])
+        self.blocked += bool(values.max() >= INFEASIBLE)
+        if self.blocked > _MAX_BLOCKED:
+            return True
         reach = float(np.abs(self.direction).max())
         step = next_step(self.trials.tolist(), float(self.gradient @ self.direction), 4 / reach)
         if step is not None and step * reach > 1e-15:

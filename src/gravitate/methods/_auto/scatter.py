@@ -1,6 +1,8 @@
 """Points that are evaluated once, to choose a start from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from gravitate._types import Array
 from gravitate.methods._base import Search
@@ -9,7 +11,7 @@ from gravitate.methods._base import Search
 @dataclass(slots=True)
 class Scatter:
     points: Array
-    values: Array | None = None
+    values: Array = field(default_factory=lambda: np.empty(0))
 
     def propose(self, search: Search) -> Array:
         return self.points

@@ -1,0 +1,178 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gravitate.tables.dataset import read_dataset
+from gravitate.tables.numbers import parse_number
+
+pytestmark = pytest.mark.usefixtures("cli")
+
+
+def make_frame(rows=60):
+    rng = np.random.default_rng(0)
+    sick = np.arange(rows) % 2
+    frame = pd.DataFrame(
+        {
+            "größe": (1500 + 400 * sick + 99 * rng.normal(size=rows)).round(2),
+            "noise": rng.normal(size=rows).round(3),
+            "city": rng.choice(["Köln", "Bonn", "Zürich"], rows),
+            "count": rng.integers(0, 9, rows),
+            "Class": np.where(sick, "yes", "no"),
+        }
+    )
+    frame.loc[[0, 7], "noise"] = np.nan
+    return frame
+
+
+FRAME = make_frame()
+CLEAN = FRAME.to_csv(index=False, lineterminator="\n")
+
+
+def saved(content, name="t.csv"):
+    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return Path(name)
+
+
+def check(data, names=True):
+    expected = FRAME.iloc[:, :-1]
+    assert list(data.X) == (list(expected) if names else [f"column {n}" for n in range(1, 5)])
+    pd.testing.assert_frame_equal(
+        data.X.set_axis(list(expected), axis=1), expected, check_dtype=False
+    )
+    assert list(data.y) == list(FRAME.Class)
+
+
+def as_text(frame=FRAME, **options):
+    return frame.to_csv(**{"index": False, "lineterminator": "\n"} | options)
+
+
+VARIANTS = {
+    "tabs": as_text(sep="\t"),
+    "semicolons": as_text(sep=";", decimal=","),
+    "quoted commas": as_text(decimal=","),
+    "spaces": FRAME.to_string(index=False),
+    "padded": CLEAN.replace(",", " , "),
+    "all quoted": as_text(quoting=csv.QUOTE_ALL),
+    "thousands": as_text(FRAME.assign(größe=FRAME["größe"].map("{:,}".format))),
+    "question marks": as_text(na_rep="?"),
+    "NA": as_text(na_rep="NA"),
+    "title": "Survey, spring\n\nExported today\n" + CLEAN,
+    "padded title": "Survey;;;;\n;;;;\n" + as_text(sep=";", decimal=",") + ";;;;\nSource: us;;;;\n",
+    "hint": "sep=;\n" + as_text(sep=";"),
+    "blank rows": "\n" + CLEAN.replace("\n", "\n\n"),
+    "trailing commas": CLEAN.replace("\n", ",\n"),
+    "pandas index": as_text(index=True),
+    "R row names": as_text(index=True, index_label=False),
+    "ids and constants": as_text(
+        FRAME.assign(id=[f"P{n}" for n in range(60)], k=1)[["id", "k", *FRAME]]
+    ),
+    "no label": CLEAN + "1,2,Bonn,3,\n",
+    "old Mac": CLEAN.replace("\n", "\r"),
+    **{
+        e: CLEAN.replace("\n", "\r\n").encode(e)
+        for e in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")
+    },
+}
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_a_table_as_people_save_it(variant):
+    check(read_dataset(saved(VARIANTS[variant])))
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"sep": ";", "decimal": ","}, {"sep": " ", "decimal": ",", "na_rep": "?"}]
+)
+@pytest.mark.parametrize("title", ["", "My data\n"])
+def test_no_header(options, title):
+    check(read_dataset(saved(title + as_text(header=False, **options))), names=False)
+
+
+def test_headers_that_are_not_text_above_numbers():
+    for frame in (
+        FRAME[["city", "Class"]],
+        FRAME[["noise", "größe", "count"]]
+        .set_axis(range(3), axis=1)
+        .replace({2: {n: n % 2 for n in range(9)}}),
+    ):
+        data = read_dataset(saved(as_text(frame)))
+        assert (len(data.y), data.target) == (60, str(frame.columns[-1]))
+
+
+def test_workbooks():
+    with pd.ExcelWriter("t.xlsx") as writer:
+        pd.DataFrame({"Notes": ["See the next sheet"]}).to_excel(writer, sheet_name="About")
+        FRAME.to_excel(writer, sheet_name="Data", index=False, startrow=2, startcol=1)
+        writer.sheets["Data"]["A1"] = "Survey"
+    check(read_dataset(Path("t.xlsx")))
+    with pd.ExcelWriter("t.xlsx", mode="a") as writer:
+        FRAME.to_excel(writer, sheet_name="More", index=False)
+    with pytest.raises(ValueError, match="Data, More: choose one with --sheet"):
+        read_dataset(Path("t.xlsx"))
+    check(read_dataset(Path("t.xlsx"), sheet="More"))
+
+
+@given(st.floats(-1e12, 1e12))
+def test_numbers_with_either_decimal_mark(value):
+    text = f"{value:,}"
+    assert parse_number(text, ".") == parse_number(text.translate({44: ".", 46: ","}), ",") == value
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "cause"),
+    [
+        (as_text(FRAME.assign(Class="yes")), "", "only one class"),
+        (CLEAN + "1,2,Bonn,3,maybe\n", "", "'maybe' of 'Class' has 1 of the 5"),
+        (CLEAN, "--target noise", "continuous"),
+        (CLEAN, "--target clas", "did you mean Class"),
+        (CLEAN + "1,2,Bonn,3,4,yes\n", "", "line 62 has 6 cells"),
+        (CLEAN + "12 kg,2,Bonn,3,yes\n", "", "line 62 has '12 kg'"),
+        (CLEAN + "1e999,2,Bonn,3,yes\n", "", "line 62"),
+        ("a;y\n" + "1,234;p\n2,345;q\n" * 9, "", "give --decimal"),
+        ("a,y\n" + "1,p\n" * 9000, "", "more than 5,000 rows"),
+        ("a,y\n" + "1,p\n1,q\n" * 9, "", "no usable features"),
+        ("", "", "two columns"),
+        (b"\x89PNG\0\0\1", "", "not"),
+        (b"PK\3\4junk", "", "damaged"),
+        (CLEAN, "--out t.csv", "overwrite"),
+        (CLEAN, "--out r.pdf", ".xlsx"),
+    ],
+    ids=lambda value: str(value)[-20:],
+)
+def test_what_cannot_be_used_is_named(cli, content, flags, cause):
+    assert cli(f"select {saved(content)} {flags}").refused(cause)
+
+
+def test_select(cli):
+    saved(as_text(FRAME[["Class", *FRAME.columns[:-1]]].rename(columns={"größe": "=size"})))
+    line = "select t.csv --target class --max-evals 30 --seed 1"
+    found = cli(f"{line} --json --out r.csv")
+    assert found.err.startswith(
+        "Read t.csv (UTF-8, comma-separated, header on line 1): 60 rows, 4 features"
+    )
+    assert (found.json["rows"], found.json["times_kept"]["=size"]) == (60, 5)
+    assert found.json["accuracy"] == pytest.approx(np.mean(found.json["fold_accuracies"]))
+    assert found.json["accuracy"] > 0.85
+    assert list(pd.read_csv("r.csv")) == ["'=size", *found.json["features"][1:], "Class"]
+    assert f"{found.json['accuracy']:.1%}" in cli(f"{line} --out r.xlsx").out
+    cell = openpyxl.load_workbook("r.xlsx").active["A1"]
+    assert (cell.value, cell.data_type) == ("=size", "s")
+
+
+def test_shuffled_labels_score_at_chance(cli):
+    """With so many features and so few rows, the search's own score is far above it."""
+    rng = np.random.default_rng(0)
+    saved(
+        as_text(
+            pd.DataFrame(rng.normal(size=(100, 40))).add_prefix("x").assign(y=np.arange(100) % 2)
+        )
+    )
+    assert cli("select t.csv --max-evals 60 --seed 1 --json").json["accuracy"] == pytest.approx(
+        0.5, abs=0.12
+    )
