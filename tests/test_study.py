@@ -96,8 +96,8 @@ def test_order_workers_and_additions_do_not_matter(cli):
 
 
 def test_flags(cli):
-    line = "study --methods gsa,dnlgsa --set k=5,10 --suite gu2013 --problems mine.py:loss --bounds=-1:1"
-    assert cli(f"{line} --dim 2 --runs 1 --max-evals 60 --workers 1").status == 0
+    line = "study --methods gsa,dnlgsa --set k=5,10 --suite gu2013 --problems mine.py:loss"
+    assert cli(f"{line} --bounds=-1:1 --dim 2 --runs 1 --max-evals 60 --workers 1").status == 0
     frame = study.load("study.db")
     assert (frame.problem.nunique(), frame.method.nunique(), len(frame)) == (13, 3, 39)
 
@@ -135,7 +135,8 @@ def test_peers_keep_to_the_budget_and_repeat(peer):
 
 
 def test_failed_runs_are_recorded_and_retried(cli):
-    line = "study --methods gsa --problems mine.py:crash,sphere --bounds 0:1 --dim 2 --runs 2 --max-evals 99"
+    line = "study --methods gsa --problems mine.py:crash,sphere --bounds 0:1"
+    line += " --dim 2 --runs 2 --max-evals 99"
     assert "2 of 4 runs failed" in cli(f"{line} --workers 2").err
     assert study.load("study.db").failure.str.contains("died").sum() == 2
     Path("mine.py").write_text(MINE + "crash = loss")
@@ -144,7 +145,8 @@ def test_failed_runs_are_recorded_and_retried(cli):
 
 
 def test_sigkill_and_a_second_process(cli):
-    line = "study --methods gsa,auto --problems mine.py:loss --bounds=-1:1 --dim 3 --runs 20 --max-evals 200"
+    line = "study --methods gsa,auto --problems mine.py:loss --bounds=-1:1"
+    line += " --dim 3 --runs 20 --max-evals 200"
     cli(f"{line} --out whole.db --workers 1")
     Path("slow").touch()
     processes = [start_command(*line.split(), "--workers", count) for count in (1, 2)]

@@ -18,7 +18,7 @@ _TAIL_BYTES, _SHOWN_LINES, _SHOWN_WIDTH = 65_536, 5, 200
 
 
 class Program:
-    """Runs `words` without a shell, with each {name} replaced, and reads the last line of output."""
+    """Runs `words` without a shell, with each {name} replaced, and reads the last line."""
 
     def __init__(self, words: Sequence[str], names: Iterable[str], timeout: float | None) -> None:
         self.words, self._names, self._timeout = tuple(words), list(names), timeout

@@ -62,7 +62,7 @@ def summary(experiment: Experiment) -> Table:
 
 
 def tests(experiment: Experiment, baseline: str) -> tuple[Table, Table]:
-    """Return each method's wins, ties and losses against the baseline, and the tests behind them."""
+    """Return each method's wins, ties and losses against the baseline, and their tests."""
     tally = Table(
         "wins",
         f"Against {baseline}",

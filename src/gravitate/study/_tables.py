@@ -61,16 +61,13 @@ class Table:
             f"{'<' if self.is_text(column) else '>'}{max(len(line[column]) for line in lines)}"
             for column in range(len(self.header))
         ]
-        return "\n".join(
-            [self.title, *("  ".join(map(format, line, formats)).rstrip() for line in lines)]
-        )
+        padded = ["  ".join(map(format, line, formats)).rstrip() for line in lines]
+        return "\n".join([self.title, *padded])
 
     def to_csv(self) -> str:
         """With every digit, and empty cells for what is missing."""
         text = io.StringIO()
-        csv.writer(text).writerows(
-            [safe_cell(cell) for cell in row] for row in [self.header, *self.rows]
-        )
+        csv.writer(text).writerows(map(safe_cell, row) for row in (self.header, *self.rows))
         return text.getvalue()
 
     def to_latex(self) -> str:

@@ -40,7 +40,7 @@ class _Figure(NamedTuple):
 def compare(
     name: str, found: list[Experiment], shortened: set[tuple[str, str]]
 ) -> tuple[Table, Table]:
-    """Return the count of each verdict, and every cell. `shortened` cases had less than the budget."""
+    """Return the count of each verdict, and every cell. `shortened` cases had a cut budget."""
     paper = PAPERS[name]
     with (Path(__file__).parent / "published" / f"{name}.csv").open(newline="") as file:
         figures = [_Figure(**row) for row in csv.DictReader(file)]

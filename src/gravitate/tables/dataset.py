@@ -64,7 +64,8 @@ def read_dataset(
     if not frame.shape[1]:
         raise ValueError(f"{path} has no usable features. {' '.join(notices)}")
     how = [*grid.how, *(f"decimal {MARKS[mark]}" for mark in marks - {"."}), *layout.how]
-    shape = f"{len(frame)} rows, {frame.shape[1]} features, target {target!r} with {len(set(y))} classes"
+    shape = f"{len(frame)} rows, {frame.shape[1]} features"
+    shape += f", target {target!r} with {len(set(y))} classes"
     return Dataset(frame, y, target, f"Read {path.name} ({', '.join(how)}): {shape}.", notices)
 
 

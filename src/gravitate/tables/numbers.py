@@ -12,7 +12,8 @@ _SHEET_ERROR = re.compile(r"#(div/0!|value!|ref!|num!|name\?|null!)")
 MARKS = {".": "points", ",": "commas"}
 _FORMS = {
     mark: re.compile(
-        rf"[+-]?(([1-9]\d{{0,2}}([{group} ']\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?"
+        rf"[+-]?(([1-9]\d{{0,2}}([{group} ']\d{{3}})+|\d+)"
+        rf"([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?"
     )
     for mark, group in (".,", ",.")
 }

@@ -98,4 +98,5 @@ class Model:
 
 
 def _unit(numbers: Array) -> Array:
-    return (numbers - numbers.min()) / (float(np.ptp(numbers)) or 1.0)
+    unit: Array = (numbers - numbers.min()) / (np.ptp(numbers) or 1)
+    return unit

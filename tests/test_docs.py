@@ -1,0 +1,53 @@
+"""The manual's examples run, page by page, and print what the page shows.
+
+A `python` block runs, and a `text` block right after it is its output. A block whose first line
+is `# name.ext` is saved as that file instead. In `sh` blocks, every `gravitate` command runs.
+"""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples(page, cli, capfd):
+    shutil.copytree(ROOT / "examples", "examples")
+    namespace = {"__name__": "__main__"}
+    for language, code, output in BLOCK.findall(page.read_text()):
+        if name := re.match(r"# (\w+\.\w+)\n", code):
+            Path(name[1]).write_text(code)
+        elif language == "python":
+            capfd.readouterr()
+            exec(code, namespace)
+            assert not output or capfd.readouterr().out == output
+        elif language == "sh":
+            for line in re.findall(r"^gravitate (.*)", code.replace("\\\n", ""), re.MULTILINE):
+                words = [
+                    sys.executable if w == "python" else w for w in shlex.split(line, comments=True)
+                ]
+                found = cli("", *words)
+                assert found.status == 0, (line, found.err)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
+    for path, anchor in targets:
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_pressure_vessel(capsys):
+    runpy.run_path(str(ROOT / "examples" / "pressure_vessel.py"), run_name="__main__")
+    assert capsys.readouterr().out.startswith("6059.71 at {'shell': 13, 'head': 7,")
