@@ -44,5 +44,6 @@ if __name__ == "__main__":
         found = Parallel(-1)(delayed(measure)(method, problem, evals, seed) for seed in range(10))
         label = ", ".join([name, *(f"{key}={value}" for key, value in settings.items())])
         what, form = (f"Error at {evals:,}", ".3g") if evals else ("Evaluations to 1e-5", ",.0f")
-        ours = f"{np.mean(found):{form}} ± {np.std(found, ddof=1) / 10**0.5:{form if not evals else '.1g'}}"
+        error = np.std(found, ddof=1) / len(found) ** 0.5
+        ours = f"{np.mean(found):{form}} ± {error:{'.1g' if evals else form}}"
         print(f"| {label} | {problem} | {what} | {reference:{form}} | {ours} |", flush=True)

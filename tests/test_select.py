@@ -133,6 +133,8 @@ def test_numbers_with_either_decimal_mark(value):
         (CLEAN, "--target clas", "did you mean Class"),
         (CLEAN + "1,2,Bonn,3,4,yes\n", "", "line 62 has 6 cells"),
         (CLEAN + "12 kg,2,Bonn,3,yes\n", "", "line 62 has '12 kg'"),
+        (CLEAN.replace("Class\n", "Class\nabout 12,,Bonn,3,yes\n"), "", "line 2 has 'about 12'"),
+        (CLEAN.encode() + b"1,2,K\xf6ln,3,yes\n", "", "not UTF-8"),
         (CLEAN + "1e999,2,Bonn,3,yes\n", "", "line 62"),
         ("a;y\n" + "1,234;p\n2,345;q\n" * 9, "", "give --decimal"),
         ("a,y\n" + "1,p\n" * 9000, "", "more than 5,000 rows"),

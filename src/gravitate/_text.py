@@ -35,8 +35,10 @@ def _detect(data: bytes) -> tuple[str, str]:
     head = data[:4096]
     if head.count(0) > len(head) / 4:  # UTF-16 without a mark: every other byte of ASCII is 0.
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be", "UTF-16"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252", "Windows-1252"
-    return "utf-8", "UTF-8"
+    text = "" if data.isascii() else data.decode("utf-8", errors="replace")
+    invalid, beyond_ascii = (
+        text.count("\ufffd") - data.count("\ufffd".encode()),
+        len(text) - len(text.encode("ascii", "ignore")),
+    )
+    # Mostly valid sequences mean UTF-8 with damage, which is reported and not guessed at.
+    return ("cp1252", "Windows-1252") if 2 * invalid > beyond_ascii else ("utf-8", "UTF-8")

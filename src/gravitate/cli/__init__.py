@@ -1,5 +1,6 @@
 """The `gravitate` command. Each command imports what it needs when it runs, so --help is quick."""
 
+import io
 import signal
 import sys
 import warnings
@@ -43,6 +44,8 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command. Wrong input exits with 2 and one sentence."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not cost a finished result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     # A scheduler's request to stop gets the same care as Ctrl-C.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

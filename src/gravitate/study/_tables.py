@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -67,7 +68,8 @@ class Table:
     def to_csv(self) -> str:
         """With every digit, and empty cells for what is missing."""
         text = io.StringIO()
-        csv.writer(text).writerows(map(safe_cell, row) for row in (self.header, *self.rows))
+        rows: list[Sequence[Cell]] = [self.header, *self.rows]
+        csv.writer(text).writerows(map(safe_cell, row) for row in rows)
         return text.getvalue()
 
     def to_latex(self) -> str:

@@ -29,6 +29,10 @@ def find_layout(lines: list[Line], header: bool | None, target: str | None, ragg
     if header is None:
         header = first > 0 or _looks_like_header(body, target)
     titles = body[top].cells if header else []
+    # Under the header, only a line without numbers, such as one of units, is not data.
+    first = next(
+        (k for k in range(top + 1, first) if any(map(looks_numeric, body[k].cells))), first
+    )
     rows = [line for line in body[max(first, 1) if header else 0 :] if line.cells != titles]
     if not rows:
         raise ValueError("it has no rows of data")
