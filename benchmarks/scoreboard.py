@@ -31,9 +31,9 @@ TUNED = [
 ]
 HELD_OUT = [
     ("bbob", 3, 600, 5),
-    ("bbob", 7, 35_000, 3),
+    ("bbob", 7, 21_000, 3),
     ("bbob", 15, 6_000, 5),
-    ("bbob", 40, 40_000, 3),
+    ("bbob", 30, 15_000, 3),
 ]
 #: Each part, and the step of the agenda without which it never runs.
 PARTS = {"probe": "smoothness", "restarts": "restart"}

@@ -104,6 +104,7 @@ def test_critical_difference_matches_demsar():
         ("10.0", [21, 22] * 9, "higher"),
         ("10.0", [1, 2] * 9, "lower"),
         ("10.0", [0, 60], "within noise"),
+        ("10.0", [1e3, 1e3, 1e9], "higher"),
         ("1e-30", [1e-12] * 2, "both solved"),
         ("0", [0.5, 0.51] * 9, "higher"),
         ("0.001", [0.0001] * 2, "agrees"),

@@ -1,5 +1,6 @@
 """The tables of one experiment."""
 
+import math
 import re
 from collections import Counter
 
@@ -106,6 +107,11 @@ def tests(experiment: Experiment, baseline: str) -> tuple[Table, Table]:
             )
         counts = ["{win} / {tie} / {loss}".format_map(counter) for counter in (by_rank, by_t)]
         tally.rows.append([method, *counts, by_rank["not tested"]])
+    runs = max(len(sample) for row in experiment.rows for sample in row.samples.values())
+    if runs < 30 and len(experiment.rows) * 2 / math.comb(2 * runs, runs) >= statistics.ALPHA:
+        tally.note += (
+            " With so few runs, no rank-sum test can be expected to survive the correction."
+        )
     return tally, details
 
 

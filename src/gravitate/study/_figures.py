@@ -46,7 +46,7 @@ def convergence_and_boxes(row: Row, palette: dict[str, str]) -> Any:
     everything = np.concatenate([sample.curves.ravel() for sample in samples.values()])
     above_zero = everything[(everything > 0) & (everything < np.inf)]
     logarithmic = (
-        everything.min() >= 0 and len(above_zero) and above_zero.max() / 300 > above_zero.min()
+        everything.min() >= 0 and len(above_zero) and above_zero.max() / 30 > above_zero.min()
     )
 
     def height(values: Array) -> Array:
@@ -70,7 +70,7 @@ def convergence_and_boxes(row: Row, palette: dict[str, str]) -> Any:
         )
     if logarithmic:
         curves.yaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
-        curves.yaxis.set_major_formatter(lambda power, _: f"1e{power:g}")
+        curves.yaxis.set_major_formatter(lambda p, _: f"{10**p:.2g}" if p % 1 else f"1e{p:g}")
     else:
         curves.yaxis.set_major_formatter(lambda value, _: f"{value:.5g}")
     curves.xaxis.set_major_locator(ticker.MaxNLocator(5))

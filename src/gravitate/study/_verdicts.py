@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 from gravitate import problems
+from gravitate._types import Array
 from gravitate.study import _statistics as statistics
 from gravitate.study._papers import PAPERS, Paper
 from gravitate.study._samples import Experiment, Row, Sample
@@ -20,7 +21,8 @@ RULE = (
     "A measured figure agrees if it is within one unit of the last printed decimal, or if the two "
     "errors or deviations are within a factor of 2, counts of evaluations within 25 %, or success "
     "rates within 20 points. Otherwise it is both solved if both are errors below 1e-8, and within "
-    "noise if it is a mean that Welch's test cannot tell from the published one at 1 %. Otherwise "
+    "noise if it is a mean that Welch's test cannot tell from the published one at 1 %, and either "
+    "the published mean lies among our runs or ours within a published deviation of it. Otherwise "
     "it is lower or higher. Times come from other machines and get no verdict."
 )
 VERDICTS = ("agrees", "both solved", "within noise", "lower", "higher")
@@ -62,7 +64,7 @@ def compare(
         "Every published figure",
         RULE,
         [*header, "Our method", "Runs", "Evaluations"],
-        digits=4,
+        digits=5,
     )
     tally: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     rows = {(e.name, row.problem.split()[0], row.dim): row for e in found for row in e.rows}
@@ -164,16 +166,22 @@ def _judge(
         agrees = high <= 2 * low or (published != 0 and exponent < 0 and gap <= 10.0**exponent)
         if not agrees and max(abs(low), abs(high)) < _SOLVED:
             return measured, "both solved"
-        if not agrees and kind.startswith("mean") and _is_noise(gap, sample, deviation, paper.runs):
-            return measured, "within noise"
+        if not agrees and kind.startswith("mean"):
+            offsets = sample.scores - (published - optimum)
+            if _is_noise(offsets, deviation, paper.runs):
+                return measured, "within noise"
     return measured, "agrees" if agrees else "lower" if measured < published else "higher"
 
 
-def _is_noise(gap: float, sample: Sample, published_deviation: float | None, runs: int) -> bool:
-    ours = statistics.deviation(sample.scores)
+def _is_noise(offsets: Array, published_deviation: float | None, runs: int) -> bool:
+    """`offsets` are our results less the published mean."""
+    gap, ours = abs(statistics.scaled(np.mean, offsets)), statistics.deviation(offsets)
     if ours is None or published_deviation is None or not (unit := max(ours, published_deviation)):
         return False
+    # On a few heavy-tailed runs, the test alone would excuse a gap of many decades.
+    if not (offsets.min() <= 0 <= offsets.max() or gap <= published_deviation):
+        return False
     test = stats.ttest_ind_from_stats(
-        gap / unit, ours / unit, len(sample), 0, published_deviation / unit, runs, equal_var=False
+        gap / unit, ours / unit, len(offsets), 0, published_deviation / unit, runs, equal_var=False
     )
     return bool(test.pvalue >= _NOISE_LEVEL)
