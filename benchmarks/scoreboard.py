@@ -127,4 +127,4 @@ if __name__ == "__main__":
         show("Held out", *run("held-out", HELD_OUT, ["auto", *PEERS], first_instance=101))
     if "ablation" in wanted:
         entrants = [{"name": Without(part=part), "label": f"no {part}"} for part in PARTS]
-        show("Ablation", *run("ablation", TUNED[:5], ["auto", *entrants]))
+        show("Ablation", *run("ablation", [*TUNED[:3], TUNED[4]], ["auto", *entrants]))

@@ -112,7 +112,7 @@ def tuning(data):
         for name in ("GravitySearchCV", "RandomizedSearchCV", "Optuna, TPE"):
             cells = []
             for X, y in data.values():
-                found = Parallel(-1)(delayed(tune)(name, scale(X), y, fits, s) for s in range(8))
+                found = Parallel(-1)(delayed(tune)(name, scale(X), y, fits, s) for s in range(5))
                 cells.append("{:.2f} %, {:.1f} s".format(*np.mean(found, axis=0)))
             print(f"| {fits} | {name} | {' | '.join(cells)} |", flush=True)
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas
 import psutil
 import pytest
 from helpers import BOX, Recorded, assert_same, bowl, is_gone, start_command, wait_until
@@ -279,3 +280,44 @@ def test_samples_of_format_1_carry_on():
         optimizer.tell(RUGGED(optimizer.ask()))
         np.testing.assert_allclose(optimizer.ask()[0], then["next"], rtol=1e-4, err_msg=name)
         assert finish(optimizer, RUGGED).fun <= then["fun"]
+
+
+def test_changed_data_is_another_problem(path):
+    config = {"centre": 1}
+    frame = pandas.DataFrame({"name": ["a"], "centre": [1.0]})
+    scope = {"CENTRE": 1}
+    cases = [
+        (lambda x: bowl(x - config["centre"]), (), lambda: config.update(centre=2)),
+        (lambda x, f: bowl(x - f.centre[0]), (frame,), lambda: frame.update({"centre": [2.0]})),
+        (
+            eval("lambda x: sum(abs(v - CENTRE) for v in x)", scope),
+            (),
+            lambda: scope.update(CENTRE=2),
+        ),
+    ]
+    for fun, args, change in cases:
+        minimize(fun, BOX, args=args, checkpoint=path, **SHORT)
+        change()
+        with pytest.raises(ValueError, match="objective has changed"):
+            minimize(fun, BOX, args=args, checkpoint=path, **SHORT)
+        path.unlink()
+
+
+def test_changed_options_or_constraints_are_another_problem(path):
+    def run(options, limit):
+        space = {"layers": Choice(options), "a": (0, 9)}
+        above = NonlinearConstraint(lambda p: p["a"] - limit, 0, np.inf)
+        return minimize(lambda p: p["a"], space, constraints=above, checkpoint=path, **SHORT)
+
+    assert run([[8], [64]], 3).fun == run([[8], [64]], 3).fun
+    for change in (([[4], [64]], 3), ([[8], [64]], 1)):
+        with pytest.raises(ValueError, match="another problem"):
+            run(*change)
+
+
+def test_a_hopeless_run_starts_afresh_when_mended(path):
+    for _ in range(2):
+        with pytest.raises(ZeroDivisionError) as caught:
+            minimize(lambda x: 1 / 0, BOX, on_error="skip", checkpoint=path, **SHORT)
+        assert caught.value.partial_result.nfev == 40
+    assert_same(minimize(bowl, BOX, checkpoint=path, **SHORT), minimize(bowl, BOX, **SHORT))

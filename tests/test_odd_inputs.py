@@ -196,3 +196,18 @@ def test_history_stays_bounded_when_every_batch_gains():
     assert len(history) <= 2049
     assert history[[0, -1]].tolist() == [[1, 0], [20_000, -9999]]
     assert np.diff(history[:, 0]).max() < 200
+
+
+@pytest.mark.parametrize("batch", [False, True])
+def test_a_masked_value_is_a_failure(method, batch):
+    def fun(x):
+        return np.ma.masked_less(x[..., 0], 0) + 1
+
+    result = minimize(fun, BOX, method, max_evals=200, seed=1, batch=batch)
+    assert (result.fun >= 1, result.nfail > 0) == (True, True)
+
+
+def test_values_near_the_least_float(method):
+    assert (
+        minimize(lambda x: 1e-300 * bowl(x), BOX[:1], method, max_evals=1200, seed=1).fun < 1e-299
+    )

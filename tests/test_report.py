@@ -81,7 +81,7 @@ def test_odd_samples_and_labels():
         ("'=1+1", table(folder / "medians.csv")[1][names[0]]),
     ]
     outcomes = [row["Outcome"] for row in table(folder / "tests.csv")]
-    assert outcomes == ["tie", "tie", *["not tested"] * 4]
+    assert outcomes == ["too few runs"] * 2 + [*["not tested"] * 4]
 
 
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=9))

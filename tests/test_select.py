@@ -68,6 +68,10 @@ VARIANTS = {
     "blank rows": "\n" + CLEAN.replace("\n", "\n\n"),
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "pandas index": as_text(index=True),
+    "shuffled index": as_text(FRAME.set_axis(np.arange(60) * 37 % 101), index=True),
+    "NumPy header": "# " + as_text(sep=" ", na_rep="nan"),
+    "units": CLEAN.replace("Class\n", "Class\ncm,cm,-,-,-\n"),
+    "a year as title": "2024,,,,\n" + CLEAN,
     "R row names": as_text(index=True, index_label=False),
     "ids and constants": as_text(
         FRAME.assign(id=[f"P{n}" for n in range(60)], k=1)[["id", "k", *FRAME]]
@@ -135,6 +139,9 @@ def test_numbers_with_either_decimal_mark(value):
         (CLEAN + "12 kg,2,Bonn,3,yes\n", "", "line 62 has '12 kg'"),
         (CLEAN.replace("Class\n", "Class\nabout 12,,Bonn,3,yes\n"), "", "line 2 has 'about 12'"),
         (CLEAN.encode() + b"1,2,K\xf6ln,3,yes\n", "", "not UTF-8"),
+        (CLEAN.replace(",yes", ',"yes', 1), "", "stray quotation mark (on line 3)"),
+        ("rent;y\n" + "762;p\n2.175;q\n" * 9, "", "give --decimal"),
+        ("a b c y\n" + "1 2 p\n3 4 q\n" * 9, "", "header has 4 cells"),
         (CLEAN + "1e999,2,Bonn,3,yes\n", "", "line 62"),
         ("a;y\n" + "1,234;p\n2,345;q\n" * 9, "", "give --decimal"),
         ("a,y\n" + "1,p\n" * 9000, "", "more than 5,000 rows"),
@@ -178,3 +185,15 @@ def test_shuffled_labels_score_at_chance(cli):
     assert cli("select t.csv --max-evals 60 --seed 1 --json").json["accuracy"] == pytest.approx(
         0.5, abs=0.12
     )
+
+
+def test_a_text_column_counts_as_one_feature(cli):
+    frame = pd.DataFrame(np.random.default_rng(0).choice(list("abcd"), (60, 6))).add_prefix("c")
+    saved(as_text(frame.assign(y=frame.c0 == "a")))
+    assert len(cli("select t.csv --max-evals 10 --seed 1 --json").json["features"]) <= 3
+
+
+def test_numbers_in_a_workbook_need_no_decimal_mark():
+    frame = FRAME.assign(größe=[f"{v:.2f}".replace(".", ",") for v in FRAME["größe"]])
+    frame.to_excel("t.xlsx", index=False)
+    check(read_dataset(Path("t.xlsx")))

@@ -150,3 +150,10 @@ def test_failed_fits():
         search.set_params(space={"C": (-2, -1)}).fit(X, Y)
     with pytest.raises(ValueError, match="did you mean gamma"):
         search.set_params(space={"gama": (0, 1)}).fit(X, Y)
+
+
+@pytest.mark.parametrize(("budget", "fitted"), [(50, 20), (15, 15)])
+def test_a_discrete_space_gets_its_whole_budget(budget, fitted):
+    space = {"degree": Integer(1, 5), "C": [1, 2, 3, 4]}
+    found = GravitySearchCV(SVC(), space, max_evals=budget, cv=2, random_state=0).fit(X, Y)
+    assert len({tuple(each.values()) for each in found.cv_results_["params"]}) == fitted

@@ -152,3 +152,20 @@ def test_engineering_designs(name):
 def test_bad_input(call, said):
     with pytest.raises((ValueError, TypeError), match=said):
         call()
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+@pytest.mark.parametrize("moved", [0, 4])
+def test_an_equality_in_any_units(unit, moved):
+    area = NonlinearConstraint(
+        lambda x: x[0] * x[1] - moved * unit**2, *[(4 - moved) * unit**2] * 2
+    )
+    result = minimize(
+        lambda x: x.sum() / unit, [(0, 5 * unit)] * 2, constraints=area, max_evals=300, seed=1
+    )
+    assert result.x / unit == pytest.approx([2, 2], rel=1e-3)
+
+
+def test_a_start_among_options_that_are_arrays():
+    space = {"w": Choice([np.zeros(2), np.ones(2)])}
+    assert Optimizer(space, x0={"w": np.ones(2)}).ask()[0]["w"].all()

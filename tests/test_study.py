@@ -190,6 +190,7 @@ def test_plans_as_windows_saves_them(encoding):
         ({"settings": {"populaton": 9}}, "did you mean population"),
         ({"methods": ["lshad"]}, "lshade"),
         ({"methods": ["gsa", "GSA"]}, "twice"),
+        ({"methods": [{"name": "lshade", "population": 9}]}, "did you mean population_size"),
         ({"methods": []}, "needs methods"),
         ({"suites": ["cec2041"]}, "cec2014"),
         ({"problems": ["mine.py:loss"]}, "needs bounds"),
@@ -213,6 +214,15 @@ def test_results_are_never_mixed_with_other_definitions(change):
     with pytest.raises(ValueError, match="already has runs"):
         study.run(SMALL | change, "a.db")
     assert Path("a.db").read_bytes() == before
+
+
+def test_changed_code_is_reported():
+    def plan(centre):
+        return SMALL | {"problems": {"name": lambda x: bowl(x - centre), "bounds": [0, 1]}}
+
+    study.run(plan(0), "a.db")
+    with pytest.warns(UserWarning, match="has changed"):
+        study.run(plan(1), "a.db")
 
 
 def test_foreign_and_newer_files_are_left_alone(cli):

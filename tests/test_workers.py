@@ -11,6 +11,8 @@ import pytest
 from helpers import BOX, Recorded, assert_same, bowl, is_gone
 
 from gravitate import Choice, minimize, problems
+from gravitate.evaluation.objective import Objective
+from gravitate.evaluation.remote import evaluate_here
 
 SHORT = {"max_evals": 150, "seed": 2}
 
@@ -164,3 +166,25 @@ def test_dask_survives_a_killed_worker(cluster, cli):
     assert_same(found, minimize(fun, BOX, "gsa", args=(False,), **SHORT))
     with pytest.raises(ValueError, match="cannot be enforced"):
         minimize(bowl, BOX, workers=client, timeout=1)
+
+
+def test_what_workers_write_is_not_lost(cli):
+    Path("model.py").write_text(
+        "trace = open('trace', 'a')\ndef f(x): print('said'); trace.write('x'); return x[0]"
+    )
+    assert cli("run model.py:f --bounds 0:1 --max-evals 20 --workers 2").out.count("said") == 20
+    assert Path("trace").read_text() == "x" * 20
+
+
+def test_points_that_turn_slow_are_reported_singly():
+    reports = evaluate_here(Objective(lambda x: time.sleep(0.11) or 1.0), np.zeros((9, 1)))
+    assert sum(len(report.values) for report in reports) == 1
+
+    def fun(x):
+        time.sleep(0.11 * (x[0] > 80))
+        return bowl(x)
+
+    with ThreadPoolExecutor(2) as pool:
+        assert_same(
+            minimize(fun, BOX, "gsa", workers=pool, **SHORT), minimize(bowl, BOX, "gsa", **SHORT)
+        )

@@ -1,7 +1,7 @@
 """SciPy's constraints, as one function from rows to values with limits."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from gravitate._space import Space
 from gravitate._types import Array
 from gravitate._variables import Choice
 
-#: An equality holds within this share of its right-hand side, or of 1 if that is more.
+#: An equality holds within this share of its `unit`.
 EQUALITY_TOLERANCE = 1e-8
 #: The violation of a constraint that is NaN or infinite.
 _UNDEFINED = 1e40
@@ -27,6 +27,8 @@ class Constraint:
     high: Array
     #: The coefficients, if it is linear.
     matrix: Array | None = None
+    #: The size of each equality: its right-hand side, or if that is less, 1 or its usual residual.
+    unit: Array | float = 1.0
 
     def violations(self, rows: Array) -> tuple[Array, Array]:
         """Return each row's total violation beyond tolerance, and its largest violation."""
@@ -34,7 +36,7 @@ class Constraint:
         with np.errstate(invalid="ignore", over="ignore"):
             excess = np.fmax(np.fmax(self.low - values, values - self.high), 0)
         excess[np.isnan(values) | (excess > _UNDEFINED)] = _UNDEFINED
-        slack = np.where(self.low == self.high, EQUALITY_TOLERANCE * np.fmax(abs(self.low), 1), 0)
+        slack = np.where(self.low == self.high, EQUALITY_TOLERANCE * self.unit, 0)
         return np.where(excess > slack, excess, 0).sum(axis=1), excess.max(axis=1, initial=0)
 
 
@@ -44,7 +46,17 @@ def read_constraints(constraints: Any, space: Space) -> list[Constraint]:
         return []
     if isinstance(constraints, Mapping) or not np.iterable(constraints):
         constraints = [constraints]
-    return [_read(given, f"Constraint {index}", space) for index, given in enumerate(constraints)]
+    read = [_read(given, f"Constraint {index}", space) for index, given in enumerate(constraints)]
+    return [_with_unit(each, space) if np.any(each.low == each.high) else each for each in read]
+
+
+def _with_unit(constraint: Constraint, space: Space) -> Constraint:
+    """Sample the box, so that an equality in tiny units is not met everywhere."""
+    rows = np.random.default_rng(0).uniform(space.low, space.high, (8, len(space.low)))
+    rows[:, space.discrete] = np.rint(rows[:, space.discrete])
+    goal = np.where(constraint.low == constraint.high, constraint.low, 0)
+    usual = np.nan_to_num(abs(constraint.function(rows) - goal), posinf=0).max(axis=0)
+    return replace(constraint, unit=np.fmax(abs(goal), np.where(usual > 0, np.fmin(usual, 1), 1)))
 
 
 def _read(given: Any, name: str, space: Space) -> Constraint:

@@ -10,7 +10,7 @@ from gravitate._run import Batch, Run
 from gravitate._types import Points
 from gravitate._values import BadReturnError
 
-#: With on_error="skip", a run whose first this many evaluations all raise is given up.
+#: With on_error="skip", a run whose first this many evaluations all fail is given up.
 HOPELESS_AFTER = 40
 
 
@@ -19,6 +19,7 @@ class Failures:
         if on_error not in ("raise", "skip"):
             raise ValueError(unknown("on_error", on_error, ("raise", "skip")))
         self.skip = on_error == "skip"
+        self.gave_up = False
         self._count = 0
         self._first: BaseException | None = None
 
@@ -32,16 +33,16 @@ class Failures:
         self._first = self._first or error
 
     def stop_if_hopeless(self, run: Run, batch: Batch) -> None:
-        """Raise the first error if all that has been tried so far raised."""
+        """Raise the first error if all the early points failed."""
         if self._first is None:
             return
         ledger, early = run.ledger, min(HOPELESS_AFTER, run.search.budget)
         # Judged by the points' order and not their timing, as failures tend to come back first.
         head = slice(max(early - ledger.nfev, 0))
-        if ledger.nfail < ledger.nfev or self._count < early or not batch.known[head].all():
+        if ledger.nfail < ledger.nfev or ledger.nfev >= early or not batch.known[head].all():
             return
-        if ledger.nfev < early and np.isnan(batch.values[head]).all():
-            batch.known &= ~np.isnan(batch.values)  # A resumed run tries them again.
+        if ledger.nfev + len(batch.rows) >= early and np.isnan(batch.values[head]).all():
+            self.gave_up = True
             self._first.add_note(f"All of the first {early} evaluations failed; this is the first.")
             raise self._first
 

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+STOP_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+
 
 class Shield:
     """Within `with shield:`, the first Ctrl-C waits for the block to end. A second does not."""
@@ -29,7 +31,7 @@ class Shield:
         """Stand in for Python's own handler, on whichever signals raise KeyboardInterrupt."""
         taken = [
             number
-            for number in (signal.SIGINT, signal.SIGTERM)
+            for number in STOP_SIGNALS
             if threading.current_thread() is threading.main_thread()
             and signal.getsignal(number) is signal.default_int_handler
         ]

@@ -45,7 +45,7 @@ class Loop:
             try:
                 self._iterate(show)
                 if self._keeper:
-                    self._keeper.save()
+                    self._keeper.close()
                 if progress:
                     self._tick(show)
             except BaseException as error:
@@ -123,5 +123,7 @@ class Loop:
                     f"The best of {result.nfev} evaluations so far is {result.fun:.6g}: "
                     "see this exception's partial_result."
                 )
-        if self._keeper and not self._shield.up:
-            self._keeper.save()
+        if self._keeper and self._failures.gave_up and result.nfail == result.nfev:
+            self._keeper.discard()  # So that the mended call starts afresh.
+        elif self._keeper and not self._shield.up:
+            self._keeper.close()

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -158,6 +159,8 @@ def optimize(
     with open_evaluator(objective, workers, timeout) as evaluator:
         keeper = None
         if checkpoint is not None:
-            keeper = Keeper(Path(checkpoint).expanduser(), run, fingerprint(fun, objective.args))
+            keeper = Keeper(
+                Path(checkpoint).expanduser(), run, partial(fingerprint, fun, objective.args)
+            )
             keeper.open(evaluator, any_seed=problem.get("seed") is None)
         return Loop(run, evaluator, failures, callback, keeper, recorders).finish(progress)

@@ -62,7 +62,7 @@ class Repair:
         for constraint in self._equalities:
             if constraint.matrix is not None:
                 equal = constraint.low == constraint.high
-                scale = np.fmax(abs(constraint.low[equal]), 1)[:, None]
+                scale = np.broadcast_to(constraint.unit, equal.shape)[equal, None]
                 block = constraint.matrix[equal] * self._width / scale
             else:
                 block = self._differences(constraint, rows)
@@ -102,5 +102,5 @@ def _residual(constraint: Constraint, rows: Array) -> Array:
     values = constraint.function(rows)
     low = np.broadcast_to(constraint.low, values.shape[1])
     equal = low == constraint.high
-    residual: Array = (values[:, equal] - low[equal]) / np.fmax(abs(low[equal]), 1)
+    residual: Array = ((values - np.where(equal, low, 0)) / constraint.unit)[:, equal]
     return residual

@@ -98,17 +98,24 @@ class Space:
         row = [point[name] for name in names]
         for index, variable in enumerate(self.variables):
             if isinstance(variable, Choice):
-                if row[index] not in variable.options:
+                matches = [_same(row[index], option) for option in variable.options]
+                if not any(matches):
                     raise ValueError(
                         f"x0 has {row[index]!r} for variable {names[index]!r}, "
                         f"which is not in {variable.options}."
                     )
-                row[index] = variable.options.index(row[index])
+                row[index] = matches.index(True)
         return row
 
     def _straighten(self, rows: Array) -> Array:
         straight: Array = np.log(rows, out=rows.copy(), where=self._log)
         return straight
+
+
+def _same(given: Any, option: Any) -> bool:
+    if isinstance(given, np.ndarray) or isinstance(option, np.ndarray):
+        return np.array_equal(given, option)
+    return bool(given is option or given == option)
 
 
 def _value(variable: Variable, number: float) -> Any:

@@ -24,6 +24,8 @@ def as_values(returned: Any, count: int) -> Array:
     if type(returned) is np.ndarray and returned.dtype == float and returned.shape == (count,):
         return returned.copy()
     try:
+        if isinstance(returned, np.ma.MaskedArray):
+            returned = np.where(np.ma.getmaskarray(returned), np.nan, returned.data)
         values = np.array(returned)
         if values.dtype.kind == "O":  # Huge ints, fractions, decimals, or a ragged list.
             values = np.array([_as_float(item) for item in values.flat])

@@ -1,6 +1,7 @@
 """The `checkpoint=` argument: resume from the file, and keep it up to date."""
 
 import math
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from time import perf_counter
@@ -16,9 +17,11 @@ _MAX_SHARE = 0.08
 
 
 class Keeper:
-    def __init__(self, path: Path, run: Run, objective: str) -> None:
-        self._path, self._run, self._objective = path, run, objective
+    def __init__(self, path: Path, run: Run, fingerprint: Callable[[], str]) -> None:
+        self._path, self._run, self._fingerprint = path, run, fingerprint
+        self._objective = fingerprint()
         self._due, self._failing = 0.0, False
+        self._opened_at = (0, 0)
         self._saved_at: tuple[int, int] | None = None
 
     def open(self, evaluator: Evaluator, any_seed: bool) -> None:
@@ -30,11 +33,24 @@ class Keeper:
         if any_seed:
             self._run.seed = document["setup"].get("seed")
         snapshot.restore(self._run, document, self._path)
-        if document["objective"] not in (None, self._objective):
+        if document["objective"] and self._objective not in document["objective"].split():
             self._check_objective(evaluator)
         else:
             self._saved_at = self._position()
+        self._opened_at = self._position()
         archive.remove_stale_drafts(self._path)
+
+    def close(self) -> None:
+        """Save for the last time. An objective that keeps a cache or a count has changed since the
+        start, and is the same problem in either state.
+        """
+        if self._position() != self._opened_at:
+            self._objective += f" {self._fingerprint()}"
+            self._saved_at = None
+        self.save()
+
+    def discard(self) -> None:
+        self._path.unlink(missing_ok=True)
 
     def save_if_due(self) -> None:
         if perf_counter() >= self._due:
@@ -73,4 +89,5 @@ class Keeper:
         if not math.isclose(report.values[0], best.value, rel_tol=1e-12):
             now = report.values[0] if report.error is None else repr(report.error)
             cause = f"the objective has changed, and gives {now} where it gave {best.value}"
+            cause += "; to accept that, run Optimizer.load(path).save(path)"
             raise snapshot.another_problem(self._path, cause)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gravitate import methods
+from gravitate._fingerprint import fingerprint
 from gravitate._run import Run
 from gravitate._variables import Choice, Integer, Real, Variable
 from gravitate.methods._registry import BUILT_IN
@@ -75,14 +76,17 @@ def _rebuild_variable(kind: str, **entry: Any) -> Variable:
 
 
 def _plain(value: Any) -> Any:
-    """Tuples become lists. Of any other object only a name is kept."""
+    """Tuples become lists. Of any other object only a name is kept, and for data a digest."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     if value is None or (type(value) in (bool, int, float, str) and value == value):
         return value
-    return {"object": getattr(value, "__name__", type(value).__name__)}
+    described = {"object": getattr(value, "__name__", type(value).__name__)}
+    if isinstance(value, list | dict | np.ndarray):
+        return described | {"digest": fingerprint(value)}
+    return described
 
 
 def _rebuild_option(option: Any) -> Any:

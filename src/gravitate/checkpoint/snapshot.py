@@ -1,5 +1,6 @@
 """A run to a file and back."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 import gravitate
 from gravitate._run import Ledger, Run
+from gravitate._types import Array
 from gravitate.checkpoint import archive, setup
 from gravitate.checkpoint.state import flatten, rebuild
 
@@ -20,6 +22,7 @@ def save(run: Run, path: Path, objective: str | None = None) -> None:
         "written_by": gravitate.__version__,
         "setup": setup.describe(run),
         "objective": objective,
+        "constraint_values": _constraint_values(run),
         "max_time": run.budget.max_time,
         "target": run.target,
         "elapsed": run.budget.elapsed,
@@ -32,6 +35,16 @@ def save(run: Run, path: Path, objective: str | None = None) -> None:
         "state": flatten(run.state),
     }
     archive.write(path, document)
+
+
+def _constraint_values(run: Run) -> Array | None:
+    """The values at the best point stand in for the constraints' code."""
+    row = run.ledger.best.row
+    functions = [each.function for each in run.constraints if each.matrix is None]
+    if row is not None and functions:
+        with suppress(Exception):  # A constraint's own error may be why the run is being saved.
+            return np.hstack([function(row[None]) for function in functions])
+    return None
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -54,13 +67,13 @@ def restore(run: Run, document: dict[str, Any], path: Path) -> None:
         run.search.rng.bit_generator.state = document["search"]["rng"]
     except (KeyError, TypeError, ValueError) as error:
         raise archive.damaged(path, error) from error
-    best = run.ledger.best
+    then, now = document.get("constraint_values"), _constraint_values(run)
     if (
-        best.row is not None
-        and best.feasible
-        and any(c.violations(best.row[None])[0] for c in run.constraints)
+        then is not None
+        and now is not None
+        and (then.shape != now.shape or not np.allclose(then, now, 1e-9, 0, True))
     ):
-        raise another_problem(path, "its best point breaks these constraints")
+        raise another_problem(path, "the constraints give other values at its best point")
     # Time is the whole run's budget only if there is no other. Otherwise it limits each call.
     elapsed = document["elapsed"] if run.budget.max_evals is None else 0.0
     run.budget.restart_clock(elapsed, run.search.spent)

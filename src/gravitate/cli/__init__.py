@@ -10,6 +10,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import gravitate
+from gravitate._interrupts import STOP_SIGNALS
 from gravitate.cli.listing import list_names
 from gravitate.cli.report import report
 from gravitate.cli.reproduce import reproduce
@@ -46,8 +47,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command. Wrong input exits with 2 and one sentence."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not cost a finished result.
         sys.stdout.reconfigure(errors="backslashreplace")
-    # A scheduler's request to stop gets the same care as Ctrl-C.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A scheduler's request to stop, or a closed terminal, gets the same care as Ctrl-C.
+    taken = [number for number in STOP_SIGNALS if signal.getsignal(number) == signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, signal.default_int_handler)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -64,7 +67,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         print(f"Error: {' '.join(message.splitlines())}", file=sys.stderr)
         sys.exit(2)
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -8,7 +8,7 @@ from gravitate import methods, problems
 from gravitate._checks import positive
 from gravitate._memory import check_memory
 from gravitate._user_code import UserCode, UserFunction, is_reference
-from gravitate.cli._parsing import parse_bounds, parse_variables
+from gravitate.cli._parsing import parse_bounds, parse_variables, with_numbers
 from gravitate.cli._settings import parse_settings
 from gravitate.evaluation.program import Program
 
@@ -29,6 +29,8 @@ def read_objective(
     if len(words) == 1 and is_reference(words[0]):
         function = UserFunction(UserCode.read(words[0]))
         space = space or getattr(function.__wrapped__, "bounds", None)
+        if variables:
+            space = {name: with_numbers(variable) for name, variable in space.items()}
         if space is None:
             raise ValueError(f"{words[0]} needs --bounds and --dim, or --var.")
         return function, space

@@ -3,6 +3,7 @@
 import re
 
 from gravitate._variables import Choice, Integer, Real, Variable
+from gravitate.cli._settings import parse_value
 
 
 def parse_bounds(text: str, dim: int | None) -> list[tuple[float, float]]:
@@ -49,13 +50,26 @@ def _parse_variable(spec: str) -> Variable:
     return Real(float(low), float(high), log=kind == ["log"])
 
 
+def with_numbers(variable: Variable) -> Variable:
+    """A function gets options such as 16,32 as numbers. A program gets them as typed."""
+    if isinstance(variable, Choice):
+        values = [parse_value(option) for option in variable.options]
+        if all(type(value) in (int, float) for value in values):
+            return Choice(values)
+    return variable
+
+
+def _point_value(text: str, variable: object) -> object:
+    return text if isinstance(variable, Choice) and text in variable.options else float(text)
+
+
 def parse_point(text: str, space: object) -> object:
     """Read `1,2,3`, or `rate=0.1,kind=a` for named variables."""
     try:
         if not isinstance(space, dict):
             return [float(word) for word in text.split(",")]
         given = dict(part.split("=", 1) for part in text.split(","))
-        return {k: v if isinstance(space.get(k), Choice) else float(v) for k, v in given.items()}
+        return {name: _point_value(value, space.get(name)) for name, value in given.items()}
     except ValueError:
         form = "rate=0.1,kind=a" if isinstance(space, dict) else "1,2,3"
         raise ValueError(f"--x0 must look like {form}, not {text!r}.") from None

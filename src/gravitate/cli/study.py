@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from gravitate.cli._shared import DataDir, Scheduler, Seed, Workers, check_outputs, open_workers
 
@@ -62,12 +62,15 @@ def study(
         "seed": seed,
         "data_dir": data_dir and data_dir.resolve(),
     }
+    if bounds and not any(isinstance(problem, dict) for problem in flags["problems"]):
+        raise ValueError("--bounds applies only to --problems FILE.py:FUNCTION.")
     given = {key: value for key, value in flags.items() if value not in (None, [], {})}
     built = build_plan(override(keys, given), folder)
     with open_workers(workers, scheduler, default=-1) as pool:
-        made = run_plan(built, out, pool, sys.stderr.isatty())
+        made, failed = run_plan(built, out, pool, sys.stderr.isatty())
     _print_outcome(out)
     print(f"Made {made:,} runs. For the full report: gravitate report {out}")
+    raise Exit(int(0 < failed == made))
 
 
 def _anchored(name: str) -> str:

@@ -59,12 +59,12 @@ class _Parallel:
 
     def evaluate(self, points: Points) -> Generator[Finished, None, None]:
         running: dict[Future[list[Finished]], range] = {}
-        suspects: deque[range] = deque()
+        singles: deque[range] = deque()
         sent, capacity, counted = 0, self._workers.capacity(), perf_counter()
-        while running or suspects or sent < len(points):
-            while len(running) < capacity and (suspects or sent < len(points)):
-                if suspects:
-                    span = suspects.popleft()
+        while running or singles or sent < len(points):
+            while len(running) < capacity and (singles or sent < len(points)):
+                if singles:
+                    span = singles.popleft()
                 else:
                     span = range(
                         sent, min(sent + self._task_size(len(points), capacity), len(points))
@@ -76,11 +76,13 @@ class _Parallel:
                 span = running.pop(task)
                 try:
                     reports += [r._replace(start=span.start + r.start) for r in task.result()]
+                    reached = reports[-1].start + len(reports[-1].values)
+                    singles.extend(range(index, index + 1) for index in range(reached, span.stop))
                 except (WorkerLostError, TimeoutError) as error:
                     if len(span) == 1:
                         reports.append(Finished.failure(span.start, 1, error))
                     else:  # Find the point to blame.
-                        suspects.extend(range(index, index + 1) for index in span)
+                        singles.extend(range(index, index + 1) for index in span)
             # Values come first, as an error may end the run.
             yield from sorted(reports, key=lambda report: (report.error is not None, report.start))
             if perf_counter() > counted + 1:  # A cluster may have grown.

@@ -32,6 +32,11 @@ class Program:
     def __reduce__(self) -> tuple[Any, ...]:
         return Program, (self.words, self._names, self._timeout)
 
+    @property
+    def defined_by(self) -> tuple[str, ...]:
+        """A checkpoint stays valid under another timeout."""
+        return self.words
+
     def check_installed(self) -> None:
         program = self.words[0]
         if not self._slot.search(program) and not shutil.which(program):

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 import traceback
@@ -12,7 +13,7 @@ from typing import Any
 import cloudpickle
 
 from gravitate._types import Points
-from gravitate.evaluation.objective import Finished, Work
+from gravitate.evaluation.objective import TICK, Finished, Work
 
 #: The objectives of the latest runs, by token. A shared worker may serve several at once.
 _OBJECTIVES: dict[str, Work] = {}
@@ -36,16 +37,20 @@ def evaluate(token: str, payload: bytes | None, points: bytes, threads: int | No
         return None
     with _thread_pools(token).limit(limits=threads) if threads else nullcontext():
         reports = evaluate_here(objective, cloudpickle.loads(points))
+    with suppress(AttributeError, OSError):  # This process may be killed with a full buffer.
+        sys.stdout.flush()
     return bytes(
         cloudpickle.dumps([r._replace(error=r.error and _portable(r.error)) for r in reports])
     )
 
 
 def evaluate_here(objective: Work, points: Points) -> list[Finished]:
-    reports = []
+    """Stop early if the points prove slow, so that finished values are not held back."""
+    reports, due = [], time.perf_counter() + TICK
     for report in objective.evaluate(points):
         reports.append(report)
-        if report.error is not None and not objective.skip_errors:
+        fatal = report.error is not None and not objective.skip_errors
+        if fatal or (len(report.values) and time.perf_counter() > due):
             break
     return reports
 

@@ -4,6 +4,7 @@ import os
 import queue
 import sys
 import threading
+import time
 import uuid
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
@@ -19,6 +20,7 @@ from gravitate._types import Points
 from gravitate.evaluation import remote
 from gravitate.evaluation.objective import Finished, Work
 
+_GRACE_SECONDS = 3.0
 _THREAD_VARIABLES = [
     *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")),
     "VECLIB_MAXIMUM_THREADS",
@@ -120,6 +122,14 @@ class LocalWorkers:
     def close(self) -> None:
         with self._lock:
             self._closed = True
+        # Idle workers get a moment to exit properly, which flushes the files that they hold.
+        leaving = []
+        while not self._idle.empty():
+            leaving.append(threading.Thread(target=self._idle.get().shutdown, daemon=True))
+            leaving[-1].start()
+        deadline = time.monotonic() + _GRACE_SECONDS
+        for thread in leaving:
+            thread.join(max(deadline - time.monotonic(), 0))
         for process in list(self._alive):
             self._kill(process)
 

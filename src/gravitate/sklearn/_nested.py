@@ -67,12 +67,10 @@ def _fit(model: GravitySVC, X: Any, y: Any, train: Any, test: Any) -> Fit:
     )
     scaler = StandardScaler()
     seen = scaler.fit_transform(encoder.fit_transform(X.iloc[train]))
-    model = clone(model).fit(seen, y[train])
-    kept = [
-        name
-        for index, name in enumerate(X)
-        if model.support_[encoder.output_indices_[str(index)]].any()
-    ]
+    spans = [encoder.output_indices_[str(index)] for index in range(X.shape[1])]
+    owners = np.repeat(np.arange(len(spans)), [span.stop - span.start for span in spans])
+    model = clone(model)._fit(seen, y[train], owners=owners)
+    kept = [name for name, span in zip(X, spans, strict=True) if model.support_[span].any()]
     if not len(test):
         return Fit(kept, model.C_, model.gamma_, None, None)
     unseen = scaler.transform(encoder.transform(X.iloc[test]))

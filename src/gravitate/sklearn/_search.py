@@ -14,6 +14,7 @@ from gravitate._minimize import maximize
 from gravitate._types import Indices
 from gravitate.methods import Method
 
+_MAX_SEARCHES = 20
 Folds = list[tuple[Indices, Indices]]
 
 
@@ -56,8 +57,12 @@ def search(
     method: str | Method[Any],
     max_evals: int,
     seed: int,
+    distinct: bool = False,
 ) -> Any:
-    """Maximise `score`, which is given only points whose `key` is new. Return the result."""
+    """Maximise `score`, which is given only points whose `key` is new. Return the result.
+
+    With `distinct`, what repeats have saved is spent on further searches.
+    """
     known: dict[Hashable, float] = {}
 
     def objective(points: Any) -> list[float]:
@@ -67,4 +72,8 @@ def search(
             known.update(zip(new, score(list(new.values())), strict=True))
         return [known[each] for each in keys]
 
-    return maximize(objective, bounds, method, max_evals=max_evals, seed=seed, batch=True)
+    results = [maximize(objective, bounds, method, max_evals=max_evals, seed=seed, batch=True)]
+    while distinct and (left := int(max_evals) - len(known)) and len(results) < _MAX_SEARCHES:
+        seed += 1
+        results.append(maximize(objective, bounds, method, max_evals=left, seed=seed, batch=True))
+    return max(results, key=lambda result: (result.success, result.fun))

@@ -1,6 +1,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from copy import deepcopy
+from itertools import islice, product
 from typing import Any, Self
 
 import numpy as np
@@ -15,8 +16,8 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from gravitate._bounds import read_bounds
-from gravitate._checks import check_keys
-from gravitate._variables import Choice
+from gravitate._checks import check_keys, whole
+from gravitate._variables import Choice, Integer, Real
 from gravitate.sklearn._search import draw_seed, make_folds, search
 
 _MEASURES = ("test_score", "fit_time", "score_time")
@@ -48,11 +49,11 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         list of options.
     method : str or settings
     max_evals : int
-        The candidates to try. Repeats count, but are not fitted again.
+        The distinct candidates to fit. A space with no more than this is tried whole.
     cv : int, splitter or iterable of folds
         A count of folds is stratified and not shuffled, as in scikit-learn, and respects `groups`.
     scoring, refit, error_score, n_jobs, random_state
-        As in `RandomizedSearchCV`, with a single score.
+        As in `RandomizedSearchCV`, but with a single score, and `refit` true or false.
 
     Attributes
     ----------
@@ -98,7 +99,7 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, groups: Any = None, **fit_params: Any) -> Self:
-        """Search, then refit on all the rows. `fit_params` go to the estimator."""
+        """Search, then refit on all the rows. `fit_params` go to `fit`, not to the scorer."""
         space = self._read_space()
         if y is None and get_tags(self).target_tags.required:
             raise ValueError("GravitySearchCV requires y to be passed, but the target y is None.")
@@ -128,7 +129,11 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
             )
 
         with Parallel(self.n_jobs) as parallel:
-            search(score, key, space, self.method, self.max_evals, draw_seed(self.random_state))
+            if grid := _whole_grid(space, whole("max_evals", self.max_evals)):
+                score(grid)
+            else:
+                seed = draw_seed(self.random_state)
+                search(score, key, space, self.method, self.max_evals, seed, distinct=True)
         _report_failures(trials)
         self.n_splits_, self.cv_results_ = len(folds), _tabulate(tried, trials)
         self.best_index_ = int(self.cv_results_["rank_test_score"].argmin())
@@ -170,6 +175,8 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
             raise TypeError(f"space must be a dict of parameter names, not {self.space!r}.")
         if isinstance(self.scoring, list | tuple | set | dict):
             raise ValueError("scoring must be a single score, which the search maximises.")
+        if not isinstance(self.refit, bool | np.bool_):
+            raise ValueError(f"refit must be True or False, not {self.refit!r}.")
         check_keys(
             "parameter", [name.split("__")[0] for name in self.space], self.estimator.get_params()
         )
@@ -188,6 +195,22 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         ):
             setattr(tags, name, getattr(inner, name))
         return tags
+
+
+def _whole_grid(space: dict[str, Any], most: int) -> list[dict[str, Any]] | None:
+    """Return every candidate of a space that has no more than `most`."""
+    if any(isinstance(v, Real) and v.low < v.high for v in space.values()):
+        return None
+    axes = [
+        v.options
+        if isinstance(v, Choice)
+        else range(v.low, v.high + 1)[: most + 1]
+        if isinstance(v, Integer)
+        else [v.low]
+        for v in space.values()
+    ]
+    grid = [dict(zip(space, each, strict=True)) for each in islice(product(*axes), most + 1)]
+    return grid if len(grid) <= most else None
 
 
 def _trial(
@@ -209,6 +232,8 @@ def _report_failures(trials: list[dict[str, Any]]) -> None:
     if len(errors) == len(trials):
         errors[0].add_note(f"All {len(trials)} fits failed; this is the first.")
         raise errors[0]
+    if all(np.isnan(trial["test_score"]) for trial in trials):
+        raise ValueError("Every score is NaN: check that `scoring` suits every fold.")
     if errors:
         message = f"{len(errors)} of {len(trials)} fits failed. The first: {errors[0]!r}"
         warnings.warn(message, FitFailedWarning, stacklevel=3)

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from gravitate import methods
 from gravitate._checks import positive, whole
-from gravitate._types import Array, Mask
+from gravitate._types import Array, Indices, Mask
 from gravitate.sklearn._search import draw_seed, make_folds
 from gravitate.sklearn._subsets import search_subsets
 from gravitate.sklearn._svm_score import SvmScore
@@ -120,6 +120,10 @@ class GravitySVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Search, then fit on all the rows. Rows of one group stay in one fold."""
+        return self._fit(X, y, groups)
+
+    def _fit(self, X: Any, y: Any, groups: Any = None, owners: Indices | None = None) -> Self:
+        """Columns with the same number in `owners` are one feature, kept or dropped together."""
         X, y = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
@@ -136,17 +140,14 @@ class GravitySVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             get_scorer(self.scoring)  # A misspelt name fails here, with the valid ones.
         plain = self.scoring is None and self.class_weight is None  # Then labels may be numbers.
         score = SvmScore(X, codes if plain else y, folds, self.scoring, limit, self.class_weight)
-        candidate = _Candidate(score, self.scale)
-        found = search_subsets(self, candidate, X.shape[1], ranges, seed)
-        self.support_, self.search_score_, self.n_candidates_ = (
-            found.support,
-            found.score,
-            found.candidates,
+        candidate = _Candidate(
+            score, self.scale, np.arange(X.shape[1]) if owners is None else owners
         )
-        self.C_, self.sigma_ = (
-            found.parameters[0],
-            candidate.sigma(found.support, found.parameters[1]),
-        )
+        found = search_subsets(self, candidate, int(candidate.owners.max()) + 1, ranges, seed)
+        self.support_ = found.support[candidate.owners]
+        self.search_score_, self.n_candidates_ = found.score, found.candidates
+        self.C_, width = found.parameters
+        self.sigma_ = candidate.sigma(found.support, width)
         self.gamma_ = 1 / self.sigma_**2
         self.estimator_ = SVC(
             C=self.C_,
@@ -191,12 +192,13 @@ class GravitySVC(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 class _Candidate:
     score: SvmScore
     relative: bool
+    owners: Indices
 
     def sigma(self, support: Mask, width: float) -> float:
-        return width * float(np.sqrt(support.sum())) if self.relative else width
+        return width * float(np.sqrt(support[self.owners].sum())) if self.relative else width
 
     def __call__(self, support: Mask, C: float, width: float) -> float:
-        return self.score(support, C, 1 / self.sigma(support, width) ** 2)
+        return self.score(support[self.owners], C, 1 / self.sigma(support, width) ** 2)
 
 
 def _read_range(name: str, ends: Any) -> tuple[float, float]:

@@ -37,7 +37,8 @@ class Case:
     origin: dict[str, Any]
     #: For BBOB, where each run takes the next instance.
     first_instance: int | None = None
-    code: UserCode | None = None
+    #: The user's file or function, if it is not built in.
+    code: object = None
 
     def instance(self, run: int) -> Problem:
         if self.first_instance is None:
@@ -95,7 +96,7 @@ def read_cases(entry: Any, experiment: Mapping[str, Any], folder: Path) -> Itera
             experiment["seed"],
             origin,
             first_instance,
-            code,
+            code or (None if built_in else name),
         )
 
 

@@ -1,6 +1,5 @@
 """The tables of one experiment."""
 
-import math
 import re
 from collections import Counter
 
@@ -67,9 +66,11 @@ def tests(experiment: Experiment, baseline: str) -> tuple[Table, Table]:
     tally = Table(
         "wins",
         f"Against {baseline}",
-        "Problems on which each method is significantly better, neither, or worse, at 5 %. A test "
-        "needs two runs on each side, and the t-test some spread.",
-        ["Method", "Rank-sum with Holm: win/tie/loss", "t-test: win/tie/loss", "Not tested"],
+        "Problems on which each method is significantly better, neither, or worse, at 5 %. A "
+        "rank-sum test "
+        "needs enough runs that it could survive the correction (5 for up to 6 problems, 7 "
+        "for 80), and the t-test some spread.",
+        ["Method", "Rank-sum with Holm: win/tie/loss", "t-test: win/tie/loss", "Too few runs"],
     )
     details = Table(
         "tests",
@@ -91,27 +92,15 @@ def tests(experiment: Experiment, baseline: str) -> tuple[Table, Table]:
         for row, pair, test in zip(rows, pairs, ranked, strict=True):
             p = next(adjusted) if test else None
             outcome = "not tested" if test is None or p is None else _outcome(p, test[1])
+            if outcome == "tie" and not statistics.can_differ(pair[0], pair[1], sum(map(bool, ranked))):
+                outcome = "too few runs"
             t = statistics.t_test(*pair)
             by_rank[outcome] += 1
             by_t[_outcome(t[1], t[0] < 0) if t else "not tested"] += 1
-            details.rows.append(
-                [
-                    row.problem,
-                    row.dim,
-                    method,
-                    test[0] if test else None,
-                    p,
-                    outcome,
-                    *(t or (None, None)),
-                ]
-            )
+            ranks = [test[0] if test else None, p, outcome]
+            details.rows.append([row.problem, row.dim, method, *ranks, *(t or (None, None))])
         counts = ["{win} / {tie} / {loss}".format_map(counter) for counter in (by_rank, by_t)]
-        tally.rows.append([method, *counts, by_rank["not tested"]])
-    runs = max(len(sample) for row in experiment.rows for sample in row.samples.values())
-    if runs < 30 and len(experiment.rows) * 2 / math.comb(2 * runs, runs) >= statistics.ALPHA:
-        tally.note += (
-            " With so few runs, no rank-sum test can be expected to survive the correction."
-        )
+        tally.rows.append([method, *counts, by_rank["not tested"] + by_rank["too few runs"]])
     return tally, details
 
 

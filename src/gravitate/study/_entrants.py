@@ -11,13 +11,13 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from gravitate import methods
-from gravitate._checks import require, unknown
+from gravitate._checks import check_keys, require, unknown
 from gravitate._minimize import minimize
 from gravitate._user_code import UserCode, is_reference
 from gravitate.checkpoint.setup import describe_settings
 from gravitate.problems import Problem
 from gravitate.study._meter import Meter
-from gravitate.study._peers import PEERS, BudgetSpent
+from gravitate.study._peers import PEERS, BudgetSpent, minion, minion_options
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,10 @@ class Entrant:
         if isinstance(solver, methods.Method):
             return {"name": self.name, **describe_settings(solver)}
         return {"name": self.name, "settings": self.settings}
+
+    def code(self) -> object:
+        """Return what the user wrote, or None for a method of ours or of a library's."""
+        return None if self.name in PEERS or self.name in methods.names() else self.source
 
     def solve(
         self, problem: Problem, max_evals: int, target: float | None, seed: int
@@ -72,6 +76,8 @@ def read_entrants(entry: Any, shared: Mapping[str, Any], folder: Path) -> Iterat
     grid = {
         key: value for key, value in shared.items() if key in known and key not in changed
     } | own
+    if getattr(bare, "func", None) is minion and (options := minion_options(bare.args[0])):
+        check_keys(f"{name} setting", own, options)
     axes = {key: value if isinstance(value, list) else [value] for key, value in grid.items()}
     for key in (key for key, values in axes.items() if not values):
         raise ValueError(f"The setting {key} of {name} has no values.")

@@ -4,6 +4,7 @@ Each is called as `optimiser(fun, bounds, max_evals, seed, **settings)`. `fun` t
 rows, and raises `BudgetSpent` to end the run.
 """
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -65,6 +66,12 @@ def minion(name: str, fun: Any, bounds: Bounds, max_evals: int, seed: int, **set
     ).optimize()
     if stopped:
         raise stopped[0]
+
+
+def minion_options(name: str) -> list[str]:
+    """minionpy ignores options that it does not know, and lists them only in its docstrings."""
+    kind = getattr(require("minionpy", "peers"), name)
+    return re.findall(r'"(\w+)"\s*:', f"{kind.__doc__} {kind.__init__.__doc__}")
 
 
 _RESTARTING = ("ARRDE", "BIPOP_aCMAES", "RCMAES")

@@ -16,9 +16,10 @@ from gravitate.study._trial import Outcome, Trials
 _WRITE_INTERVAL = 0.2
 
 
-def run_plan(plan: Plan, path: Path, workers: Any, progress: bool) -> int:
-    """Return the count of runs made."""
-    failed, first_failure, done, due = 0, "", 0, 0.0
+def run_plan(plan: Plan, path: Path, workers: Any, progress: bool) -> tuple[int, int]:
+    """Return the count of runs made, and of those that failed."""
+    done, failures, due = 0, list[str](), 0.0
+    quick: set[int] = set()  # The cells whose runs are known to be short.
     with (
         open_evaluator(Trials(plan.cells), workers, None) as evaluator,
         open_database(path, create=True) as connection,
@@ -28,28 +29,28 @@ def run_plan(plan: Plan, path: Path, workers: Any, progress: bool) -> int:
         todo = store.missing()
         try:
             for start, outcomes, error in evaluator.evaluate(todo):
-                for (index, run), outcome in zip(
-                    todo[start : start + len(outcomes)].tolist(), outcomes, strict=True
-                ):
+                for place, outcome in enumerate(outcomes, start):
+                    index, run = todo[place].tolist()
                     outcome = outcome if error is None else Outcome.failed(error)
                     store.add(index, run, outcome)
-                    done, failed, cell = done + 1, failed + bool(outcome.failure), plan.cells[index]
-                    if outcome.failure and not first_failure:
-                        first_failure = (
+                    if outcome.failure:
+                        cell = plan.cells[index]
+                        failures.append(
                             f"{cell.entrant.label} on {cell.case.label}: {outcome.failure}"
                         )
-                if perf_counter() >= due or done == len(todo):
+                    elif perf_counter() < due:
+                        quick.add(index)
+                done += len(outcomes)
+                if perf_counter() >= due or done == len(todo) or todo[done, 0] not in quick:
                     store.flush()
-                    show(
-                        done / len(todo),
-                        f"{done:,} of {len(todo):,} runs" + f", {failed} failed" * bool(failed),
-                    )
+                    failed = f", {len(failures)} failed" if failures else ""
+                    show(done / len(todo), f"{done:,} of {len(todo):,} runs{failed}")
                     due = perf_counter() + _WRITE_INTERVAL
         finally:
             store.flush()
-    if failed:
+    if failures:
         warn(
-            f"{failed} of {done} runs failed; running the study again retries them. The "
-            f"first: {first_failure}"
+            f"{len(failures)} of {done} runs failed; running the study again retries them. "
+            f"The first: {failures[0]}"
         )
-    return done
+    return done, len(failures)

@@ -9,6 +9,8 @@ import numpy as np
 from gravitate._types import Array
 from gravitate.study._results import Results
 
+#: An error further below 0 is real: the run has beaten the optimum that it was given.
+_ROUNDING = 1e-8
 _COLUMNS = ("value", "error", "nfev", "evals_to_target", "iterations_to_converge", "cpu_seconds")
 
 
@@ -77,4 +79,4 @@ def experiments(results: Results, floor: float) -> Iterator[Experiment]:
 
 
 def _floored(errors: Any, floor: float) -> Array:
-    return np.where(errors < floor, 0.0, errors)
+    return np.where((errors > -_ROUNDING) & (errors < floor), 0.0, errors)

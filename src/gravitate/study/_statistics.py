@@ -57,6 +57,12 @@ def rank_sum(first: Array, second: Array) -> tuple[float, bool] | None:
     return float(test.pvalue), bool(test.statistic < len(first) * len(second) / 2)
 
 
+def can_differ(first: Array, second: Array, family: int) -> bool:
+    """Whether samples of these sizes, wholly apart, would be significant among `family` tests."""
+    apart = np.arange(len(first) + len(second))
+    return bool(family * stats.mannwhitneyu(*np.split(apart, [len(first)])).pvalue < ALPHA)
+
+
 def holm(p_values: list[float]) -> list[float]:
     """Adjust for testing a whole family (Holm 1979). SciPy has only false-discovery control."""
     order = np.argsort(p_values, kind="stable")

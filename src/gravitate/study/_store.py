@@ -3,7 +3,6 @@
 Runs are deterministic and each write is a short transaction, so two processes may share a file.
 """
 
-import hashlib
 import json
 import platform
 import sqlite3
@@ -15,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from gravitate._checks import warn
+from gravitate._fingerprint import fingerprint
 from gravitate._user_code import UserCode
 from gravitate.study._database import transaction
 from gravitate.study._plan import Plan
@@ -73,16 +73,11 @@ class Store:
         cell = self._plan.cells[index]
         case, entrant = cell.case, cell.entrant
         case_key = {"experiment": case.experiment, "problem": case.label, "dim": case.problem.dim}
+        method_key = {"experiment": case.experiment, "method": entrant.label}
         marks = {"curve_evals": curve_evals(case.max_evals).astype("<f8").tobytes()}
         ids = (
             self._enter("case", case_key, case, case.code, marks),
-            self._enter(
-                "method",
-                {"experiment": case.experiment, "method": entrant.label},
-                entrant,
-                entrant.source,
-                {},
-            ),
+            self._enter("method", method_key, entrant, entrant.code(), {}),
         )
         self._connection.execute(
             "INSERT INTO cells VALUES (?, ?, ?) ON CONFLICT (case_id, method_id) "
@@ -97,13 +92,9 @@ class Store:
         """Return the id of a case or method. One that has results cannot be redefined."""
         if (known := self._known.get((kind, *key.values()))) is not None:
             return known
-        execute, definition = (
-            self._connection.execute,
-            json.dumps(item.definition(), default=_describe),
-        )
-        digest = (
-            hashlib.sha256(code.source.encode()).hexdigest() if isinstance(code, UserCode) else None
-        )
+        execute = self._connection.execute
+        definition = json.dumps(item.definition(), default=_describe)
+        digest = code and fingerprint(code.source if isinstance(code, UserCode) else code)
         where = " AND ".join(f"{column} = :{column}" for column in key)
         number, old, old_digest = (
             execute(f"SELECT id, definition, code FROM {kind}s WHERE {where}", key).fetchone()
@@ -115,7 +106,7 @@ class Store:
             _compare(item.label, json.loads(old), json.loads(definition))
             if digest != old_digest:
                 warn(
-                    f"The file of {item.label} has changed since its earlier runs, which are kept."
+                    f"The code of {item.label} has changed since its earlier runs, which are kept."
                 )
         else:
             row = {"id": number, **key, "definition": definition, "code": digest, **more}

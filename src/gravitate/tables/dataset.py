@@ -48,7 +48,7 @@ def read_dataset(
     grid = read_grid(path, encoding, delimiter, sheet)
     try:
         layout = find_layout(grid.lines, header, target, ragged=grid.delimiter is None)
-        columns, marks = _typed_columns(layout, decimal)
+        columns, marks = _typed_columns(layout, decimal, grid.delimiter == "semicolon")
     except ValueError as error:
         raise ValueError(f"Cannot read {path} ({', '.join(grid.how)}): {error}.") from None
     check_size(path, len(layout.rows), MAX_ROWS, "rows")
@@ -61,6 +61,10 @@ def read_dataset(
         if dropped := [name for name in frame if test(frame[name])]:
             notices.append(f"Dropped as {kind}: {', '.join(dropped)}.")
             frame = frame.drop(columns=dropped)
+    if texts := [name for name in frame if frame[name].dtype.kind != "f"]:
+        notices.append(f"Taken as categories: {', '.join(texts)}.")
+    if len({label.casefold() for label in y}) < len(set(y)):
+        notices.append(f"Some classes of {target} differ only in letter case, and are kept apart.")
     if not frame.shape[1]:
         raise ValueError(f"{path} has no usable features. {' '.join(notices)}")
     how = [*grid.how, *(f"decimal {MARKS[mark]}" for mark in marks - {"."}), *layout.how]
@@ -69,14 +73,14 @@ def read_dataset(
     return Dataset(frame, y, target, f"Read {path.name} ({', '.join(how)}): {shape}.", notices)
 
 
-def _typed_columns(layout: Layout, decimal: str | None) -> tuple[dict[str, Any], set[str]]:
+def _typed_columns(
+    layout: Layout, decimal: str | None, semicolons: bool
+) -> tuple[dict[str, Any], set[str]]:
     """Return the columns, and the decimal marks that they use."""
     cells = dict(
         zip(layout.names, zip(*(row.cells for row in layout.rows), strict=True), strict=True)
     )
-    proofs = {
-        name: proven_marks(set(column)) for name, column in cells.items() if _is_numeric(column)
-    }
+    proofs = {name: proven_marks(column) for name, column in cells.items() if _is_numeric(column)}
     file_marks, used = set().union(*proofs.values()), set()
     columns: dict[str, Any] = {}
     for name, column in cells.items():
@@ -86,20 +90,26 @@ def _typed_columns(layout: Layout, decimal: str | None) -> tuple[dict[str, Any],
             )
             continue
         marks = {decimal} if decimal else proofs[name] or file_marks
-        if len(marks) != 1 and (doubt := next((c for c in column if "," in c), None)):
-            if proofs[name]:
-                raise ValueError(
-                    f"column {name!r} mixes decimal points with commas, as in {doubt!r}"
-                )
-            raise ValueError(
-                f"{doubt!r} in column {name!r} may have a decimal comma or thousands: give "
-                "--decimal"
-            )
+        if len(marks) != 1:
+            _refuse_doubt(name, column, mixed=bool(proofs[name]), semicolons=semicolons)
         used.add(mark := min(marks) if len(marks) == 1 else ".")
         columns[name] = np.array(
             [_number(c, mark, name, row.number) for c, row in zip(column, layout.rows, strict=True)]
         )
     return columns, used
+
+
+def _refuse_doubt(name: str, column: tuple[str, ...], mixed: bool, semicolons: bool) -> None:
+    """For a column whose decimal mark nothing settles. A point is the default, within reason."""
+    doubt = next((cell for cell in column if "," in cell), None)
+    if doubt and mixed:
+        raise ValueError(f"column {name!r} mixes decimal points with commas, as in {doubt!r}")
+    if not doubt and semicolons and not proven_marks(column) and any(map(str.isdigit, column)):
+        doubt = next((cell for cell in column if "." in cell and looks_numeric(cell)), None)
+    if doubt:
+        raise ValueError(
+            f"{doubt!r} in column {name!r} may have decimals or thousands: give --decimal"
+        )
 
 
 def _is_numeric(column: tuple[str, ...]) -> bool:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from gravitate._checks import require, unknown
 from gravitate._text import read_text
-from gravitate.tables.numbers import looks_numeric
+from gravitate.tables.numbers import Stored, looks_numeric
 
 MAX_ROWS, MAX_COLUMNS, MAX_BYTES = 5_000, 2_000, 100_000_000
 #: Room for a title, a header and notes, beyond the rows of data.
@@ -58,20 +58,29 @@ def read_grid(path: Path, encoding: str | None, delimiter: str | None, sheet: st
         raise ValueError(unknown("delimiter", delimiter, DELIMITERS))
     delimiter = delimiter or max(DELIMITERS, key=lambda name: _merit(text[:500_000], name))
     try:
-        lines = _bounded(path, _split(text, delimiter))
+        lines = _bounded(path, _split(text, delimiter, checked=True))
     except csv.Error as error:
-        raise ValueError(f"{path} has a quotation mark that is never closed ({error}).") from None
+        raise ValueError(f"{path} has a stray quotation mark ({error}).") from None
     return Grid(lines, [used, f"{delimiter}-separated"], delimiter)
 
 
-def _split(text: str, delimiter: str) -> Iterator[Line]:
+def _split(text: str, delimiter: str, checked: bool = False) -> Iterator[Line]:
     if delimiter == "space":
         text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
     reader = csv.reader(io.StringIO(text), delimiter=DELIMITERS[delimiter], skipinitialspace=True)
     start = 1
     for cells in reader:
+        if checked and reader.line_num > start and _swallows_rows(cells, DELIMITERS[delimiter]):
+            raise csv.Error(f"on line {start}")
         yield Line(start, [_tidy(cell) for cell in cells])
         start = reader.line_num + 1
+
+
+def _swallows_rows(cells: list[str], mark: str) -> bool:
+    """Whether the further lines of a quoted cell look like whole rows."""
+    further = [line for cell in cells for line in cell.split("\n")[1:]]
+    whole = sum(line.count(mark) >= max(len(cells) - 1, 1) for line in further)
+    return whole > (len(cells) <= 2 or mark == " ")
 
 
 def _merit(text: str, delimiter: str) -> tuple[float, float]:
@@ -127,7 +136,13 @@ def _read_workbook(path: Path, sheet: str | None) -> Grid:
 def _sheet_lines(page: Any) -> Iterator[Line]:
     page.reset_dimensions()  # Some programs store a wrong extent.
     for number, row in enumerate(page.iter_rows(values_only=True), start=1):
-        yield Line(number, ["" if cell is None else _tidy(str(cell)) for cell in row])
+        yield Line(number, [*map(_sheet_cell, row)])
+
+
+def _sheet_cell(cell: Any) -> str:
+    if isinstance(cell, float):
+        return Stored(cell)
+    return "" if cell is None else _tidy(str(cell))
 
 
 def _tidy(cell: str) -> str:

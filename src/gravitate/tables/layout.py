@@ -25,38 +25,45 @@ def find_layout(lines: list[Line], header: bool | None, target: str | None, ragg
     while len(body) > 1 and _is_note(body[0], typical / 2):
         body.pop(0)
     first = _first_data_line(body)
-    top = max(range(first), key=lambda index: (body[index].filled, index), default=0)
+    top = max(range(first), key=lambda k: (_header_merit(body[k], target), k), default=0)
     if header is None:
         header = first > 0 or _looks_like_header(body, target)
     titles = body[top].cells if header else []
-    # Under the header, only a line without numbers, such as one of units, is not data.
-    first = next(
-        (k for k in range(top + 1, first) if any(map(looks_numeric, body[k].cells))), first
-    )
+    first = next((k for k in range(top + 1, first) if _may_be_data(body[k])), first)
     rows = [line for line in body[max(first, 1) if header else 0 :] if line.cells != titles]
     if not rows:
         raise ValueError("it has no rows of data")
     how = [f"header on line {body[top].number}" if header else "no header"]
     if skipped := len(lines) - len(rows) - header:
         how.append(f"{skipped} line{'s' * (skipped > 1)} of titles or notes skipped")
-    rows = _even(rows, len(titles), ragged)
-    if (
-        header
-        and not ragged
-        and len(titles) == len(rows[0].cells) - 1
-        and all(row.cells[-1] for row in rows)
-    ):
+    if titles[:1] == ["#"] and len(titles) == len(rows[0].cells) + 1:  # As NumPy writes a header.
+        titles = titles[1:]
+    rows = _even(rows, titles, ragged)
+    width = len(rows[0].cells)
+    if header and not ragged and len(titles) == width - 1 and all(row.cells[-1] for row in rows):
         titles = ["", *titles]  # R leaves out the title of its row names.
-    titles = titles + [""] * (len(rows[0].cells) - len(titles))
-    used = [k for k in range(len(rows[0].cells)) if titles[k] or any(row.cells[k] for row in rows)]
+    titles = titles + [""] * (width - len(titles))
+    used = [k for k in range(width) if titles[k] or any(row.cells[k] for row in rows)]
+    blank = "unnamed" if header else "column"
+    names = [titles[k] or f"{blank} {n}" for n, k in enumerate(used, start=1)]
     rows = [Line(row.number, [row.cells[k] for k in used]) for row in rows]
-    return Layout(
-        _unique([titles[k] or f"column {n}" for n, k in enumerate(used, start=1)]), rows, how
-    )
+    return Layout(_unique(names), rows, how)
 
 
 def _is_note(line: Line, most_cells: float) -> bool:
     return line.filled <= max(1, most_cells) and not looks_numeric(next(filter(None, line.cells)))
+
+
+def _header_merit(line: Line, target: str | None) -> tuple[bool, int]:
+    """Titles differ from each other, which units and gaps do not."""
+    names = {cell.casefold() for cell in line.cells if not is_missing(cell, among_numbers=True)}
+    return target is not None and target.casefold() in names, len(names)
+
+
+def _may_be_data(line: Line) -> bool:
+    """Under the header, a line of units is all that is not data."""
+    gaps = sum(is_missing(cell) for cell in line.cells if cell)
+    return any(map(looks_numeric, line.cells)) or 2 * gaps >= line.filled
 
 
 def _first_data_line(lines: list[Line]) -> int:
@@ -68,7 +75,8 @@ def _first_data_line(lines: list[Line]) -> int:
         cells = [line.cells[k] for k in numeric if k < len(line.cells)]
         numbers = sum(map(looks_numeric, cells))
         gaps = sum(is_missing(cell, among_numbers=True) for cell in cells)
-        if numbers > len(cells) - numbers - gaps and len(cells) > len(numeric) / 2:
+        is_title = index == 0 and line.filled == 1 < len(numeric)  # Such as a year.
+        if numbers > len(cells) - numbers - gaps and len(cells) > len(numeric) / 2 and not is_title:
             return index
     return 0
 
@@ -92,15 +100,15 @@ def _looks_like_header(lines: list[Line], target: str | None) -> bool:
     return sum(strangers) > len(strangers) / 2
 
 
-def _even(rows: list[Line], titled: int, ragged: bool) -> list[Line]:
+def _even(rows: list[Line], titles: list[str], ragged: bool) -> list[Line]:
     """Pad the rows to one width. A cell too many or too few would shift the columns unseen."""
-    widths = Counter(len(row.cells) for row in rows)
+    titled, widths = len(titles), Counter(len(row.cells) for row in rows)
     width = max(titled, *widths) if ragged else widths.most_common(1)[0][0]
     least = min(width, max(max(k + 1 for k, cell in enumerate(row.cells) if cell) for row in rows))
     for row in rows:
         if not ragged and (len(row.cells) < least or any(row.cells[width:])):
             raise ValueError(f"line {row.number} has {len(row.cells)} cells, and most have {width}")
-    if not ragged and titled and not least - 1 <= titled:
+    if not ragged and titled and (titled < least - 1 or any(titles[width:])):
         raise ValueError(f"the header has {titled} cells, and the rows have {width}")
     return [Line(row.number, (row.cells + [""] * width)[:width]) for row in rows]
 

@@ -20,6 +20,10 @@ _FORMS = {
 _UNIT = re.compile(r"^([+-]?)[$€£¥] ?| ?[%$€£¥]$")
 
 
+class Stored(str):
+    """A number that a workbook holds as one, so that no decimal mark applies to it."""
+
+
 def is_missing(cell: str, among_numbers: bool = False) -> bool:
     word = cell.lower()
     return word in _MISSING or (
@@ -39,6 +43,8 @@ def _bare(cell: str) -> str:
 
 def parse_number(cell: str, mark: str) -> float | None:
     """Read a number whose decimal mark is `mark`. The other mark may separate thousands."""
+    if isinstance(cell, Stored):
+        return float(cell)
     bare = _bare(cell)
     if not _FORMS[mark].fullmatch(bare):
         return None
@@ -51,9 +57,11 @@ def looks_numeric(cell: str) -> bool:
 
 def proven_marks(cells: Iterable[str]) -> set[str]:
     """Return the decimal marks that some cell can only be read with."""
-    proven = set()
+    proven: set[str] = set()
     for cell in cells:
-        if "." in cell or "," in cell:
+        if len(proven) == len(MARKS):
+            break
+        if ("." in cell or "," in cell) and not isinstance(cell, Stored):
             fits = [mark for mark, form in _FORMS.items() if form.fullmatch(_bare(cell))]
             if len(fits) == 1:
                 proven.add(fits[0])

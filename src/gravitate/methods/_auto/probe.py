@@ -107,7 +107,7 @@ class Probe:
     def _learn(self, change: Array) -> None:
         move = self.move
         curvature = move @ change
-        if not curvature > 1e-10 * np.abs(move).max() * np.abs(change).max():
+        if not curvature > max(1e-10 * np.abs(move).max() * np.abs(change).max(), 1e-280):
             return
         if not self.inverse.size:
             # Too large, since BFGS mends steps that are too long far sooner than short ones.
