@@ -1,5 +1,7 @@
 """What runs inside a worker. It imports little, so that workers start quickly."""
 
+import gc
+import io
 import os
 import signal
 import sys
@@ -73,6 +75,14 @@ def _portable(error: BaseException) -> BaseException:
     if not isinstance(error, ChildProcessError | TimeoutError):  # A program's failure says it all.
         copy.add_note(f"In the worker:\n{trace}")
     return copy
+
+
+def flush_files() -> None:
+    """Workers are killed in the end, which would lose what the objective has buffered."""
+    for item in gc.get_objects():
+        if issubclass(type(item), io.TextIOWrapper | io.BufferedWriter | io.BufferedRandom):
+            with suppress(OSError, ValueError):
+                item.flush()
 
 
 def follow_parent(parent: int) -> None:

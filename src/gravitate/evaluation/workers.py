@@ -4,10 +4,9 @@ import os
 import queue
 import sys
 import threading
-import time
 import uuid
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import partial
 from typing import Any, Protocol
@@ -122,14 +121,11 @@ class LocalWorkers:
     def close(self) -> None:
         with self._lock:
             self._closed = True
-        # Idle workers get a moment to exit properly, which flushes the files that they hold.
-        leaving = []
+        flushing = []
         while not self._idle.empty():
-            leaving.append(threading.Thread(target=self._idle.get().shutdown, daemon=True))
-            leaving[-1].start()
-        deadline = time.monotonic() + _GRACE_SECONDS
-        for thread in leaving:
-            thread.join(max(deadline - time.monotonic(), 0))
+            with suppress(BrokenExecutor):
+                flushing.append(self._idle.get().submit(remote.flush_files))
+        wait(flushing, _GRACE_SECONDS)
         for process in list(self._alive):
             self._kill(process)
 

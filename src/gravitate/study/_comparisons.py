@@ -67,9 +67,8 @@ def tests(experiment: Experiment, baseline: str) -> tuple[Table, Table]:
         "wins",
         f"Against {baseline}",
         "Problems on which each method is significantly better, neither, or worse, at 5 %. A "
-        "rank-sum test "
-        "needs enough runs that it could survive the correction (5 for up to 6 problems, 7 "
-        "for 80), and the t-test some spread.",
+        "rank-sum test needs enough runs that it could survive the correction (5 for up to 6 "
+        "problems, 7 for 80), and the t-test some spread.",
         ["Method", "Rank-sum with Holm: win/tie/loss", "t-test: win/tie/loss", "Too few runs"],
     )
     details = Table(
@@ -92,7 +91,9 @@ def tests(experiment: Experiment, baseline: str) -> tuple[Table, Table]:
         for row, pair, test in zip(rows, pairs, ranked, strict=True):
             p = next(adjusted) if test else None
             outcome = "not tested" if test is None or p is None else _outcome(p, test[1])
-            if outcome == "tie" and not statistics.can_differ(pair[0], pair[1], sum(map(bool, ranked))):
+            if outcome == "tie" and not statistics.can_differ(
+                pair[0], pair[1], sum(map(bool, ranked))
+            ):
                 outcome = "too few runs"
             t = statistics.t_test(*pair)
             by_rank[outcome] += 1
