@@ -32,7 +32,7 @@ class Probe:
     move: Array
     inverse: Array
     direction: Array
-    #: Steps to try along the line (none while a gradient is due), and rows of (step, change).
+    #: Steps to try along the line (none while a gradient is due), and rows of (step, value).
     steps: Array = field(default_factory=lambda: np.empty(0))
     trials: Array = field(default_factory=lambda: np.zeros((1, 2)))
     #: The values of the latest iterations.
@@ -40,6 +40,7 @@ class Probe:
     #: The length of recent moves, and whether the minimum is known to rounding.
     stride: float = 0.0
     converged: bool = False
+    #: Trials that were infeasible or failed.
     blocked: int = 0
 
     @classmethod
@@ -100,7 +101,7 @@ class Probe:
             self.converged = True
             return True
         self.direction /= max(1.0, np.abs(self.direction).max() / 0.5)
-        self.trials = np.zeros((1, 2))
+        self.trials = np.array([[0.0, self.value]])
         self._try(1.0, spread=30.0)
         return False
 
@@ -124,20 +125,21 @@ class Probe:
 
     def _search(self, values: Array) -> bool:
         """Take in values along the line, and move once its minimum is known well enough."""
-        self.trials = np.concatenate([self.trials, np.array([self.steps, values - self.value]).T])
+        self.trials = np.concatenate([self.trials, np.array([self.steps, values]).T])
         self.blocked += bool(values.max() >= INFEASIBLE)
         if self.blocked > _MAX_BLOCKED:
             return True
         reach = float(np.abs(self.direction).max())
-        step = next_step(self.trials.tolist(), float(self.gradient @ self.direction), 4 / reach)
+        changes = [(step, value - self.value) for step, value in self.trials.tolist()]
+        step = next_step(changes, float(self.gradient @ self.direction), 4 / reach)
         if step is not None and step * reach > 1e-15:
             self._try(step, spread=2.0)
             return False
-        step, change = self.trials[self.trials[:, 1].argmin()]
-        x = self._along(step)
-        self.x, self.move, self.value = x, x - self.x, self.value + float(change)
+        best, value = self.trials[self.trials[:, 1].argmin()].tolist()
+        x, gain = self._along(best), self.value - value
+        self.x, self.move, self.value = x, x - self.x, value
         self.steps = np.empty(0)
-        return self._judge(-change)
+        return self._judge(gain)
 
     def _judge(self, gain: float) -> bool:
         """Decide whether to go on, and with which differences."""
