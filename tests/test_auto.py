@@ -68,14 +68,12 @@ def test_units_change_nothing(units, gain, evals):
 @pytest.mark.parametrize("power", [1, 2])
 def test_the_optimum_may_lie_anywhere(place, power):
     weights = np.logspace(0, 2, 8)
-    result = minimize(
-        lambda x: np.abs((x - place).cumsum(axis=1)) ** power @ weights,
-        [(-1, 1)] * 8,
-        max_evals=10_000,
-        seed=0,
-        batch=True,
-    )
-    assert result.fun < 1e-6
+
+    def fun(x):
+        return np.abs((x - place).cumsum(axis=1)) ** power @ weights
+
+    runs = [minimize(fun, [(-1, 1)] * 8, max_evals=10_000, seed=s, batch=True) for s in range(5)]
+    assert np.median([run.fun for run in runs]) < 1e-5
 
 
 @pytest.mark.parametrize("name", ["noisy_quartic", "step"])

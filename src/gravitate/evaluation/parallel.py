@@ -22,7 +22,7 @@ from gravitate.evaluation.workers import (
 )
 
 #: Cheap points travel together, in tasks of about this many seconds.
-_TASK_SECONDS = 0.02
+_TASK_SECONDS = 0.9 * TICK
 _MAX_IN_FLIGHT = 1024
 
 

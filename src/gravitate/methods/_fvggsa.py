@@ -6,6 +6,7 @@ import numpy as np
 
 from gravitate import physics
 from gravitate._checks import positive
+from gravitate._jit import jit
 from gravitate._types import Array, Indices
 from gravitate.methods._base import Search
 from gravitate.methods._gsa import GSA
@@ -80,8 +81,17 @@ class FVGGSA(GSA):
 
     def gravity(self, swarm: Swarm, search: Search) -> Array:
         z, decay, _ = self._phase(swarm, search)
-        size = 1 + np.abs(swarm.values)
-        fitness = np.where(swarm.values < 0, size, 1 / size)  # Eq. 15
-        q = 0.1 + 0.9 / fitness.max() * fitness  # Eq. 14
-        gravity: Array = physics.exponential_decay(z, self.alpha, decay) * (self.c - q)  # Eq. 16
-        return gravity[:, None]
+        return _by_fitness(swarm.values, physics.exponential_decay(z, self.alpha, decay), self.c)
+
+
+@jit
+def _by_fitness(values: Array, gravity: float, c: float) -> Array:
+    """Return a column with each agent's G."""
+    column, fittest = np.empty((len(values), 1)), 0.0
+    for i, f in enumerate(values):
+        column[i, 0] = 1 - f if f < 0 else 1 / (1 + f)  # Eq. 15
+        fittest = max(fittest, column[i, 0])
+    for i in range(len(values)):
+        q = 0.1 + 0.9 / fittest * column[i, 0]  # Eq. 14
+        column[i, 0] = gravity * (c - q)  # Eq. 16
+    return column
