@@ -67,7 +67,7 @@ class _Parallel:
                     span = singles.popleft()
                 else:
                     span = range(
-                        sent, min(sent + self._task_size(len(points), capacity), len(points))
+                        sent, min(sent + self._task_size(len(points), sent, capacity), len(points))
                     )
                     sent = span.stop
                 running[self._waiters.submit(self._timed, points[span.start : span.stop])] = span
@@ -88,13 +88,13 @@ class _Parallel:
             if perf_counter() > counted + 1:  # A cluster may have grown.
                 capacity, counted = self._workers.capacity(), perf_counter()
 
-    def _task_size(self, count: int, capacity: int) -> int:
+    def _task_size(self, count: int, sent: int, capacity: int) -> int:
         if self._singly:
             return 1
-        share = -(-count // capacity)
-        return (
-            share if self._batch else max(1, min(share, int(_TASK_SECONDS / self._seconds_a_point)))
-        )
+        if self._batch:
+            return -(-count // capacity)
+        share = -(-(count - sent) // capacity)  # Tasks shrink, so that the workers end together.
+        return max(1, min(share, int(_TASK_SECONDS / self._seconds_a_point)))
 
     def _timed(self, points: Points) -> list[Finished]:
         start = perf_counter()
