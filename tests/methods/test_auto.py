@@ -19,7 +19,7 @@ def spending(fun, bounds, evals):
     """Return the evaluations that each step of the agenda took."""
     optimizer, spent = Optimizer(bounds, max_evals=evals, seed=0), {}
     while not optimizer.done:
-        points, step = optimizer.ask(), optimizer._run.state.director.step
+        points, step = optimizer.ask(), optimizer._run.pilot.state.director.step
         spent[step] = spent.get(step, 0) + len(points)
         optimizer.tell(fun(points))
     return spent
@@ -139,11 +139,11 @@ def test_every_step_survives_a_checkpoint(tmp_path):
         options = {"max_evals": evals, "seed": 0, "x0": [1, 1]}
         optimizer, last = Optimizer(problem.bounds, **options), None
         while not optimizer.done:
-            step = optimizer._run.state.director.step
+            step = optimizer._run.pilot.state.director.step
             if step != last or optimizer.result.nit % 20 == 0:
                 optimizer.save(tmp_path / "c")
                 optimizer, last = Optimizer.load(tmp_path / "c"), step
-                steps.add(type(optimizer._run.state.director.phase).__name__)
+                steps.add(type(optimizer._run.pilot.state.director.phase).__name__)
             optimizer.tell(problem(optimizer.ask()))
         assert_same(optimizer.result, minimize(problem, problem.bounds, **options))
     assert steps == {"Sample", "BOBYQA", "Smoothness", "Descent", "BrentSTEP", "CMAES", "LSHADE"}

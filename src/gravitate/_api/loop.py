@@ -39,7 +39,7 @@ class Loop:
     ) -> None:
         self._run, self._evaluator, self._failures = run, evaluator, failures
         self._callback, self._keeper, self._recorders = callback, keeper, recorders
-        run.shows_swarm = callback is not None
+        run.pilot.shows_swarm = callback is not None
         self._shield = Shield()
         self._next_tick = 0.0
         self._at_once: Callable[[Points], Finished] | None = None
@@ -52,7 +52,7 @@ class Loop:
         self._dispatcher = Dispatcher(run)
         #: The workers, if each gets its next point as soon as it is free.
         self._pool = evaluator if asynchronous and isinstance(evaluator, Parallel) else None
-        if self._pool and not self._dispatcher.spares and run.state is not None:
+        if self._pool and not self._dispatcher.spares and run.pilot.state is not None:
             warn(
                 f"{type(run.method).__name__} needs all of an iteration's values for the next, "
                 'so it waits for the slowest despite asynchronous=True. Only "auto" does not.'
@@ -85,7 +85,7 @@ class Loop:
                 self._tick(show)
             if self._callback and is_news:
                 so_far = run.result()
-                so_far.swarm = run.swarm
+                so_far.swarm = run.pilot.swarm
                 try:
                     run.stopped_by_callback = bool(self._callback(so_far))
                 except StopIteration:  # SciPy's way to stop.

@@ -111,7 +111,7 @@ class Dispatcher:
     def _move(self, tickets: Indices, rows: Array) -> None:
         pending, batch = self._run.ledger.pending, self._run.ledger.batch
         pending.rows[tickets] = rows
-        pending.violations[tickets] = peaks = self._run.screen(rows, move=False)[2]
+        pending.violations[tickets] = peaks = self._run.pilot.screen(rows, move=False)[2]
         places = pending.places[tickets]
         if batch is not None:
             batch.rows[places[places != SPARE]] = rows[places != SPARE]

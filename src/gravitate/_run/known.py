@@ -38,13 +38,13 @@ def take_known(run: Run, known: Evaluations) -> None:
         warn(f"{outside} of {len(inside)} known points lie outside the bounds, and are left out.")
     known = known._replace(rows=rows).only(inside)
     if len(known.rows):
-        known = known.only(run.screen(known.rows, move=False)[1] == 0)
+        known = known.only(run.pilot.screen(known.rows, move=False)[1] == 0)
     if len(known.rows) and not run.noisy:
         known = _new_ones(run, known)
     if not len(known.rows) or run.ledger.ended:
         return
     ledger, batch = run.ledger, Batch.of(known.rows)
-    batch.violations = run.screen(known.rows, move=False)[2]
+    batch.violations = run.pilot.screen(known.rows, move=False)[2]
     run.enter(batch, slice(None), known.values, _whole_outputs(run, known.outputs))
     if not run.noisy:
         ledger.known = ledger.known or Archive.of_size(len(batch.rows))
@@ -109,4 +109,4 @@ def _weigh(run: Run, batch: Batch) -> None:
     if not np.isnan(batch.values[index]) and ledger.best.is_beaten_by(scores[index]):
         run.improve(judge.candidate(ledger, batch, index, scores[index]))
     if isinstance(view, View) and not run.awaits_scales():
-        show(cast("AutoState", run.state), view, ledger, batch, judge, run.space)
+        show(cast("AutoState", run.pilot.state), view, ledger, batch, judge, run.space)

@@ -90,6 +90,22 @@ class Batch:
         """Return which rows have a value, or have been handed out."""
         return self.known if self.asked is None else self.known | self.asked
 
+    def fit(self, room: int) -> None:
+        """Hold back the rows beyond `room`, or let in those that an earlier budget held back."""
+        rows = self.rows if self.held_back is None else np.vstack([self.rows, self.held_back])
+        count = min(len(rows), max(room, int(np.flatnonzero(self.taken()).max(initial=-1)) + 1))
+        self.rows, self.held_back = rows[:count], rows[count:] if count < len(rows) else None
+        more = max(count - len(self.values), 0)
+        self.values = np.append(self.values, np.zeros(more))[:count]
+        self.known = np.append(self.known, np.zeros(more, bool))[:count]
+        if self.asked is not None:
+            self.asked = np.append(self.asked, np.zeros(more, bool))[:count]
+        if self.outputs is not None:
+            self.outputs = [*self.outputs, *[None] * more][:count]
+        if self.limited is not None:
+            unknown = np.full((more, self.limited.shape[1]), np.nan)
+            self.limited = np.vstack([self.limited, unknown])[:count]
+
     @property
     def is_begun(self) -> bool:
         return bool(self.taken().any() or self.held_back is not None or self.repeats)

@@ -14,31 +14,26 @@ from gravitate._base.outputs import Outputs
 from gravitate._base.scores import INFEASIBLE, score_values, score_violations
 from gravitate._base.seeds import read_seed
 from gravitate._base.types import Array, Indices, PointsLike, Seed
-from gravitate._run.archive import DISCRETE_SIZE, Archive
-from gravitate._run.budget import Budget, default_evals
-from gravitate._run.coverage import Coverage
-from gravitate._run.extension import fit_batch, reopen
-from gravitate._run.glimpse import update_in_view
-from gravitate._run.informant import observe, show_best, show_limits
+from gravitate._run.archive import DISCRETE_SIZE
+from gravitate._run.budget import Budget
+from gravitate._run.informant import show_best
 from gravitate._run.judge import Judge
 from gravitate._run.ledger import EVERY_ROW, Batch, Best, Ledger
 from gravitate._run.limits import Limits, LimitsLike
+from gravitate._run.pilot import Pilot
 from gravitate._run.repeats import leave_out_repeats, with_repeats
 from gravitate._run.result import Result, Status
-from gravitate._run.roaming import next_window
-from gravitate._run.screen import Screen, violations
+from gravitate._run.screen import violations
 from gravitate._run.stopping import Stopping
 from gravitate._run.summary import summarise
 from gravitate._space.bounds import BoundsLike, read_bounds
 from gravitate._space.constraints import ConstraintsLike, read_constraints
 from gravitate._space.contradiction import least_violating
-from gravitate._space.projection import Projection
 from gravitate._space.space import Space
-from gravitate.methods._auto.method import AutoState, estimate, extend
+from gravitate.methods._auto.method import AutoState
 from gravitate.methods._auto.view import View
 from gravitate.methods._faults import class_faults
 from gravitate.methods._registry import MethodLike
-from gravitate.methods._swarm import Swarm
 
 
 class Run:
@@ -82,15 +77,13 @@ class Run:
         self.stopping = Stopping(self.budget, space, self.noisy, patience, tol, max_batches)
         check_memory(f"{type(self.method).__name__} in {dim} dimensions", self.method.memory(dim))
         self.judge = Judge(self.limits, self.sign, self.target)
-        self._is_structured = bool(self.constraints or self.limits.ends or space.grid.any())
-        self.search = self._new_search()
-        self.adopt(Ledger(window=space.first_window))
-        self._total, self._spent = self.budget.max_evals or default_evals(dim), 0
-        self.search.budget = self.stopping.planned(self.ledger, 0, self._total)
-        self.state = self.method.start(self.search) if dim else None
+        self.ledger = Ledger(window=space.first_window)
+        self.pilot = Pilot(
+            self.method, space, self.constraints, self.judge, self.stopping, self.seed
+        )
+        self.pilot.start(self.ledger)
+        self.search = self.pilot.search
         self.stopped_by_callback = False
-        #: For a callback: whether to keep a copy of the swarm after each batch, and that copy.
-        self.shows_swarm, self.swarm = False, cast("Swarm | None", None)
         self._contradictory = False
         if (row := least_violating(self.constraints, space)) is not None:
             self._contradictory = True
@@ -100,21 +93,6 @@ class Run:
         #: Whether only the count of evaluations and a callback can end the run: the usual case.
         self._only_counts = all(end is None for end in (target, patience, max_time, max_batches))
         self._only_counts &= not (noisy or self._contradictory or isinstance(self.search, View))
-
-    def adopt(self, ledger: Ledger) -> None:
-        """Take up these accounts, and fit to them the box and what `auto` sees."""
-        self.ledger, search = ledger, self.search
-        if isinstance(search, View):
-            self.space.frame(ledger.window)
-            search.grid, search.stale = self.space.grid, ledger.stale
-            search.workers = ledger.pending.workers
-            if self.constraints:
-                search.constraints = Projection(self.constraints, self.space)
-            if not self.noisy:
-                ledger.archive = ledger.archive or Archive.for_space(self.space.size)
-                search.known = Coverage(ledger, self.space, self.constraints, self.seed)
-            show_limits(search, ledger)
-        self.screen = Screen(self.constraints, self.space, exact=isinstance(search, View))
 
     def stop_reason(self) -> str | None:
         ledger = self.ledger
@@ -157,7 +135,8 @@ class Run:
             return ledger.batch
         if ledger.proposal is None:
             ledger.ended = self.end_of_search() if self.noisy else None
-            ledger.proposal = self._final_repeats() if ledger.ended else self._propose()
+            pilot = self.pilot
+            ledger.proposal = pilot.final_repeats(ledger) if ledger.ended else pilot.propose(ledger)
         if (rows := ledger.proposal) is not None:
             ledger.batch, ledger.proposal = self.sift(rows), None
             if ledger.nfev + ledger.pending.spares + len(rows) > self.stopping.allowance:
@@ -168,7 +147,7 @@ class Run:
         """Return as a batch those of the rows that are feasible and need evaluating."""
         ledger, batch = self.ledger, Batch.of(rows)
         if self.constraints:
-            rows, total, peak = self.screen(rows, move=not ledger.ended)
+            rows, total, peak = self.pilot.screen(rows, move=not ledger.ended)
             self.judge.note_infeasible(ledger, rows, total, peak)
             batch = Batch.of(rows[places := np.flatnonzero(total == 0)])
             batch.proposed, batch.scores = len(rows), score_violations(total)
@@ -189,21 +168,7 @@ class Run:
         most = (batch.is_final and self.budget.max_evals) or self.stopping.allowance
         room = most - self.ledger.nfev - self.ledger.pending.spares
         if room < len(batch.rows) or batch.held_back is not None:
-            fit_batch(batch, room)
-
-    def carry_on(self) -> None:
-        """Fit a restored run to this call's `max_evals`, which may differ from that of its file."""
-        ledger, search = self.ledger, self.search
-        if ledger.spent >= self.stopping.allowance:
-            return
-        if ledger.batch is None:
-            reopen(ledger)
-        planned, total = search.budget, self.budget.max_evals or search.budget
-        search.budget = self.stopping.planned(ledger, search.spent, total)
-        if ledger.batch is not None:
-            self.fit(ledger.batch)
-        if isinstance(search, View) and search.budget > planned:
-            extend(cast("AutoState", self.state), planned, search)
+            batch.fit(room)
 
     def enter(
         self,
@@ -225,7 +190,7 @@ class Run:
 
     def settle(self, batch: Batch) -> None:
         """Close a batch whose values are all known, and pass their scores to the method."""
-        ledger, search = self.ledger, self.search
+        ledger = self.ledger
         if self.limits.ends:
             self.calibrate(batch.limited if batch.held_back is not None else with_repeats(batch)[2])
         if len(batch.rows) < batch.proposed:
@@ -233,36 +198,11 @@ class Run:
         scores = self.count_evaluated(batch)
         ledger.nit += bool(len(scores) or not batch.skipped)
         ledger.batch = None
-        if batch.is_final or self.state is None:
+        if batch.is_final or self.pilot.state is None:
             return
-        if is_last := self._spent >= self.stopping.allowance or batch.held_back is not None:
+        if is_last := ledger.spent >= self.stopping.allowance or batch.held_back is not None:
             ledger.last = batch
-        if not isinstance(search, View):
-            if batch.repeats or batch.scores is not None:
-                scores = self._whole_scores(batch, scores)
-            if self.shows_swarm and isinstance(self.state, Swarm):
-                shown = update_in_view(self.method, self.state, scores, search, is_last)
-                self.swarm = shown or self.swarm
-            elif not is_last:
-                self.method.update(self.state, scores, search)
-        elif not is_last:
-            search.observed, search.stale = None, ledger.stale
-            if self._is_structured or batch.repeats is not None:
-                search.observed = observe(search, ledger, batch, self.judge, self.space)
-                scores = search.observed.scores
-            if not self.follow_window(scores):
-                self.method.update(self.state, scores, search)
-
-    def _whole_scores(self, batch: Batch, scores: Array) -> Array:
-        """Return a score for each proposed point, or none if the budget held some back."""
-        if batch.held_back is not None:
-            return scores[:0]
-        if batch.repeats is not None:
-            scores = self.judge.score(self.ledger.gauge, *with_repeats(batch)[1:])[0]
-        if batch.scores is None:
-            return scores
-        batch.scores[batch.places] = scores
-        return batch.scores
+        self.pilot.tell(ledger, batch, scores, is_last)
 
     def calibrate(self, limited: Array | None) -> None:
         """Take the outputs' scales from these, unless they are set."""
@@ -273,7 +213,8 @@ class Run:
         if len(ledger.gauge.scale):  # A known or spare point may have come ahead of them.
             self.judge.score_best_again(ledger)
             if isinstance(search, View):
-                show_best(cast("AutoState", self.state), search, ledger, self.judge, self.space)
+                state = cast("AutoState", self.pilot.state)
+                show_best(state, search, ledger, self.judge, self.space)
 
     def count_evaluated(self, batch: Batch) -> Array:
         """Enter a batch's values in the ledger, and return their scores."""
@@ -294,7 +235,7 @@ class Run:
         ledger.nfev += count
         ledger.nfail += failures
         ledger.proposed += count
-        self._plan()
+        self.pilot.plan(ledger)
         return scores
 
     def count_unevaluated(self, batch: Batch) -> None:
@@ -307,7 +248,7 @@ class Run:
             ledger.skipped += skipped
         elif self.constraints and self.space.size > DISCRETE_SIZE:
             ledger.repaired += skipped
-        self._plan()
+        self.pilot.plan(ledger)
 
     def improve(self, best: Best, later_by: int = 0) -> None:
         """Take a new best point, which came this many evaluations after those that are counted."""
@@ -316,20 +257,6 @@ class Run:
         self.stopping.note_gain(ledger, ledger.nfev + later_by)
         if best.score < INFEASIBLE:
             ledger.history.add(ledger.nfev + later_by, best.value)
-
-    def follow_window(self, scores: Array) -> bool:
-        """If the window has to move, start `auto` afresh there, from the best point."""
-        ledger, search = self.ledger, self.search
-        if not (window := next_window(ledger, scores, self.space, search.spent, self._total)):
-            return False
-        assert ledger.best.row is not None
-        ledger.window, ledger.stale, window.since = window, 0, search.spent
-        ledger.pending.disown_spares()
-        self.adopt(ledger)
-        search.x0 = self.space.encode(ledger.best.row[None])
-        search.budget = self.stopping.planned(ledger, search.spent, self._total)
-        self.state = self.method.start(search)
-        return True
 
     def best(self) -> Best:
         """Return the best point so far, the open batch included."""
@@ -342,47 +269,3 @@ class Run:
         if interruption:
             result.update(success=False, status=int(Status.INTERRUPTED))
         return result
-
-    def _plan(self) -> None:
-        """Tell the method how far it has come, and how far it has to go."""
-        ledger, search, budget = self.ledger, self.search, self.budget
-        search.spent = self._spent = spent = ledger.spent
-        if budget.max_evals is None or ledger.window:  # Otherwise the plan stands.
-            self._total = budget.max_evals or budget.estimate(spent)
-            search.budget = self.stopping.planned(ledger, spent, self._total)
-        if ledger.skipped:
-            search.spent = min(spent + ledger.skipped, search.budget)
-
-    def _new_search(self) -> methods.Search:
-        space, rng = self.space, np.random.default_rng(self.seed)
-        common = space.lower, space.upper, rng, 0, space.encode(space.x0)
-        if not isinstance(self.method, methods.Auto) or not len(space.free):
-            return methods.Search(*common)
-        view = View(*common, grid=space.grid, unordered=space.unordered, noisy=self.noisy)
-        view.patience = self.stopping.patience or math.inf
-        return view
-
-    def _final_repeats(self) -> Array:
-        """Return the method's answer, as often as it is to be measured."""
-        row, view = self.ledger.best.row, self.search
-        x = estimate(cast("AutoState", self.state), view) if isinstance(view, View) else None
-        if x is not None:
-            rows = self.space.decode(x[None])
-            rows, total, _ = self.screen(rows)
-            row = row if total[0] else rows[0]
-        assert row is not None
-        count = self.stopping.reserve(self.budget.max_evals or self.search.spent)
-        return np.tile(row, (max(count, 1), 1))
-
-    def _propose(self) -> Array | None:
-        search = self.search
-        if self.state is None:
-            return np.array([self.space.low])
-        coordinates = np.ascontiguousarray(self.method.propose(self.state, search), float)
-        if isinstance(search, View) and search.workers and not len(coordinates):
-            return None
-        rows = self.space.decode(coordinates)
-        if not self.ledger.nit:  # Starting points are evaluated exactly, whatever the rounding.
-            for start, row in zip(search.x0, self.space.x0, strict=True):
-                rows[(coordinates == start).all(axis=1)] = row
-        return rows

@@ -51,7 +51,7 @@ class Spares:
 
     @property
     def _state(self) -> AutoState:
-        return cast("AutoState", self._run.state)
+        return cast("AutoState", self._run.pilot.state)
 
     def _lot(self) -> int:
         return min(spare.lack(self._state, self._view), _LOT)
@@ -103,4 +103,4 @@ class Spares:
         if spare.receive(self._state, seen, notes, self._view):
             ledger.nit, ledger.pending.stock = ledger.nit + 1, None
             if ledger.batch is None and ledger.last is None:
-                self._run.follow_window(seen.scores)
+                self._run.pilot.follow_window(ledger, seen.scores)

@@ -28,7 +28,7 @@ class Stopping:
         tol: float,
         max_batches: int | None,
     ) -> None:
-        self._budget, self._space, self._noisy = budget, space, noisy
+        self.budget, self._space, self.noisy = budget, space, noisy
         self.patience = None if patience is None else whole("patience", patience)
         self.tol = number("tol", tol, least=0)
         self.max_batches = max_batches or math.inf
@@ -38,13 +38,13 @@ class Stopping:
 
     def reserve(self, total: int) -> int:
         """Return the evaluations that are kept for the final repeats."""
-        return repeats_for(total) if self._noisy else 0
+        return repeats_for(total) if self.noisy else 0
 
     def planned(self, ledger: Ledger, spent: int, total: int) -> int:
         """Return the budget that the method is to plan for."""
         if ledger.window and spent < total // 2 and hides_bounds(ledger.window, self._space).any():
             return total // 2
-        return max(total - self.reserve(total), spent + (self._budget.max_evals is None))
+        return max(total - self.reserve(total), spent + (self.budget.max_evals is None))
 
     def note_gain(self, ledger: Ledger, at: int) -> None:
         """Small gains add up. Every step towards a first feasible point counts."""
@@ -60,8 +60,8 @@ class Stopping:
             if ledger.nfev < ledger.spent:
                 kinds = "infeasible" + " or known" * bool(ledger.repaired or ledger.skipped)
                 return f"Tried {ledger.proposed + ledger.repaired} points, most of them {kinds}"
-            return f"Used all {max(self._budget.max_evals or 0, ledger.nfev)} evaluations"
-        is_timed = self._noisy and self._budget.max_evals is None and ledger.nit
+            return f"Used all {max(self.budget.max_evals or 0, ledger.nfev)} evaluations"
+        is_timed = self.noisy and self.budget.max_evals is None and ledger.nit
         if is_timed and (search.remaining <= 1 or self.is_out_of_time(ledger)):
             return "Ran out of time"
         if ledger.nit >= self.max_batches:
@@ -90,7 +90,7 @@ class Stopping:
 
     def is_out_of_time(self, ledger: Ledger) -> bool:
         """Something is always evaluated first."""
-        if perf_counter() < self._budget.deadline:
+        if perf_counter() < self.budget.deadline:
             return False
         is_begun = ledger.batch is not None and ledger.batch.known.any()
         return bool(ledger.nit or ledger.nfev or is_begun)

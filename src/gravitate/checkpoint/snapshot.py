@@ -8,6 +8,7 @@ import numpy as np
 
 import gravitate
 from gravitate._base.types import Array
+from gravitate._run.extension import carry_on
 from gravitate._run.ledger import Ledger
 from gravitate._run.run import Run
 from gravitate._space.bounds import BoundsLike, read_bounds
@@ -40,7 +41,7 @@ def save(run: Run, path: Path, objective: str | None = None) -> None:
             "rng": search.rng.bit_generator.state,
         },
         "ledger": flatten(run.ledger),
-        "state": flatten(run.state),
+        "state": flatten(run.pilot.state),
     }
     archive.write(path, document)
 
@@ -74,7 +75,7 @@ def restore(run: Run, document: dict[str, Any], path: Path, keep_pending: bool) 
         raise another_problem(path, found)
     try:
         ledger = rebuild(document["ledger"], Ledger)
-        run.state = rebuild(document["state"], type(run.state))
+        run.pilot.state = rebuild(document["state"], type(run.pilot.state))
         run.search.budget, run.search.spent = (
             document["search"][key] for key in ("budget", "spent")
         )
@@ -84,9 +85,10 @@ def restore(run: Run, document: dict[str, Any], path: Path, keep_pending: bool) 
     has_more_room = not keep_pending and bool(ledger.pending.spares)
     if not keep_pending:
         ledger.forget_pending()
-    run.adopt(ledger)
-    if (has_more_room or run.budget.max_evals != earlier_budget) and run.state is not None:
-        run.carry_on()
+    run.ledger = ledger
+    run.pilot.adopt(ledger)
+    if (has_more_room or run.budget.max_evals != earlier_budget) and run.pilot.state is not None:
+        carry_on(run)
     then, now = document.get("constraint_values"), _constraint_values(run)
     if (
         then is not None
