@@ -16,23 +16,30 @@ from gravitate._moved import forward_old_paths
 if TYPE_CHECKING:
     from gravitate import methods, physics, problems, study
     from gravitate._api.check import check_method
+    from gravitate._api.least_squares import least_squares
     from gravitate._api.minimize import maximize, minimize
     from gravitate._api.optimizer import Optimizer
+    from gravitate._api.pareto import pareto
     from gravitate._api.scipy import scipy_method
-    from gravitate._run.result import Result
+    from gravitate._run.fit_result import Fit
+    from gravitate._run.result import Front, Result
     from gravitate._space.variables import Choice, Integer, Real
 
 __version__ = "0.1.0"
 __all__ = [
     "Choice",
+    "Fit",
+    "Front",
     "Integer",
     "Optimizer",
     "Real",
     "Result",
     "check_method",
+    "least_squares",
     "maximize",
     "methods",
     "minimize",
+    "pareto",
     "physics",
     "problems",
     "scipy_method",
@@ -47,8 +54,12 @@ _HOMES = {
     "Result": "_run.result",
     "Optimizer": "_api.optimizer",
     "check_method": "_api.check",
+    "least_squares": "_api.least_squares",
+    "Fit": "_run.fit_result",
     "maximize": "_api.minimize",
     "minimize": "_api.minimize",
+    "pareto": "_api.pareto",
+    "Front": "_run.result",
     "scipy_method": "_api.scipy",
 }
 

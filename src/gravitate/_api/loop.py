@@ -83,7 +83,7 @@ class Loop:
             is_news = self._serve_workers(self._pool) if self._pool else self._serve_batch(show)
             if perf_counter() >= self._next_tick:
                 self._tick(show)
-            if self._callback and is_news:
+            if self._callback and is_news and not run.stopped_by_callback:
                 so_far = run.result()
                 so_far.swarm = run.pilot.swarm
                 try:
@@ -147,7 +147,7 @@ class Loop:
                 left -= len(values)
                 if left and perf_counter() >= self._next_tick:
                     self._tick(show)
-                    if run.stop_reason():
+                    if run.cuts_short(batch):
                         return False
         finally:
             reports.close()
@@ -158,13 +158,13 @@ class Loop:
         self._next_tick = perf_counter() + TICK / 2
         if self._keeper:
             self._keeper.save_if_due()
-        result = run.result()
+        nfev = run.ledger.evaluated
         share = max(
-            max(result.nfev, run.search.spent) / (budget.max_evals or np.inf),
-            result.nit / run.stopping.max_batches,
+            max(nfev, run.search.spent) / (budget.max_evals or np.inf),
+            run.ledger.nit / run.stopping.max_batches,
             budget.elapsed / (budget.max_time or np.inf),
         )
-        show(min(share, 1.0), f"{result.nfev:,} evaluations, best {result.fun:.6g}")
+        show(min(share, 1.0), f"{nfev:,} evaluations, best {run.job.standing(run)}")
 
     def _hint_if_idle(self, share: float) -> None:
         if share > 0.5:
@@ -177,12 +177,12 @@ class Loop:
 
     def _rescue(self, error: BaseException) -> None:
         stop = "Interrupted" if isinstance(error, KeyboardInterrupt) else "Stopped by an error"
-        result = self._run.result(stop)
+        result = (run := self._run).result(stop)
         with suppress(AttributeError):  # An exception class may be frozen.
             error.partial_result = result  # type: ignore[attr-defined]
             if result.nfev:
                 error.add_note(
-                    f"The best of {result.nfev} evaluations so far is {result.fun:.6g}: "
+                    f"The best of {result.nfev} evaluations so far is {run.job.standing(run)}: "
                     "see this exception's partial_result."
                 )
         if self._keeper and self._failures.gave_up and result.nfail == result.nfev:

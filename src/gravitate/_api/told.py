@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from gravitate._base.checks import BadReturnError
 from gravitate._base.types import Array, FilePath, PointsLike
+from gravitate._run.fit_job import FitJob
 from gravitate._run.known import Evaluations
 from gravitate._run.run import Run
 from gravitate._space.bounds import label
@@ -19,14 +20,21 @@ from gravitate._space.space import Space
 from gravitate._space.variables import Choice, Integer
 from gravitate.evaluation.log import EvaluationLog, variable_columns
 from gravitate.evaluation.objective import Finished, read_batch
-from gravitate.evaluation.outputs import OutputReader
+from gravitate.evaluation.objectives import ObjectivesReader
+from gravitate.evaluation.outputs import OutputReader, Reader
+from gravitate.evaluation.residuals import ResidualReader
+from gravitate.evaluation.values import as_numbers
 
 ValuesLike: TypeAlias = ArrayLike | Mapping[str, object] | Sequence[Mapping[str, object] | float]
 KnownLike: TypeAlias = FilePath | tuple[PointsLike, ValuesLike]
 
 
-def output_reader(run: Run) -> OutputReader | None:
+def output_reader(run: Run) -> Reader | None:
+    if isinstance(run.job, FitJob):
+        return ResidualReader()
     name = run.limits.objective
+    if name is not None and run.job.objectives:
+        return ObjectivesReader(name, tuple(run.limits.ends), run.job.objectives, run.job.are_named)
     return None if name is None else OutputReader(name, tuple(run.limits.ends))
 
 
@@ -89,9 +97,20 @@ def _read_values(run: Run, values: object, count: int, whole: bool) -> Finished:
         return read_batch(values, count, None)
     if not count and not np.size(np.array(values, object)):
         return Finished(0, np.empty(0))
+    if not isinstance(reader, OutputReader):
+        numbers = as_numbers(values)
+        if numbers is not None and numbers.ndim < 2 and numbers.size == count:
+            return read_batch(values, count, None)  # A fit's costs.
+        is_one = count == 1 and numbers is not None and numbers.ndim == 1
+        return read_batch([values] if is_one else values, count, reader)
+    if isinstance(reader, ObjectivesReader) and not reader.are_named:
+        numbers = as_numbers(values)
+        return read_batch(values if numbers is None else np.atleast_2d(numbers), count, reader)
     if count == 1 and _is_one(values, reader.objective):
         values = [values]
-    told = read_batch(values, count, reader if whole else replace(reader, limited=()))
+    told = read_batch(
+        values, count, reader if whole else replace(reader, limited=run.job.objectives)
+    )
     gauge = run.ledger.gauge
     for outputs in told.outputs or ():
         if outputs and limits.ends and limits.ends.keys() <= outputs.keys():

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+#: The one output of a fit.
+RESIDUALS = "residuals"
+
 
 class Outputs(dict[str, Any]):
     """A dict that files know to store only in part."""

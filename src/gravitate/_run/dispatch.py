@@ -15,6 +15,7 @@ from gravitate._run.pending import SPARE
 from gravitate._run.run import Run
 from gravitate._run.spares import Spares
 from gravitate._run.stopping import MAX_STALE
+from gravitate.methods._auto.method import AutoState
 from gravitate.methods._auto.view import View
 
 _NONE: Indices = np.empty(0, np.intp)
@@ -23,7 +24,8 @@ _NONE: Indices = np.empty(0, np.intp)
 class Dispatcher:
     def __init__(self, run: Run) -> None:
         self._run = run
-        self.spares = Spares(run, run.search) if isinstance(run.search, View) else None
+        view, is_auto = run.search, isinstance(run.pilot.state, AutoState)
+        self.spares = Spares(run, view) if is_auto and isinstance(view, View) else None
 
     def has_more(self) -> bool:
         """Whether a point is left to hand out, now or once the pending ones are in."""
@@ -32,7 +34,7 @@ class Dispatcher:
             return False
         if batch is not None and len(_unasked(batch)):
             return True
-        if run.noisy:  # The final repeats come last.
+        if run.job.has_ending:
             return not run.ledger.ended
         return run.room() > 0 and not run.stopping.covers_space(run.ledger)
 
@@ -143,7 +145,7 @@ class Dispatcher:
         run, ledger = self._run, self._run.ledger
         if run.room() <= 0 or ledger.stale >= MAX_STALE or run.stopping.covers_space(ledger):
             return False
-        return not (run.noisy and run.end_of_search())
+        return not (run.job.has_ending and run.end_of_search())
 
     def _claim_spares(self, batch: Batch) -> None:
         """A point of a new batch may be out already, or in stock."""

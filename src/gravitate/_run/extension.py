@@ -20,7 +20,7 @@ def carry_on(run: Run) -> None:
 
 def _reopen(ledger: Ledger) -> None:
     """Take the last batch out of the counts again, as the method has yet to see its values."""
-    ledger.best.stderr = ledger.ended = None
+    ledger.best.stderr = ledger.ended = ledger.slopes = None
     if (batch := ledger.last) is not None:
         ledger.nfev -= len(batch.values)
         ledger.nfail -= int(np.isnan(batch.values).sum())

@@ -42,7 +42,7 @@ class Judge:
                     batch.limited[place] = self.limits.measure(named, ledger.gauge)
             batch.values[place], batch.known[place], batch.outputs[place] = value, True, named
         ranks_are_final = not self.limits.ends or (ledger.gauge and len(ledger.gauge.scale))
-        if ranks_are_final and len(places) and not (batch.known.all() or batch.is_final):
+        if ranks_are_final and len(places) and not (batch.known.all() or batch.keeps_outputs):
             # Outputs can be large.
             leader = self._leader(ledger, batch)[0]
             batch.outputs = [o if i == leader else None for i, o in enumerate(batch.outputs)]

@@ -14,8 +14,7 @@ from gravitate._run.informant import show
 from gravitate._run.ledger import Batch
 from gravitate._run.pending import positions
 from gravitate._run.run import Run
-from gravitate.methods._auto.method import AutoState
-from gravitate.methods._auto.view import View
+from gravitate.methods._auto.view import Informed, View
 
 #: So many known points show the outputs' scales, as a first sample would. A log's later ones lie
 #: too near the limits for that.
@@ -106,7 +105,8 @@ def _weigh(run: Run, batch: Batch) -> None:
     ):
         run.calibrate(batch.limited[:_MOST_FOR_SCALES])
     scores, _, index, _ = judge.score(ledger.gauge, batch.values, batch.limited)
+    run.job.gather(run, batch, scores)
     if not np.isnan(batch.values[index]) and ledger.best.is_beaten_by(scores[index]):
         run.improve(judge.candidate(ledger, batch, index, scores[index]))
     if isinstance(view, View) and not run.awaits_scales():
-        show(cast("AutoState", run.pilot.state), view, ledger, batch, judge, run.space)
+        show(cast("Informed", run.pilot.state), view, ledger, batch, judge, run.space)

@@ -74,12 +74,14 @@ class Batch:
     #: The rows' digests, where the run remembers points, and the rows that it remembered.
     keys: Keys | None = None
     repeats: Repeats | None = None
-    #: Under noise, whether these are the final repeats of the answer.
+    #: Whether it follows the search: the final repeats under noise, or a fit's last differences.
     is_final: bool = False
     #: Rows for which the budget had no room.
     held_back: Array | None = None
     #: The rows that have a ticket in `Pending`, or have had one.
     asked: Mask | None = None
+    #: Whether every row's outputs are needed, and not only those of the best.
+    keeps_outputs: bool = False
 
     @classmethod
     def of(cls, rows: Array) -> Self:
@@ -117,6 +119,29 @@ class Batch:
         return 0 if self.repeats is None else len(self.repeats.rows) - len(self.rows) - held
 
 
+@stored("slopes", 1)
+@dataclass(slots=True)
+class Slopes:
+    """A fit's transposed Jacobian at the best point. It is empty if it could not be measured."""
+
+    slopes: Array = field(default_factory=lambda: np.empty(0))
+    #: The norm of the residuals' error, and the step that each parameter took.
+    error: float = 0.0
+    steps: Array = field(default_factory=lambda: np.empty(0))
+
+
+@stored("candidates", 1)
+@dataclass(slots=True)
+class Candidates:
+    """The points from which a front is chosen, with objectives that are all to be minimised."""
+
+    rows: Array
+    values: Array
+    outputs: list[Outputs]
+    #: The objectives of points that were as good, but for which there was no room.
+    dropped: Array
+
+
 @stored("ledger", 1)
 @dataclass(slots=True)
 class Ledger:
@@ -146,8 +171,17 @@ class Ledger:
     #: The count and the score at the last gain that `patience` takes for one.
     gained_at: int = 0
     gained_to: float = math.inf
-    #: Under noise, why the search ended and the final repeats began.
+    #: Why the search ended and the final batch began.
     ended: str | None = None
+    #: Of a fit: how many residuals it has, and what its final batch showed.
+    residual_count: int = 0
+    slopes: Slopes | None = None
+    candidates: Candidates | None = None
+
+    @property
+    def is_concluded(self) -> bool:
+        """Whether the final batch is in."""
+        return self.best.stderr is not None or self.slopes is not None
 
     @property
     def spent(self) -> int:
@@ -155,6 +189,11 @@ class Ledger:
         if self.proposed == self.nfev >= self.repaired:  # The usual case, read in every step.
             return self.nfev
         return max(self.nfev, self.proposed // PROPOSALS_PER_EVALUATION, self.repaired)
+
+    @property
+    def evaluated(self) -> int:
+        """The evaluations so far, with those of the open batch."""
+        return self.nfev + (0 if self.batch is None else int(self.batch.known.sum()))
 
     @property
     def promised(self) -> int:

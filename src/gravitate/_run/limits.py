@@ -61,6 +61,8 @@ class Gauge:
 
     def finite(self, limited: Array) -> Array:
         """An infinite output that meets its limit, such as an endless life, is just far inside."""
+        if not np.isinf(limited).any():
+            return limited
         low, high, far = self.ranges.low, self.ranges.high, 100 * self.scale
         limited = np.where(
             (limited == np.inf) & (high == np.inf), np.nan_to_num(low, neginf=0) + far, limited
@@ -108,6 +110,9 @@ class Limits:
 
     def measure(self, outputs: Outputs, gauge: Gauge) -> Array:
         """Return the limited outputs as one row."""
+        values = [outputs[name] for name in self.ends]
+        if not any(gauge.shapes) and all(isinstance(value, float) for value in values):
+            return np.array(values)  # The usual case, at a fifth of the cost.
         parts = []
         for name, shape in zip(self.ends, gauge.shapes, strict=True):
             array = _as_array(name, outputs[name])

@@ -12,6 +12,7 @@ from gravitate._run.budget import default_evals
 from gravitate._run.coverage import Coverage
 from gravitate._run.glimpse import update_in_view
 from gravitate._run.informant import observe, show_limits
+from gravitate._run.job import Job, NoisyJob
 from gravitate._run.judge import Judge
 from gravitate._run.ledger import Batch, Ledger
 from gravitate._run.repeats import with_repeats
@@ -21,8 +22,7 @@ from gravitate._run.stopping import Stopping
 from gravitate._space.constraints import Constraint
 from gravitate._space.projection import Projection
 from gravitate._space.space import Space
-from gravitate.methods._auto.method import AutoState, estimate, extend
-from gravitate.methods._auto.view import View
+from gravitate.methods._auto.view import Informed, View
 from gravitate.methods._swarm import Swarm
 
 
@@ -34,10 +34,11 @@ class Pilot:
         constraints: list[Constraint],
         judge: Judge,
         stopping: Stopping,
+        job: Job,
         seed: int,
     ) -> None:
         self._method, self._space, self._constraints = method, space, constraints
-        self._judge, self._stopping, self._seed = judge, stopping, seed
+        self._judge, self._stopping, self._job, self._seed = judge, stopping, job, seed
         self._is_structured = bool(constraints or judge.limits.ends or space.grid.any())
         self._total = stopping.budget.max_evals or default_evals(len(space.free))
         self.search = self._new_search()
@@ -65,6 +66,7 @@ class Pilot:
                 ledger.archive = ledger.archive or Archive.for_space(space.size)
                 search.known = Coverage(ledger, space, constraints, self._seed)
             show_limits(search, ledger)
+            self._job.brief(search, space)
         self.screen = Screen(constraints, space, exact=isinstance(search, View))
 
     def propose(self, ledger: Ledger) -> Array | None:
@@ -81,17 +83,6 @@ class Pilot:
                 rows[(coordinates == start).all(axis=1)] = row
         return rows
 
-    def final_repeats(self, ledger: Ledger) -> Array:
-        """Return the method's answer, as often as it is to be measured."""
-        row, view, stopping = ledger.best.row, self.search, self._stopping
-        x = estimate(cast("AutoState", self.state), view) if isinstance(view, View) else None
-        if x is not None:
-            rows, total, _ = self.screen(self._space.decode(x[None]))
-            row = row if total[0] else rows[0]
-        assert row is not None
-        count = stopping.reserve(stopping.budget.max_evals or view.spent)
-        return np.tile(row, (max(count, 1), 1))
-
     def tell(self, ledger: Ledger, batch: Batch, scores: Array, is_last: bool) -> None:
         """Pass on the scores of a batch's evaluated rows, and those of the rest of its proposal."""
         search, state = self.search, self.state
@@ -105,7 +96,7 @@ class Pilot:
                 self._method.update(state, scores, search)
         elif not is_last:
             search.observed, search.stale = None, ledger.stale
-            if self._is_structured or batch.repeats is not None:
+            if self._is_structured or batch.repeats is not None or search.is_fit:
                 search.observed = observe(search, ledger, batch, self._judge, self._space)
                 scores = search.observed.scores
             if not self.follow_window(ledger, scores):
@@ -140,7 +131,7 @@ class Pilot:
         total = self._stopping.budget.max_evals or planned
         search.budget = self._stopping.planned(ledger, search.spent, total)
         if isinstance(search, View) and search.budget > planned:
-            extend(cast("AutoState", self.state), planned, search)
+            cast("Informed", self.state).extend(planned, search)
 
     def _whole_scores(self, ledger: Ledger, batch: Batch, scores: Array) -> Array:
         """Return a score for each proposed point, or none if the budget held some back."""
@@ -157,8 +148,9 @@ class Pilot:
         space, stopping = self._space, self._stopping
         rng = np.random.default_rng(self._seed)
         common = space.lower, space.upper, rng, 0, space.encode(space.x0)
-        if not isinstance(self._method, methods.Auto) or not len(space.free):
+        if not (isinstance(self._method, methods.Auto) or self._job.name) or not len(space.free):
             return methods.Search(*common)
-        view = View(*common, grid=space.grid, unordered=space.unordered, noisy=stopping.noisy)
+        noisy = isinstance(self._job, NoisyJob)
+        view = View(*common, grid=space.grid, unordered=space.unordered, noisy=noisy)
         view.patience = stopping.patience or math.inf
         return view

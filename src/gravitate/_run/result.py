@@ -91,3 +91,36 @@ class Result(OptimizeResult):  # type: ignore[misc]
         if shown.pop("limits", None):
             shown.limits = {name: describe(limit) for name, limit in self.limits.items()}
         return repr(shown)
+
+
+class Front(Result):
+    """The points that no other dominates, in the order of the first objective.
+
+    Of the fields of `Result` it also has `success`, `status`, `message`, `nfev`, `nit`, `nfail`
+    and `seed`. With no feasible point it is empty, and `message` names the broken limits.
+
+    Attributes
+    ----------
+    x : ndarray or list of dict
+        A row for each point, or a dict if `bounds` is one.
+    fun : ndarray
+        A row for each point and a column for each objective, with the function's own signs.
+    outputs : list of dict, or None
+        With named objectives, all that the function returned at each point.
+
+    Examples
+    --------
+    >>> import gravitate
+    >>> front = gravitate.pareto(lambda x: [x[0], 1 - x[0]], [(0, 1)], 2, max_evals=500, seed=1)
+    >>> front.x.shape, front.fun.shape
+    ((100, 1), (100, 2))
+    """
+
+    fun: Array  # type: ignore[assignment]
+    outputs: list[dict[str, Any]] | Any
+
+    def __repr__(self) -> str:
+        shown = {key: value for key, value in self.items() if value is not None}
+        lists = {key: f"{len(each)} dicts" for key, each in shown.items() if isinstance(each, list)}
+        shown.pop("swarm", None)
+        return repr(OptimizeResult(shown | lists))

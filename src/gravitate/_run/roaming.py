@@ -32,7 +32,8 @@ def next_window(
     window.is_flat = window.is_flat and bool(np.all((scores == window.level) | (scores >= FAILED)))
     soft = (window.low > space.ends[0]) | (window.high < space.ends[1])
     which, small = None, soft & window.is_ordinary(space.ends)
-    if ledger.nit == 1 and small.any() and np.ptp(scores) < _LEVEL * abs(window.level):
+    is_sample = ledger.nit == 1 and len(scores) > 1
+    if is_sample and small.any() and np.ptp(scores) < _LEVEL * abs(window.level):
         return _opened(window, small, space)
     if window.edges(row, space.ends, space.log, _TOUCHING / len(row)).any():
         which = window.edges(row, space.ends, space.log, _NEAR)

@@ -1,6 +1,5 @@
 """The accounts of one run: budget, best point, failures and constraints, for every method."""
 
-import math
 from collections.abc import Sequence
 from typing import cast
 
@@ -14,9 +13,10 @@ from gravitate._base.outputs import Outputs
 from gravitate._base.scores import INFEASIBLE, score_values, score_violations
 from gravitate._base.seeds import read_seed
 from gravitate._base.types import Array, Indices, PointsLike, Seed
-from gravitate._run.archive import DISCRETE_SIZE
+from gravitate._run.archive import DISCRETE_SIZE, digests
 from gravitate._run.budget import Budget
 from gravitate._run.informant import show_best
+from gravitate._run.job import Job, NoisyJob
 from gravitate._run.judge import Judge
 from gravitate._run.ledger import EVERY_ROW, Batch, Best, Ledger
 from gravitate._run.limits import Limits, LimitsLike
@@ -24,14 +24,14 @@ from gravitate._run.pilot import Pilot
 from gravitate._run.repeats import leave_out_repeats, with_repeats
 from gravitate._run.result import Result, Status
 from gravitate._run.screen import violations
-from gravitate._run.stopping import Stopping
+from gravitate._run.stopping import CALLED_OFF, OUT_OF_TIME, Stopping
 from gravitate._run.summary import summarise
 from gravitate._space.bounds import BoundsLike, read_bounds
 from gravitate._space.constraints import ConstraintsLike, read_constraints
 from gravitate._space.contradiction import least_violating
 from gravitate._space.space import Space
-from gravitate.methods._auto.method import AutoState
-from gravitate.methods._auto.view import View
+from gravitate.methods._auto.fitting import needs_residuals
+from gravitate.methods._auto.view import Informed, View
 from gravitate.methods._faults import class_faults
 from gravitate.methods._registry import MethodLike
 
@@ -59,6 +59,7 @@ class Run:
         rng: Seed = None,
         maximize: bool = False,
         max_batches: int | None = None,
+        job: Job | None = None,
     ) -> None:
         self.method = methods.get(method)
         for fault in class_faults(self.method):
@@ -67,6 +68,7 @@ class Run:
         self.limits = Limits(objective, limits)
         self.constraints = read_constraints(constraints, space)
         self.noisy = bool(noisy)
+        self.job = job = job or (NoisyJob() if noisy else Job())
         self.sign = -1.0 if maximize else 1.0
         self.target = None if target is None else number("target", target)
         self.seed = read_seed(seed, rng)
@@ -74,12 +76,12 @@ class Run:
         self.budget = Budget(max_evals, max_time, dim)
         if not dim:
             self.budget.max_evals = min(self.budget.max_evals or 30, 30) if noisy else 1
-        self.stopping = Stopping(self.budget, space, self.noisy, patience, tol, max_batches)
+        self.stopping = Stopping(self.budget, space, job, patience, tol, max_batches)
         check_memory(f"{type(self.method).__name__} in {dim} dimensions", self.method.memory(dim))
         self.judge = Judge(self.limits, self.sign, self.target)
         self.ledger = Ledger(window=space.first_window)
         self.pilot = Pilot(
-            self.method, space, self.constraints, self.judge, self.stopping, self.seed
+            self.method, space, self.constraints, self.judge, self.stopping, job, self.seed
         )
         self.pilot.start(self.ledger)
         self.search = self.pilot.search
@@ -92,29 +94,45 @@ class Run:
             )
         #: Whether only the count of evaluations and a callback can end the run: the usual case.
         self._only_counts = all(end is None for end in (target, patience, max_time, max_batches))
-        self._only_counts &= not (noisy or self._contradictory or isinstance(self.search, View))
+        self._only_counts &= not (
+            job.has_ending or self._contradictory or isinstance(self.search, View)
+        )
 
     def stop_reason(self) -> str | None:
         ledger = self.ledger
         if self._only_counts and ledger.spent < self.stopping.allowance:
-            return "Stopped by the callback" if self.stopped_by_callback else None
+            return CALLED_OFF if self.stopped_by_callback else None
         if self._contradictory:
             return "The linear constraints contradict each other or the bounds"
-        if ledger.best.stderr is not None:
+        if ledger.is_concluded:
             return ledger.ended
-        if not self.noisy and (reason := self.end_of_search()):
+        if self.job.always_ends:
+            return None
+        if not self.job.has_ending and (reason := self.end_of_search()):
             return reason
-        if self.stopped_by_callback:
-            return "Stopped by the callback"
-        if self.budget.max_time is None or (self.noisy and self.budget.max_evals is None):
-            return None  # Under noise, the final repeats are still to come.
-        return "Ran out of time" if self.stopping.is_out_of_time(ledger) else None
+        # With only a time limit, the plan leaves room for the final batch.
+        return self._pause(self.budget.max_evals is not None or not self.job.has_ending)
 
     def end_of_search(self) -> str | None:
         aims = self.target is not None and not self.noisy  # One lucky value must not end it.
         if aims and self.judge.meets_target(self.ledger.best):
             return "Reached the target"
-        return self.stopping.of_search(self.ledger, self.search)
+        reason = self.stopping.of_search(self.ledger, self.search)
+        return reason or (self._pause(True) if self.job.always_ends else None)
+
+    def _pause(self, by_the_clock: bool) -> str | None:
+        if self.stopped_by_callback:
+            return CALLED_OFF
+        is_timed = by_the_clock and self.budget.max_time is not None
+        return OUT_OF_TIME if is_timed and self.stopping.is_out_of_time(self.ledger) else None
+
+    def cuts_short(self, batch: Batch) -> bool:
+        """Whether the rest of a batch is not to be waited for."""
+        if self.job.always_ends and not batch.is_final and self._pause(True):
+            count = len(batch.rows)
+            batch.fit(0)
+            return len(batch.rows) < count
+        return bool(self.stop_reason())
 
     def room(self) -> int:
         """Return how many more evaluations the search may be promised."""
@@ -134,33 +152,37 @@ class Run:
         if ledger.batch is not None:
             return ledger.batch
         if ledger.proposal is None:
-            ledger.ended = self.end_of_search() if self.noisy else None
-            pilot = self.pilot
-            ledger.proposal = pilot.final_repeats(ledger) if ledger.ended else pilot.propose(ledger)
+            ledger.ended = self.end_of_search() if self.job.has_ending else None
+            ledger.proposal = (
+                self.job.final_rows(self) if ledger.ended else self.pilot.propose(ledger)
+            )
         if (rows := ledger.proposal) is not None:
-            ledger.batch, ledger.proposal = self.sift(rows), None
+            ledger.batch, ledger.proposal = self.sift(rows, self.job.always_ends), None
             if ledger.nfev + ledger.pending.spares + len(rows) > self.stopping.allowance:
                 self.fit(ledger.batch)
         return ledger.batch
 
-    def sift(self, rows: Array) -> Batch:
+    def sift(self, rows: Array, is_proposal: bool = False) -> Batch:
         """Return as a batch those of the rows that are feasible and need evaluating."""
         ledger, batch = self.ledger, Batch.of(rows)
-        if self.constraints:
+        if self.constraints and len(rows):
             rows, total, peak = self.pilot.screen(rows, move=not ledger.ended)
             self.judge.note_infeasible(ledger, rows, total, peak)
             batch = Batch.of(rows[places := np.flatnonzero(total == 0)])
             batch.proposed, batch.scores = len(rows), score_violations(total)
             batch.places, batch.violations = places, peak[places]
-        if (ledger.archive or ledger.known) and not self.noisy:
+        if ledger.ended:
+            batch.is_final = batch.keeps_outputs = True
+        elif is_proposal and needs_residuals(self.pilot.state):
+            batch.keys, batch.keeps_outputs = digests(batch.rows), True
+        elif (ledger.archive or ledger.known) and not self.noisy:
             leave_out_repeats(batch, ledger)
-        batch.is_final = bool(ledger.ended)
         return batch
 
     def sift_again(self) -> None:
         """More points are known than when the batch and the stock were drawn."""
         self.ledger.pending.stock = None
-        if (batch := self.ledger.batch) is not None and not batch.is_begun:
+        if (batch := self.ledger.batch) is not None and not (batch.is_begun or batch.keeps_outputs):
             leave_out_repeats(batch, self.ledger)
 
     def fit(self, batch: Batch) -> None:
@@ -186,6 +208,9 @@ class Run:
             batch.known[indices] = True
         else:
             places = np.arange(len(batch.rows))[indices]
+            batch.keeps_outputs |= self.job.gathers
+            for named in filter(None, outputs):
+                self.job.check(self.ledger, named)
             self.judge.enter(self.ledger, batch, places, values, outputs)
 
     def settle(self, batch: Batch) -> None:
@@ -213,7 +238,7 @@ class Run:
         if len(ledger.gauge.scale):  # A known or spare point may have come ahead of them.
             self.judge.score_best_again(ledger)
             if isinstance(search, View):
-                state = cast("AutoState", self.pilot.state)
+                state = cast("Informed", self.pilot.state)
                 show_best(state, search, ledger, self.judge, self.space)
 
     def count_evaluated(self, batch: Batch) -> Array:
@@ -225,10 +250,11 @@ class Run:
             scores, index, failures = score_values(batch.values, self.sign)
         count = len(scores)
         if batch.is_final:
-            ledger.best = judge.average(ledger, batch) if count else ledger.best
-            ledger.best.stderr = math.inf if ledger.best.stderr is None else ledger.best.stderr
+            self.job.conclude(self, batch)
         elif count and ledger.best.is_beaten_by(score := scores.item(index)):
             self.improve(judge.candidate(ledger, batch, index, score), index + 1)
+        if batch.keeps_outputs:
+            self.job.gather(self, batch, scores)
         if ledger.archive is not None and batch.keys is not None:
             ledger.archive.add(batch.keys, batch.values, batch.limited)
         ledger.stale *= not count
@@ -253,6 +279,8 @@ class Run:
     def improve(self, best: Best, later_by: int = 0) -> None:
         """Take a new best point, which came this many evaluations after those that are counted."""
         ledger = self.ledger
+        if not self.job.prefers(self, best):
+            return
         ledger.best = best
         self.stopping.note_gain(ledger, ledger.nfev + later_by)
         if best.score < INFEASIBLE:
@@ -268,4 +296,4 @@ class Run:
         result = summarise(self.ledger, self.judge, self.space, reason, self.noisy, self.seed)
         if interruption:
             result.update(success=False, status=int(Status.INTERRUPTED))
-        return result
+        return self.job.present(self, result)

@@ -7,8 +7,8 @@ from time import perf_counter
 from gravitate._base.checks import number, whole
 from gravitate._base.scores import INFEASIBLE
 from gravitate._run.budget import Budget
+from gravitate._run.job import Job
 from gravitate._run.ledger import Ledger
-from gravitate._run.remeasure import repeats_for
 from gravitate._run.roaming import hides_bounds, runaway
 from gravitate._space.bounds import label
 from gravitate._space.space import Space
@@ -16,6 +16,8 @@ from gravitate.methods import Search
 
 #: `auto` gives up after proposing this many known points in a row, though it draws at random too.
 MAX_STALE = 1000
+#: The reasons that only pause a run: the same call carries on from its checkpoint.
+OUT_OF_TIME, CALLED_OFF = "Ran out of time", "Stopped by the callback"
 
 
 class Stopping:
@@ -23,22 +25,22 @@ class Stopping:
         self,
         budget: Budget,
         space: Space,
-        noisy: bool,
+        job: Job,
         patience: float | None,
         tol: float,
         max_batches: int | None,
     ) -> None:
-        self.budget, self._space, self.noisy = budget, space, noisy
+        self.budget, self._space, self._job = budget, space, job
         self.patience = None if patience is None else whole("patience", patience)
         self.tol = number("tol", tol, least=0)
         self.max_batches = max_batches or math.inf
         most = budget.max_evals
-        #: The evaluations that the search may spend, ahead of any final repeats.
+        #: The evaluations that the search may spend, ahead of any final batch.
         self.allowance = sys.maxsize if most is None else most - self.reserve(most)
 
     def reserve(self, total: int) -> int:
-        """Return the evaluations that are kept for the final repeats."""
-        return repeats_for(total) if self.noisy else 0
+        """Return the evaluations that are kept for the final batch."""
+        return self._job.reserve(total, self._space)
 
     def planned(self, ledger: Ledger, spent: int, total: int) -> int:
         """Return the budget that the method is to plan for."""
@@ -61,9 +63,9 @@ class Stopping:
                 kinds = "infeasible" + " or known" * bool(ledger.repaired or ledger.skipped)
                 return f"Tried {ledger.proposed + ledger.repaired} points, most of them {kinds}"
             return f"Used all {max(self.budget.max_evals or 0, ledger.nfev)} evaluations"
-        is_timed = self.noisy and self.budget.max_evals is None and ledger.nit
+        is_timed = self._job.has_ending and self.budget.max_evals is None and ledger.nit
         if is_timed and (search.remaining <= 1 or self.is_out_of_time(ledger)):
-            return "Ran out of time"
+            return OUT_OF_TIME
         if ledger.nit >= self.max_batches:
             return f"Made all {ledger.nit} iterations"
         if self.patience is not None and ledger.nfev - ledger.gained_at >= self.patience:

@@ -121,6 +121,10 @@ class Space:
         stretch: Array = self._scale * np.where(self.log, row, 1)[self.free]
         return stretch
 
+    def origin(self) -> Array:
+        """Return the coordinates of 0, which may lie outside the box: NaN on a log scale."""
+        return np.where(self.log[self.free], np.nan, -self._offset / self._scale)
+
     def points(self, rows: Array) -> Points:
         """Return fresh objects, which the objective may keep or overwrite."""
         if self.names is None:

@@ -79,9 +79,7 @@ class Keeper:
 
     def _position(self) -> tuple[int, int]:
         ledger = self._run.ledger
-        return ledger.nit, ledger.nfev + (
-            0 if ledger.batch is None else int(ledger.batch.known.sum())
-        )
+        return ledger.nit, ledger.evaluated
 
     def _check_objective(self, evaluator: Evaluator) -> None:
         """The code has changed. Unlike a new problem, a mended fault keeps the best value."""

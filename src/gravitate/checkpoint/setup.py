@@ -33,6 +33,7 @@ def describe(run: Run) -> dict[str, Any]:
         "seed": run.seed,
         "x0": run.space.x0.tolist(),
         "noisy": run.noisy,
+        "job": run.job.name,
     }
 
 
@@ -42,6 +43,8 @@ def describe_settings(method: methods.Method[Any]) -> dict[str, Any]:
 
 def difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:
     """Name the first thing in which two descriptions differ."""
+    if saved.get("job") != wanted.get("job"):
+        return f"{saved.get('job') or 'minimize'} there, {wanted.get('job') or 'minimize'} here"
     for key, value in saved.items():
         if key == "settings":
             if found := difference(value, wanted[key]):

@@ -11,6 +11,7 @@ from gravitate._base.types import Array
 from gravitate._run.extension import carry_on
 from gravitate._run.ledger import Ledger
 from gravitate._run.run import Run
+from gravitate._run.stopping import CALLED_OFF, OUT_OF_TIME
 from gravitate._space.bounds import BoundsLike, read_bounds
 from gravitate._space.constraints import ConstraintsLike
 from gravitate._space.space import Rows
@@ -87,7 +88,10 @@ def restore(run: Run, document: dict[str, Any], path: Path, keep_pending: bool) 
         ledger.forget_pending()
     run.ledger = ledger
     run.pilot.adopt(ledger)
-    if (has_more_room or run.budget.max_evals != earlier_budget) and run.pilot.state is not None:
+    was_paused = run.job.always_ends and ledger.ended in (OUT_OF_TIME, CALLED_OFF)
+    if (
+        has_more_room or was_paused or run.budget.max_evals != earlier_budget
+    ) and run.pilot.state is not None:
         carry_on(run)
     then, now = document.get("constraint_values"), _constraint_values(run)
     if (
@@ -111,6 +115,10 @@ def load(
     """Rebuild a run from its file. The arguments stand in for what a file cannot hold."""
     document = read(path)
     saved = document["setup"]
+    if saved.get("job"):
+        raise ValueError(
+            f"The run in {path} is of {saved['job']}: call that again with it as checkpoint=."
+        )
     if saved["constraints"] and not constraints:
         raise ValueError(f"The run in {path} has constraints: pass them again as constraints=.")
     fits = bounds is None or len(read_bounds(bounds)[1]) == len(saved["bounds"])

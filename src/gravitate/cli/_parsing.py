@@ -82,11 +82,14 @@ def parse_point(text: str, space: object) -> object:
         raise ValueError(f"--x0 must look like {form}, not {text!r}.") from None
 
 
-def parse_objective(text: str | None) -> tuple[str | None, bool]:
-    """Read `mass`, `mass:min` or `life:max`, and return the name and whether to maximise."""
-    if text is not None and text.endswith((":min", ":max")):
-        return text[:-4], text.endswith("max")
-    return text, False
+def parse_objectives(texts: list[str]) -> dict[str, str]:
+    """Read `mass`, `mass:min` or `life:max`, and return "min" or "max" for each name."""
+    aims: dict[str, str] = {}
+    for text in texts:
+        name, way = (text[:-4], text[-3:]) if text.endswith((":min", ":max")) else (text, "min")
+        if aims.setdefault(name, way) != way:
+            raise ValueError(f"--objective {name} is given as both min and max.")
+    return aims
 
 
 def parse_limits(texts: list[str]) -> dict[str, tuple[float | None, float | None]]:

@@ -1,12 +1,12 @@
 """`gravitate run`"""
 
 import sys
-import traceback
 from collections.abc import Sized
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, nullcontext
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
@@ -24,7 +24,6 @@ from gravitate.cli._shared import (
 
 if TYPE_CHECKING:
     from gravitate._api.loop import Recorder
-    from gravitate._run.result import Result
     from gravitate.evaluation.objective import Finished
 
 
@@ -50,11 +49,12 @@ def run(
     x0: Annotated[
         list[str] | None, Option(help="A starting point: 1,2,3 or rate=0.1,kind=a.")
     ] = None,
-    output: Annotated[
-        str | None,
+    outputs: Annotated[
+        list[str] | None,
         Option(
             "--objective",
-            help="The output to minimise, of several that are named: mass, or life:max.",
+            help="The output to minimise, of several that are named: mass, or life:max. "
+            "Give two to five for the front of their trade-offs.",
         ),
     ] = None,
     limit: Annotated[
@@ -101,33 +101,61 @@ def run(
         Path | None, Option(help="A log of earlier evaluations, to use and not to repeat.")
     ] = None,
     data_dir: DataDir = None,
-    plot: Annotated[Path | None, Option(help="Draw the convergence curve to this file.")] = None,
+    max_points: Annotated[
+        int | None, Option(min=1, help="The most points of a front: by default 100.")
+    ] = None,
+    out: Annotated[Path | None, Option(help="Write the front to this CSV file.")] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw the convergence curve, or the front, to this file.")
+    ] = None,
     animate: Annotated[
         Path | None, Option(help="With two variables, show each batch in this GIF file.")
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Minimise a built-in problem, a Python function or an external program."""
+    """Minimise a built-in problem, a Python function or an external program, or find a front."""
     from gravitate._api.animation import Animation
     from gravitate._api.minimize import optimize
+    from gravitate._api.pareto import DEFAULT_POINTS, find_front
     from gravitate._api.plotting import check_plot_path, plot_convergence
     from gravitate._base.user_code import is_reference
+    from gravitate._run.result import Front, Result
+    from gravitate.cli._front import show_front
     from gravitate.cli._objectives import read_method, read_objective
-    from gravitate.cli._parsing import parse_limits, parse_objective, parse_point
+    from gravitate.cli._outcome import print_result, report_error
+    from gravitate.cli._parsing import parse_limits, parse_objectives, parse_point
     from gravitate.evaluation.program import Program
     from gravitate.problems import Problem
 
-    check_outputs(plot, animate, log, checkpoint)
+    check_outputs(plot, animate, log, checkpoint, out)
     if plot:
         check_plot_path(plot)
-    if limit and output is None:
+    aims, limits = parse_objectives(outputs or []), parse_limits(limit or [])
+    if limits and not aims:
         raise ValueError("--limit needs --objective, to name the output to optimise.")
-    output, upwards = parse_objective(output)
-    limits, maximize = parse_limits(limit or []), maximize or upwards
+    if is_front := len(aims) > 1:
+        _refuse(
+            "does not apply to a front, which several --objective flags ask for.",
+            method=method != "auto",
+            set=settings,
+            target=target is not None,
+            noisy=noisy,
+            patience=patience is not None,
+            animate=animate,
+            **{"async": asynchronous},
+        )
+        _refuse("is for one objective. Of several, write each as in life:max.", maximize=maximize)
+        if out and known and out.resolve() == known.resolve():
+            raise ValueError(f"--out would overwrite {known}, which --known reads.")
+    else:
+        _refuse(
+            "is for a front: give --objective two to five times.", out=out, max_points=max_points
+        )
+    maximize = maximize or "max" in aims.values()
     status = 0
     with prints_to_stderr() if as_json else nullcontext(), ExitStack() as stack:
         fun, space = read_objective(
-            objective, dim, bounds, var, data_dir, timeout, bool(output), folder
+            objective, dim, bounds, var, data_dir, timeout, bool(aims), folder
         )
         animation = animate and Animation(animate, space, maximize)
         recorders: list[Recorder] = [animation] if animation else []
@@ -142,25 +170,32 @@ def run(
                 fun.check_installed()
                 pool = stack.enter_context(ThreadPoolExecutor(pool))
                 stack.callback(fun.close)
-        try:
-            result = optimize(
-                fun,
-                bounds=space,
+        solve: partial[Result]
+        if is_front:
+            solve = partial(find_front, objectives=aims, max_points=max_points or DEFAULT_POINTS)
+        else:
+            solve = partial(
+                optimize,
                 method=read_method(method, settings or []),
-                x0=[parse_point(text, space) for text in x0] if x0 else None,
-                objective=output,
-                limits=limits,
-                log=log,
-                known=known,
+                objective=next(iter(aims), None),
+                maximize=maximize,
                 asynchronous=asynchronous,
-                max_evals=max_evals,
-                max_time=max_time,
                 target=target,
                 noisy=noisy,
                 patience=patience,
                 tol=tol,
+            )
+        try:
+            result = solve(
+                fun,
+                bounds=space,
+                x0=[parse_point(text, space) for text in x0] if x0 else None,
+                limits=limits,
+                log=log,
+                known=known,
+                max_evals=max_evals,
+                max_time=max_time,
                 seed=seed,
-                maximize=maximize,
                 batch=batch,
                 workers=pool,
                 on_error=on_error or "raise",
@@ -173,12 +208,18 @@ def run(
         except BaseException as error:
             if not hasattr(error, "partial_result"):
                 raise
-            result, status = error.partial_result, _report(error)
+            result, status = error.partial_result, report_error(error)
+    if isinstance(result, Front):
+        if as_json:
+            print_json(result)
+        if result.nfev or not status:
+            show_front(result, aims, space, as_json, out, plot)
+        raise Exit(status)
     name = getattr(fun, "name", None)
     if as_json:
         print_json({**result, "problem": name} if name else result)
     elif result.nfev or not status:
-        _print_result(result, name)
+        print_result(result, name)
     title = f"{method} on {name or objective[0]}"
     if animation:
         is_built_in = isinstance(fun, Problem) and not is_reference(objective[0])
@@ -187,6 +228,12 @@ def run(
         optimum = None if maximize or bounds else getattr(fun, "optimum", None)
         plot_convergence(plot, result.history, title, optimum)
     raise Exit(status)
+
+
+def _refuse(reason: str, **flags: object) -> None:
+    for flag, is_given in flags.items():
+        if is_given:
+            raise ValueError(f"--{flag.replace('_', '-')} {reason}")
 
 
 class _Notice:
@@ -201,56 +248,3 @@ class _Notice:
         if self._text and len(points) and not isinstance(finished.error, BadReturnError):
             print(self._text, file=sys.stderr)
             self._text = ""
-
-
-def _report(error: BaseException) -> int:
-    """Tell what stopped the run, and return the exit status."""
-    from gravitate._base.checks import BadReturnError
-    from gravitate.evaluation.workers import WorkerLostError
-
-    if isinstance(error, KeyboardInterrupt):
-        return 130
-    notes = [note for note in getattr(error, "__notes__", []) if "partial_result" not in note]
-    if isinstance(error, BadReturnError):
-        print(f"Error: {error}", *notes, file=sys.stderr)
-        return 2
-    if isinstance(error, ChildProcessError | TimeoutError | WorkerLostError):
-        print(f"Error: {error}", *notes, sep="\n", file=sys.stderr)
-        return 1
-    frames = error.__traceback__
-    while frames and frames.tb_frame.f_globals.get("__name__", "").startswith("gravitate."):
-        frames = frames.tb_next  # The user's own frames are what helps.
-    error.__notes__ = notes
-    traceback.print_exception(type(error), error, frames)
-    return 1
-
-
-def _output_rows(result: "Result") -> list[tuple[str, str]]:
-    """Each limit with its state, and then the other outputs that are single numbers or text."""
-    from gravitate._run.limits import describe
-
-    limits = result.limits or {}
-    return [(name, describe(limit)) for name, limit in limits.items()] + [
-        (str(name), value if isinstance(value, str) else f"{value:.7g}")
-        for name, value in (result.outputs or {}).items()
-        if name not in limits and isinstance(value, str | int | float)
-    ]
-
-
-def _print_result(result: "Result", name: str | None) -> None:
-    print(f"{name}: {result.message}" if name else result.message)
-    rows: list[tuple[str, Any]] = [("best value", f"{result.fun:.10g}")]
-    if result.fun_stderr is not None:
-        rows.append(("standard error", f"{result.fun_stderr:.2g}"))
-    if isinstance(result.x, dict):
-        rows += result.x.items()
-    elif result.x is not None:
-        rows.append(("x", ", ".join(f"{value:.10g}" for value in result.x)))
-    rows += _output_rows(result)
-    rows.append(
-        ("evaluations", f"{result.nfev}" + f" ({result.nfail} failed)" * bool(result.nfail))
-    )
-    rows.append(("seed", result.seed))
-    width = max(len(label) for label, _ in rows)
-    for label, value in rows:
-        print(f"{label:{width}}  {value}")

@@ -116,7 +116,9 @@ class EvaluationLog:
 
     def _cells(self, outputs: Outputs | None) -> Iterator[tuple[str, object]]:
         """A bare NaN may stand for an array, so such a point does not decide the columns."""
-        if outputs is None or (self._header == self._fixed and self._is_undefined(outputs)):
+        if outputs is None or not self._needed:
+            return
+        if self._header == self._fixed and self._is_undefined(outputs):
             return
         for name, value in outputs.storable():
             array = np.asarray(value)

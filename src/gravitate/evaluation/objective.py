@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravitate._base.checks import BadReturnError
-from gravitate._base.outputs import Outputs
+from gravitate._base.outputs import RESIDUALS, Outputs
 from gravitate._base.types import Point, Points
-from gravitate.evaluation.outputs import OutputReader
+from gravitate.evaluation.outputs import Reader
 from gravitate.evaluation.values import as_value, as_values
 
 #: Evaluators report this often, in seconds, so that time limits, saves and progress keep up.
 TICK = 0.1
+#: More residuals than this are reported at once, so that the run can let go of them.
+_MANY_RESIDUALS = 10_000
 
 
 class Finished(NamedTuple):
@@ -57,8 +59,8 @@ class Objective:
     batch: bool = False
     #: If so, the points of a batch that fails are called alone, to find those to blame.
     skip_errors: bool = False
-    #: For a function that returns a dict.
-    reader: OutputReader | None = None
+    #: For a function that returns more than a value.
+    reader: Reader | None = None
 
     def evaluate(self, points: Points) -> Generator[Finished, None, None]:
         return self._together(points) if self.batch else self._in_turn(points, self.fun)
@@ -85,7 +87,7 @@ class Objective:
 
     def _alone(self, point: Point, *args: object) -> object:
         returned = self.fun([point] if isinstance(point, dict) else point[None], *args)
-        return returned if self.reader is None else self.reader.many(returned, 1)[1][0] or np.nan
+        return returned if self.reader is None else self.reader.only_row(returned)
 
     def _in_turn(self, points: Points, fun: Callable[..., Any]) -> Generator[Finished, None, None]:
         args, start, due = self.args, 0, perf_counter() + TICK
@@ -99,6 +101,7 @@ class Objective:
                 if reader is not None:
                     value, named = reader.one(value)
                     outputs.append(named)
+                    due *= not (named and np.size(named.get(RESIDUALS, 0)) > _MANY_RESIDUALS)
                 values.append(value if isinstance(value, float) else as_value(value))
                 if perf_counter() < due:
                     continue
@@ -114,7 +117,7 @@ class Objective:
         yield Finished(start, np.array(values), None, outputs or None)
 
 
-def read_batch(returned: object, count: int, reader: OutputReader | None) -> Finished:
+def read_batch(returned: object, count: int, reader: Reader | None) -> Finished:
     if reader is None:
         return Finished(0, as_values(returned, count))
     values, outputs = reader.many(returned, count)

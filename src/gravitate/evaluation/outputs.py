@@ -5,7 +5,7 @@ import reprlib
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -19,6 +19,17 @@ class MissingOutputError(BadReturnError):
     """The objective did not return an output that the run needs."""
 
 
+class Reader(Protocol):
+    """Takes the value and the outputs from what a function returned."""
+
+    def one(self, returned: object) -> tuple[float, Outputs | None]: ...
+
+    def many(self, returned: object, count: int) -> tuple[Array, list[Outputs | None]]: ...
+
+    def only_row(self, returned: object) -> object:
+        """Return what `one` would be given, from a batch of one point."""
+
+
 @dataclass(frozen=True)
 class OutputReader:
     objective: str
@@ -30,12 +41,14 @@ class OutputReader:
             return math.nan, None
         named = self._check_names(returned)
         outputs = Outputs({name: _copy(value) for name, value in named.items()})
-        value = outputs[self.objective]
+        return self._number(self.objective, outputs[self.objective]), outputs
+
+    def _number(self, name: str, value: object) -> float:
         try:
-            return math.nan if value is None else as_value(value), outputs
+            return math.nan if value is None else as_value(value)
         except BadReturnError:
             raise BadReturnError(
-                f"The output {self.objective!r} is {reprlib.repr(value)}; as the objective it "
+                f"The output {name!r} is {reprlib.repr(value)}; as the objective it "
                 "must be one real number."
             ) from None
 
@@ -50,6 +63,9 @@ class OutputReader:
             )
         values, outputs = zip(*map(self.one, returned), strict=True)
         return np.array(values), list(outputs)
+
+    def only_row(self, returned: object) -> object:
+        return self.many(returned, 1)[1][0] or math.nan
 
     def _check_names(self, returned: object) -> Mapping[str, Any]:
         if not isinstance(returned, Mapping):

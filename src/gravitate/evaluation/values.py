@@ -23,18 +23,11 @@ def as_values(returned: object, count: int) -> Array:
     """Return a new array of `count` real numbers."""
     if type(returned) is np.ndarray and returned.dtype is _FLOAT and returned.shape == (count,):
         return returned.copy()
-    try:
-        if isinstance(returned, np.ma.MaskedArray):
-            returned = np.where(np.ma.getmaskarray(returned), np.nan, returned.data)
-        values = np.array(returned)
-        if values.dtype.kind == "O":  # Huge ints, fractions, decimals, or a ragged list.
-            values = np.array([_as_float(item) for item in values.flat])
-    except (TypeError, ValueError):
-        values = np.array(None)
-    if values.dtype.kind in "fiub" and values.size == count == max(values.shape, default=1):
-        return values.astype(float, copy=False).ravel()
+    values = as_numbers(returned)
+    if values is not None and values.size == count == max(values.shape, default=1):
+        return values.ravel()
     expected = "one real number" if count == 1 else f"{count} real numbers, one for each point"
-    if values.dtype.kind in "fiub":
+    if values is not None:
         found = f"{values.size} value{'s' * (values.size != 1)} (shape {values.shape})"
     else:
         found = f"{reprlib.repr(returned)} ({type(returned).__name__})"
@@ -43,6 +36,19 @@ def as_values(returned: object, count: int) -> Array:
         first, Mapping
     )
     raise BadReturnError(f"The objective returned {found}; expected {expected}.{advice}")
+
+
+def as_numbers(returned: object) -> Array | None:
+    """Return a new array of floats, or None if these are not real numbers."""
+    try:
+        if isinstance(returned, np.ma.MaskedArray):
+            returned = np.where(np.ma.getmaskarray(returned), np.nan, returned.data)
+        values = np.array(returned)
+        if values.dtype.kind == "O":  # Huge ints, fractions, decimals, or a ragged list.
+            values = np.reshape([_as_float(item) for item in values.flat], values.shape)
+    except (TypeError, ValueError):
+        return None
+    return values.astype(float, copy=False) if values.dtype.kind in "fiub" else None
 
 
 def _as_float(item: Any) -> float:

@@ -65,6 +65,7 @@ def _is_scant(found: Findings, view: View) -> bool:
     return (
         scant
         and fits
+        and not view.is_fit
         and view.workers <= tuning.MODEL_MAX_WORKERS
         and found.best.score < INFEASIBLE
     )
@@ -88,7 +89,7 @@ def _smoothness(found: Findings, view: View) -> Phase | None:
     if view.dim > tuning.MAX_STENCIL_DIM or found.best.value >= INFEASIBLE:
         return None
     # The best point may be a minimum, where slopes vanish.
-    if found.centre is None or found.walls:
+    if found.centre is None or found.walls or view.is_fit:
         return Smoothness(found.best.x)
     return Smoothness(np.where(view.grid, found.best.x, found.centre))
 
@@ -143,7 +144,7 @@ def _choices(found: Findings, view: View) -> Phase | None:
 
 
 def _brent_step(found: Findings, view: View) -> Phase | None:
-    if view.is_constrained or view.has_choices or found.best.score >= INFEASIBLE:
+    if view.is_constrained or view.is_fit or view.has_choices or found.best.score >= INFEASIBLE:
         return None
     if (
         view.dim > tuning.MAX_STENCIL_DIM
@@ -156,11 +157,14 @@ def _brent_step(found: Findings, view: View) -> Phase | None:
 
 
 def _restart(found: Findings, view: View) -> Phase | None:
-    local = view.is_constrained or view.has_choices  # Where the populations are at their weakest.
+    # Where the populations are at their weakest.
+    local = view.is_constrained or view.has_choices or view.is_fit
     if not found.restarts_until:
         shares = [tuning.RESTARTS_SHARE]
         if local and (0 < found.difference < tuning.WIDEST_DIFFERENCE or view.grid.all()):
             shares += tuning.LONG_RESTARTS_SHARES
+        if view.is_fit:
+            shares += [tuning.FIT_RESTARTS_SHARE]
         found.restarts_until = max(share.until(view) for share in shares)
     rugged = found.travel < tuning.LEAST_TRAVEL and not local
     if rugged or found.barren > tuning.MAX_BARREN or view.spent >= found.restarts_until:
@@ -168,7 +172,19 @@ def _restart(found: Findings, view: View) -> Phase | None:
     found.hops.since, found.hops.until = view.spent, 0
     # Under constraints, the least violating of several points would lead to the same few optima.
     count = 1 if local else min(view.dim, tuning.MAX_SAMPLE)
+    if view.is_fit:
+        return Sample(_fit_starts(found.best.x, view))
     return Sample(view.sample(round_up(count, found.batch)))
+
+
+def _fit_starts(best: Array, view: View) -> Array:
+    """A model of several terms often has all but one right, so most starts keep part of the fit."""
+    rng = view.rng
+    points = view.sample(int((tuning.FIT_SAMPLE_PER_VARIABLE * view.dim) ** rng.random()))
+    if view.dim > 1 and rng.random() < tuning.FIT_PARTIAL_STARTS:
+        kept = rng.permutation(view.dim)[int(view.dim ** rng.random()) :]
+        points[:, kept] = best[kept]
+    return points
 
 
 def _hop(found: Findings, view: View) -> Phase | None:

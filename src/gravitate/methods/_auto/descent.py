@@ -10,6 +10,7 @@ from gravitate._base.stored import stored
 from gravitate._base.types import Array, Mask
 from gravitate.methods._auto import tuning
 from gravitate.methods._auto.differences import Differences
+from gravitate.methods._auto.gauss_newton import GaussNewton
 from gravitate.methods._auto.line_search import LineSearch
 from gravitate.methods._auto.trust_region import TrustRegion
 from gravitate.methods._auto.view import Observed, Point, View
@@ -24,7 +25,7 @@ class Descent:
     origin: Array
     here: Point
     differences: Differences
-    stepper: LineSearch | TrustRegion
+    stepper: LineSearch | TrustRegion | GaussNewton
     #: The evaluation count at which to stop, and a value from elsewhere that it has to beat.
     until: int
     rival: float
@@ -37,19 +38,23 @@ class Descent:
     converged: bool = False
     #: The best of the differences' points at which a whole number changed, if it beats `here`.
     neighbour: Point | None = None
+    #: Of a fit: the norm of the model's largest term, by the latest slopes.
+    size_of_model: float = 0.0
 
     @classmethod
     def start(
         cls, here: Point, step: float, until: int, rival: float, batch: int, view: View
     ) -> Self:
         stepper: LineSearch | TrustRegion = LineSearch.start(view.dim, batch)
-        if view.is_constrained or (view.whole.any() and view.dim <= tuning.MAX_FULL_METRIC):
+        if view.is_fit:
+            stepper = GaussNewton(step * step, tuning.FIT_RADIUS)
+        elif view.is_constrained or (view.whole.any() and view.dim <= tuning.MAX_FULL_METRIC):
             stepper = TrustRegion(max(step * step, tuning.LEAST_MARGIN))
         central = step > tuning.FINE and isinstance(stepper, LineSearch)
         return cls(here.x, here, Differences(step, central), stepper, until, rival)
 
     def of_reals_only(self, view: View) -> Self:
-        if not view.is_constrained:
+        if not (view.is_constrained or view.is_fit):
             self.stepper = LineSearch.start(view.dim, 1)
         elif isinstance(self.stepper, TrustRegion):
             self.stepper.reals_only = True
@@ -57,6 +62,8 @@ class Descent:
 
     def propose(self, view: View) -> Array:
         """No points mean that it has ended."""
+        if self._lacks_residuals():
+            return self.here.x[None]
         if not self.aiming:
             points = self.stepper.propose(self.here, view)
             if self._is_outrun():
@@ -67,16 +74,23 @@ class Descent:
         return self.differences.propose(self.here.x, varied, view)
 
     def update(self, seen: Observed, view: View) -> bool:
-        if self.aiming:
+        if self._lacks_residuals():
+            self.here = seen.point(0)
+            finished = self._lacks_residuals()
+        elif self.aiming:
             finished = self._aim(seen, view)
         else:
             point = self.stepper.update(self.here, seen, view)
             finished = point is not None and self._settle(point, view)
         return finished or (view.spent >= self.until and not self._is_pressing(view))
 
+    def _lacks_residuals(self) -> bool:
+        """A start may be a known point, of which only the cost was kept."""
+        return isinstance(self.stepper, GaussNewton) and not self.here.residuals.size
+
     def _is_pressing(self, view: View) -> bool:
-        """Under limits nothing else would get as far as a leading descent that still gains."""
-        leads = view.is_constrained and self.rival == np.inf and bool(self.gains)
+        """Under limits or in a fit, nothing else gets as far as a leading descent that gains."""
+        leads = (view.is_constrained or view.is_fit) and self.rival == np.inf and bool(self.gains)
         return leads and self.gains[-1] > tuning.SAME_OPTIMUM * abs(self.here.value)
 
     def _is_outrun(self) -> bool:
@@ -90,18 +104,30 @@ class Descent:
 
     def _aim(self, seen: Observed, view: View) -> bool:
         differences = self.differences
-        slopes = differences.slopes(self.here, seen, view)
+        measure = differences.residual_slopes if view.is_fit else differences.slopes
+        slopes = measure(self.here, seen, view)
         differences.retrying = slopes is None and not (differences.central or differences.retrying)
         if slopes is None:
             return not differences.retrying
         self.stepper.aim(self.here, slopes, differences.central)
         self.aiming, self.neighbour = False, None
+        if view.origin is not None:
+            self._fit_steps(slopes, view.origin)
         if isinstance(self.stepper, TrustRegion) and view.whole.any():
             changed = (abs(seen.points - self.here.x) > view.grid / 2)[:, view.whole].any(axis=1)
             scores = np.where(changed, seen.scores, np.inf)
             if scores.min() < self.here.score:
                 self.neighbour = seen.point(scores.argmin())
         return False
+
+    def _fit_steps(self, slopes: Array, origin: Array) -> None:
+        """Let each difference change the residuals by the same multiple of their rounding."""
+        lengths = np.sqrt(np.einsum("ij,ij->i", slopes, slopes))
+        sizes = np.nan_to_num(abs(self.here.x - origin), nan=0.1)
+        self.size_of_model = max(float((lengths * sizes).max()), (2 * self.here.value) ** 0.5)
+        least, most = tuning.FIT_STEP_SHARES
+        shares = self.size_of_model / np.fmax(lengths, 1e-200)
+        self.differences.shares = shares.clip(least, min(most, 0.1 / self.differences.step))
 
     def _settle(self, point: Point, view: View) -> bool:
         """Move to `point`, and decide whether to end, or with which differences to go on."""
@@ -113,6 +139,8 @@ class Descent:
         stepper.move, self.here, self.aiming = move, point, True
         self.stride = max(length, self.stride / 2)
         self.gains = [*self.gains[-3:], float(gain)]
+        if isinstance(stepper, GaussNewton):
+            return self._ends_fit(stepper, move, view)
         if isinstance(stepper, TrustRegion):
             return self._ends_sqp(stepper, length, view)
         return self._ends_bfgs(stepper, length, view)
@@ -151,6 +179,25 @@ class Descent:
         is_hopeless = stepper.moves > 2 and tuning.HOPELESS * recent < here.value - self.rival
         is_known = recent < tuning.SAME_OPTIMUM * abs(merit) and merit - self.rival > -recent
         return len(self.gains) > 1 and bool(stays_infeasible or is_hopeless or is_known)
+
+    def _ends_fit(self, stepper: GaussNewton, move: Array, view: View) -> bool:
+        stepper.residual_slopes = np.empty(0)  # They may be large, and the next are due.
+        value, gain, differences = self.here.value, self.gains[-1], self.differences
+        if stepper.blocked > tuning.MAX_BLOCKED_SQP + 2 * stepper.moves:
+            return True
+        if value > self.rival:
+            is_slow = gain < tuning.FIT_SLOW * value
+            return not gain or (
+                is_slow and gain < tuning.FIT_SLOW_AGAINST_LAG * (value - self.rival)
+            )
+        stalled = gain <= tuning.FIT_CONVERGED * value or not (abs(move) > _NO_MOVE / 100).any()
+        is_small = self.here.residuals.size * view.dim <= tuning.MAX_CENTRAL_SLOPES
+        is_new = value < (1 - tuning.SAME_OPTIMUM) * self.rival
+        if stalled and is_small and is_new and not differences.central:
+            self._go_central()
+            stepper.radius = max(stepper.radius, tuning.WIDE, 1.001 * view.grid.max())
+            return False
+        return stalled
 
     def _go_central(self) -> None:
         """The next gradient differs in kind, so its change says nothing of curvature."""

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gravitate._base.jacobian import fit_slopes
 from gravitate._base.jit import jit
-from gravitate._base.scores import INFEASIBLE
+from gravitate._base.scores import INFEASIBLE, LARGE
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices, Mask
 from gravitate.methods._auto.feasible_moves import real_moves, whole_moves
@@ -24,12 +25,15 @@ class Differences:
     #: The points that are out: the axis of each and its offset, or under constraints whole rows.
     axes: Indices = field(default_factory=lambda: np.empty(0, np.intp))
     offsets: Array = field(default_factory=lambda: np.empty(0))
+    #: In a fit, each variable's step as a multiple of `step`.
+    shares: Array | float = 1.0
 
     def propose(self, x: Array, varied: Mask, view: View) -> Array:
         if view.constraints is not None:
             return self._feasible(x, varied, view)
         both = self.central or self.retrying
-        self.axes, self.offsets, points = _stencil(x, varied, view.grid, self.step, both)
+        sizes = np.where(view.grid, view.grid, self.step * self.shares)
+        self.axes, self.offsets, points = _stencil(x, varied, sizes, both)
         return points
 
     def slopes(self, here: Point, seen: Observed, view: View) -> Array | None:
@@ -44,6 +48,20 @@ class Differences:
         lengths = np.linalg.norm(self.offsets[usable], axis=1, keepdims=True)
         fit = np.linalg.lstsq(self.offsets[usable] / lengths, table[usable] / lengths, 1e-7)
         return np.ascontiguousarray(fit[0].T, float) if usable.any() else None
+
+    def residual_slopes(self, here: Point, seen: Observed, view: View) -> Array | None:
+        """Return a row for each variable, or None at the edge of a hole."""
+        if seen.residuals is None:
+            return None
+        usable = np.array([each is not None for each in seen.residuals]) & (seen.values < LARGE)
+        offsets = self.offsets[usable]
+        if offsets.ndim == 1:
+            offsets = np.eye(view.dim)[self.axes[usable]] * offsets[:, None]
+            if not offsets.any(axis=0)[view.grid == 0].all():
+                return None
+        if not usable.any():
+            return None
+        return fit_slopes(offsets, list(seen.residuals[usable]), here.residuals)[0]
 
     def _feasible(self, x: Array, varied: Mask, view: View) -> Array:
         assert view.constraints is not None
@@ -61,14 +79,12 @@ class Differences:
 
 
 @jit
-def _stencil(
-    x: Array, varied: Mask, grid: Array, step: float, both: bool
-) -> tuple[Indices, Array, Array]:
+def _stencil(x: Array, varied: Mask, sizes: Array, both: bool) -> tuple[Indices, Array, Array]:
     """Return the axes, the offsets and the points. At a bound only the inward one is taken."""
     axes, offsets, count = np.empty(2 * len(x), np.intp), np.empty(2 * len(x)), 0
     for second in range(1 + both):
         for d in range(len(x)):
-            size = grid[d] if grid[d] else step
+            size = sizes[d]
             above, below = x[d] + size <= 1, x[d] - size >= 0
             if varied[d] and (not second or (above and below)):
                 axes[count], offsets[count] = d, size if above and not second else -size

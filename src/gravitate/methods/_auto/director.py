@@ -64,6 +64,7 @@ class Director:
     def _learn_from_descent(self, descent: Descent) -> None:
         found, stepper = self.found, descent.stepper
         found.stride = descent.stride
+        found.learn_scales(descent)
         found.shape = stepper.inverse if isinstance(stepper, LineSearch) else None
         if self.step in (Step.DESCENT, Step.RESTART_DESCENT):
             travel = 0.0 if stepper.blocked else float(abs(descent.here.x - descent.origin).mean())
@@ -93,7 +94,8 @@ class Director:
         if self.step is Step.SAMPLE:
             steps = OPENING if found.best.score < FAILED else (Step.SAMPLE,)
         elif gained and isinstance(phase, Descent):
-            stalled = not (phase.converged or found.walls or view.is_constrained or view.grid.any())
+            is_plain = not (found.walls or view.is_constrained or view.is_fit or view.grid.any())
+            stalled = is_plain and not phase.converged
             steps = (Step.FINISH,) if stalled else ()
         elif gained:
             steps += AFTER_A_GAIN.get(self.step, ())

@@ -9,6 +9,7 @@ from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._auto import tuning
 from gravitate.methods._auto.cmaes import CMAES
+from gravitate.methods._auto.descent import Descent
 from gravitate.methods._auto.hops import Hops
 from gravitate.methods._auto.sample import Sample
 from gravitate.methods._auto.view import Observed, Point
@@ -48,6 +49,9 @@ class Findings:
     #: that have drawn points one by one.
     spare: CMAES | None = None
     searches: int = 0
+    #: Of a fit, from its best descent: the model's size, and each variable's share of a step.
+    size_of_model: float = 0.0
+    shares: Array | float = 1.0
 
     def note(self, seen: Observed) -> bool:
         """Return whether the best point has changed."""
@@ -55,6 +59,10 @@ class Findings:
         if gained := bool(seen.scores[best := seen.scores.argmin()] < self.best.score):
             self.best, self.is_hearsay = seen.point(best), False
         return gained
+
+    def learn_scales(self, descent: Descent) -> None:
+        if descent.size_of_model and descent.here.score <= min(descent.rival, 2 * self.best.score):
+            self.size_of_model, self.shares = descent.size_of_model, descent.differences.shares
 
     def add_to_first(self, seen: Observed | Sample) -> None:
         points, scores = seen.points, seen.values if isinstance(seen, Sample) else seen.scores

@@ -26,6 +26,34 @@ class AutoState:
     points: Array
     wanted: int = 0
 
+    def learn(self, seen: Observed, view: View) -> None:
+        """Take in known points. Before the first sample, they take the place of its random ones."""
+        director, found = self.director, self.director.found
+        if found.note(seen):
+            found.is_hearsay = True
+            director.polish_soon()
+        if director.step is Step.SAMPLE and isinstance(sample := director.phase, Sample):
+            found.add_to_first(seen)
+            if not self.wanted:
+                size = max(len(sample.points) - len(seen.points), len(view.x0))
+                sample.points = sample.points[: round_up(size, found.batch)]
+
+    def extend(self, planned: int, view: View) -> None:
+        """Let a phase that was to run to the end go on, and give the local ones another turn.
+
+        A CMA-ES that has converged for the old budget makes way for one that suits a far larger.
+        """
+        director, found = self.director, self.director.found
+        is_new_start = view.spent > tuning.NEARLY_DONE * planned and view.remaining > view.spent
+        for phase in (director.phase, found.spare):
+            if is_new_start and isinstance(phase, CMAES) and phase.averaging is None:
+                phase.until, found.centre = 0, found.best.x
+            elif phase is not None and hasattr(phase, "until") and phase.until >= planned:
+                phase.until = view.budget
+        found.restarts_until = 0
+        agenda = [step for step in director.agenda if not (is_new_start and step in CYCLE)]
+        director.agenda = agenda + [step for step in AFTER_AN_EXTENSION if step not in agenda]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method[AutoState]):
@@ -59,6 +87,8 @@ class Auto(Method[AutoState]):
         size = max(size, tuning.MIN_SAMPLE, len(search.x0))
         if View.of(search).noisy:
             size = max(size, int(tuning.NOISE_SAMPLE_SHARE * search.remaining))
+        if View.of(search).is_fit and len(search.x0):  # The user's guess picks the first valley.
+            size = len(search.x0)
         points = search.first_points(round_up(size, self.min_batch))
         nowhere = Point(points[0], math.inf, math.inf, np.empty(0))
         return AutoState(
@@ -92,36 +122,6 @@ class Auto(Method[AutoState]):
             phase.until = min(phase.until, search.budget)
         if phase.update(seen if wanted == len(values) else seen.only(slice(wanted)), view):
             director.next_phase(view)
-
-
-def learn(state: AutoState, seen: Observed, view: View) -> None:
-    """Take in known points. Before the first sample, they take the place of its random ones."""
-    director, found = state.director, state.director.found
-    if found.note(seen):
-        found.is_hearsay = True
-        director.polish_soon()
-    if director.step is Step.SAMPLE and isinstance(sample := director.phase, Sample):
-        found.add_to_first(seen)
-        if not state.wanted:
-            size = max(len(sample.points) - len(seen.points), len(view.x0))
-            sample.points = sample.points[: round_up(size, found.batch)]
-
-
-def extend(state: AutoState, planned: int, view: View) -> None:
-    """Let a phase that was to run to the end go on, and give the local ones another turn.
-
-    A CMA-ES that has converged for the old budget makes way for one sized for a much larger one.
-    """
-    director, found = state.director, state.director.found
-    is_new_start = view.spent > tuning.NEARLY_DONE * planned and view.remaining > view.spent
-    for phase in (director.phase, found.spare):
-        if is_new_start and isinstance(phase, CMAES) and phase.averaging is None:
-            phase.until, found.centre = 0, found.best.x
-        elif phase is not None and hasattr(phase, "until") and phase.until >= planned:
-            phase.until = view.budget
-    found.restarts_until = 0
-    agenda = [step for step in director.agenda if not (is_new_start and step in CYCLE)]
-    director.agenda = agenda + [step for step in AFTER_AN_EXTENSION if step not in agenda]
 
 
 def estimate(state: AutoState, view: View) -> Array | None:

@@ -47,7 +47,7 @@ class Smoothness:
     def update(self, seen: Observed, view: View) -> bool:
         pairs = zip((seen.values, *seen.limited.T), (0.0, *view.scale), strict=True)
         columns = [pair for pair in pairs if (abs(pair[0]) < INFEASIBLE).all()]
-        if view.is_constrained:  # Even a rough gradient leads towards the feasible region.
+        if view.is_constrained or view.is_fit:  # Even rough slopes lead the right way there.
             self.step = max((self._step_for(*pair) for pair in columns), default=tuning.FINE)
             if not np.ptp(seen.values):  # It may be a staircase, whose slope a wide step shows.
                 self.step = tuning.WIDEST_DIFFERENCE

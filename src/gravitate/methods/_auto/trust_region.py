@@ -73,14 +73,14 @@ class TrustRegion:
         failed = self.merit(trial) == np.inf
         self.blocked += failed
         self.trials.append(trial)
-        if not failed and self._needs_correction(here):
+        if not failed and self._needs_correction(here, view):
             return None
         best = min(self.trials, key=self.merit)
         step, gain = best.x - here.x, self.merit(here) - self.merit(best)
         if not gain > tuning.ACCEPTED * self.promise:
             self._refuse(self.trials[0].x - here.x, gain, view)
             return None
-        length = abs(step).max()
+        length = self._length(step)
         if gain > tuning.GOOD_RATIO * self.promise:
             self.radius = min(max(self.radius, tuning.GROWTH * length), 1.0)
         elif gain < tuning.POOR_RATIO * self.promise:
@@ -154,7 +154,7 @@ class TrustRegion:
         found = self._solve(values, here, view, move)
         return move if found is None else found.step
 
-    def _needs_correction(self, here: Point) -> bool:
+    def _needs_correction(self, here: Point, view: View) -> bool:
         trial = self.trials[-1]
         if trial.score < INFEASIBLE or len(self.trials) > tuning.MAX_CORRECTIONS:
             return False
@@ -174,13 +174,16 @@ class TrustRegion:
         """Shrink to the least of a parabola through what was promised and what came."""
         self.trials, self.refused = [], self.refused + 1
         share = self.promise / (2 * (self.promise - gain)) if np.isfinite(gain) else 0.5
-        self.radius = float(np.clip(share, *tuning.REFUSAL_SHRINKAGE) * abs(step).max())
+        self.radius = float(np.clip(share, *tuning.REFUSAL_SHRINKAGE) * self._length(step))
         if np.isfinite(gain) and (whole := step * view.whole).any():
             # A switch cannot take a shorter step, so the model learns to switch fewer.
             extra = 2 * (self.promise - gain) / (whole @ whole)
             self.hessian = self.hessian + np.diag(view.whole * extra)
             if self.refused < 3:
                 self.radius = max(self.radius, 1.001 * view.grid[abs(whole) > 1e-9].max(initial=0))
+
+    def _length(self, step: Array) -> float:
+        return float(abs(step).max())
 
     def _unit(self) -> float:
         return float(np.linalg.norm(self.gradient) or self.hessian.diagonal().max())

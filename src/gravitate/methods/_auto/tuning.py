@@ -138,6 +138,36 @@ FLAT = 1e-3
 #: Shorter steps often get round a failed point, so SQP bears this many, and two for each move.
 MAX_BLOCKED_SQP = 12
 
+# Fits
+
+#: A short first step keeps a descent in the valley where it starts.
+FIT_RADIUS = 0.1
+#: Corrections are tried up to this count, while each promises this share of the step's gain.
+MAX_FIT_CORRECTIONS, FIT_CORRECTION_GAIN = 3, 0.1
+#: A step stops this share short of a bound that is further than the second. A term whose size is
+#: 0 has no slopes, so a descent that lands there at once never learns where the term belongs.
+FIT_STEP_BACK, FIT_NEAR_BOUND = 0.1, 1e-3
+#: Added to J'J: to its unit diagonal against rounding, and for DAQP as a share of its largest.
+FIT_RIDGE, FIT_QP_RIDGE = 1e-15, 1e-10
+#: Each parameter's difference is within these multiples of the step that the outputs call for.
+FIT_STEP_SHARES = (1e-4, 10.0)
+#: A descent that is behind ends once a step gains under this share of its cost, and of its lag.
+FIT_SLOW, FIT_SLOW_AGAINST_LAG = 0.01, 0.1
+#: One that leads has converged at this share.
+FIT_CONVERGED = 1e-12
+#: Fits are equally good if their residuals' norms agree to the differences' step, within these.
+FIT_TIE = (1e-7, 1e-4)
+#: With more slopes than this, both sides of each difference would take too much memory.
+MAX_CENTRAL_SLOPES = 250_000
+#: The last differences are this much wider, to stand clear of rounding.
+LAST_DIFFERENCE = 3
+#: Descents find fits far sooner than populations do.
+FIT_RESTARTS_SHARE = Share(0.9)
+#: A restart takes the best of 1 to this many points a variable: on a plateau more pay.
+FIT_SAMPLE_PER_VARIABLE = 10
+#: This share of them keep some parameters of the best fit.
+FIT_PARTIAL_STARTS = 0.6
+
 # When a descent ends
 
 #: Most of the budget, as a smooth problem is solved here. The caps stop one that only creeps.

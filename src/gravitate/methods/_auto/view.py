@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gravitate._base.ranges import Ranges, no_ranges
 from gravitate._base.stored import stored
@@ -34,6 +35,16 @@ class Known(Protocol):
         """Return up to `count` others, if the space is small enough to list."""
 
 
+class Informed(Protocol):
+    """The state of a method that gets a `View`."""
+
+    def learn(self, seen: "Observed", view: "View") -> None:
+        """Take in points that it did not propose."""
+
+    def extend(self, planned: int, view: "View") -> None:
+        """The budget has grown from what was `planned`."""
+
+
 @stored("point", 1)
 @dataclass(slots=True)
 class Point:
@@ -42,6 +53,8 @@ class Point:
     score: float
     value: float
     limited: Array
+    #: Of a fit, where they are known.
+    residuals: Array = field(default_factory=lambda: np.empty(0))
 
 
 class Observed(NamedTuple):
@@ -53,16 +66,23 @@ class Observed(NamedTuple):
     #: The scores without regard to limits, and the limited outputs.
     values: Array
     limited: Array
+    #: Of a fit: each point's, or None where they were not kept.
+    residuals: NDArray[np.object_] | None = None
 
     def point(self, index: int | np.intp) -> Point:
         score, value = float(self.scores[index]), float(self.values[index])
-        return Point(self.points[index].copy(), score, value, self.limited[index].copy())
+        point = Point(self.points[index].copy(), score, value, self.limited[index].copy())
+        if self.residuals is not None and self.residuals[index] is not None:
+            point.residuals = self.residuals[index]
+        return point
 
     def table(self) -> Array:
         return np.column_stack([self.scores, self.values, self.limited])
 
     def only(self, which: Mask | slice) -> "Observed":
-        return Observed(*(part[which] for part in self))
+        points, scores, values, limited, residuals = self
+        residuals = None if residuals is None else residuals[which]
+        return Observed(points[which], scores[which], values[which], limited[which], residuals)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -75,6 +95,8 @@ class View(Search):
     limits: Ranges = field(default_factory=no_ranges)
     scale: Array = field(default_factory=lambda: np.empty(0))
     noisy: bool = False
+    #: In a fit, the coordinates of 0, from which its parameters' sizes follow.
+    origin: Array | None = None
     patience: float = math.inf
     known: Known | None = None
     #: Known points proposed since the last new one.
@@ -95,6 +117,10 @@ class View(Search):
             return search
         plain = {each.name: getattr(search, each.name) for each in fields(Search)}
         return cls(**plain, grid=np.zeros(search.dim), unordered=np.zeros(search.dim, bool))
+
+    @property
+    def is_fit(self) -> bool:
+        return self.origin is not None
 
     @property
     def is_constrained(self) -> bool:

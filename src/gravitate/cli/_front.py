@@ -1,0 +1,71 @@
+"""A front on the screen, in a CSV file and in a plot."""
+
+import csv
+from collections.abc import Iterable, Sized
+from pathlib import Path
+
+import numpy as np
+
+from gravitate._api.plotting import plot_front
+from gravitate._base.csv import safe_cell
+from gravitate._base.outputs import Outputs, element_names
+from gravitate._run.result import Front
+from gravitate.cli._outcome import counts, print_fields
+from gravitate.evaluation.log import MAX_ELEMENTS
+
+
+def show_front(
+    front: Front,
+    aims: dict[str, str],
+    space: Sized,
+    is_quiet: bool,
+    out: Path | None,
+    plot: Path | None,
+) -> None:
+    variables = [*space] if isinstance(space, dict) else [f"x{k}" for k in range(len(space))]
+    if not is_quiet:
+        _print(front, [*aims], variables)
+    if out:
+        _write(out, front, [*aims], variables)
+    if plot:
+        plot_front(plot, front.fun, aims)
+
+
+def _print(front: Front, objectives: list[str], variables: list[str]) -> None:
+    print(front.message)
+    if len(front.fun):
+        header, *rows = _table(front, objectives, variables, most_elements=0)
+        lines = [header, *([f"{c:.7g}" if isinstance(c, float) else c for c in r] for r in rows)]
+        widths = [max(len(str(cell)) for cell in column) for column in zip(*lines, strict=True)]
+        for line in lines:
+            print(
+                *(f"{cell!s:>{width}}" for cell, width in zip(line, widths, strict=True)), sep="  "
+            )
+    print_fields([("points", len(front.fun)), *counts(front)])
+
+
+def _write(path: Path, front: Front, objectives: list[str], variables: list[str]) -> None:
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        table = _table(front, objectives, variables, MAX_ELEMENTS)
+        csv.writer(file).writerows(map(safe_cell, row) for row in table)
+
+
+def _table(
+    front: Front, objectives: list[str], variables: list[str], most_elements: int
+) -> list[list[object]]:
+    """Return a header and a row for each point: objectives, variables, and the other outputs."""
+    outputs = [dict(_cells(Outputs(each), most_elements)) for each in front.outputs]
+    others = [*{name: None for each in outputs for name in each if name not in objectives}]
+    names = [name + "_" * (name in variables) for name in [*objectives, *others]]
+    table: list[list[object]] = [[*names[: len(objectives)], *variables, *names[len(objectives) :]]]
+    for values, point, named in zip(front.fun.tolist(), front.x, outputs, strict=True):
+        inputs = point.values() if isinstance(point, dict) else point.tolist()
+        table.append([*values, *inputs, *(named.get(name, "") for name in others)])
+    return table
+
+
+def _cells(outputs: Outputs, most_elements: int) -> Iterable[tuple[str, object]]:
+    for name, value in outputs.storable():
+        array = np.asarray(value)
+        if not array.ndim or array.size <= most_elements:
+            yield from zip(element_names(name, array.shape), array.ravel().tolist(), strict=True)
