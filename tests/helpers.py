@@ -35,6 +35,20 @@ class Recorded:
         return self.fun(x)
 
 
+class Interrupted(Recorded):
+    """Raises once at each of some counts of calls."""
+
+    def __init__(self, fun, stops):
+        super().__init__(fun)
+        self.stops = set(stops)
+
+    def __call__(self, x):
+        if len(self.points) in self.stops:
+            self.stops.remove(len(self.points))
+            raise ArithmeticError
+        return super().__call__(x)
+
+
 def assert_same(first, second):
     assert first.keys() == second.keys()
     for key in first:

@@ -114,7 +114,7 @@ def find_front(
     found = optimize(
         fun,
         bounds=bounds,
-        method=Pareto(signs=tuple(signs.values()), max_points=max_points),
+        method=Pareto(directions=tuple(signs.values()), max_points=max_points),
         objective=first,
         maximize=signs[first] < 0,
         limits=limits,

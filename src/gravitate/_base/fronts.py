@@ -15,6 +15,8 @@ _MAX_EXACT = 3
 _EVENNESS = 0.1
 #: Points that agree to this share of the front's span count as one.
 _RESOLUTION = 1e-5
+#: The shares of a trade-off that are tried in turn.
+_WORST_FIRST = (1e-12, 1e-9, 1e-6, 1e-3, 1.0)
 
 
 def non_dominated(values: Array) -> Mask:
@@ -45,14 +47,25 @@ def worthwhile(values: Array, trade_off: float) -> Indices:
     kept = np.flatnonzero(non_dominated(values))
     while len(kept) > 2:
         scaled = normalised(values[kept])
-        stay = non_dominated(scaled + trade_off * scaled.sum(axis=1, keepdims=True))
+        stay = _within(scaled, trade_off)
+        if not _narrows(scaled, stay):
+            return kept[stay]
+        # One far point makes all the others look flat, so the worst go first, and then it is
+        # scaled anew.
+        stays = (_within(scaled, trade_off * share) for share in _WORST_FIRST)
+        stay = next(each for each in stays if _narrows(scaled, each))
         if stay.sum() < 2:
             break
         kept = kept[stay]
-        spans = np.ptp(scaled[stay], axis=0)
-        if ((spans > 0.5) | (spans == 0)).all():
-            break
     return kept
+
+
+def _within(scaled: Array, trade_off: float) -> Mask:
+    return non_dominated(scaled + trade_off * scaled.sum(axis=1, keepdims=True))
+
+
+def _narrows(scaled: Array, stay: Mask) -> bool:
+    return not stay.all() and bool((2 * np.ptp(scaled[stay], axis=0) < scaled.max(axis=0)).any())
 
 
 def worth(scaled: Array, neighbours: int) -> tuple[Array, Indices]:

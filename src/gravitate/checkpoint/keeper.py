@@ -101,7 +101,9 @@ class Keeper:
             if not np.allclose(limited, best.limited, 1e-12, 0, equal_nan=True):
                 cause = "gives other limited outputs at the best point"
         if cause:
-            advice = "to accept that, run Optimizer.load(path).save(path)"
+            advice = "; to accept that, run Optimizer.load(path).save(path)" * (
+                not self._run.job.name
+            )
             raise snapshot.another_problem(
-                self._path, f"the objective has changed, and {cause}; {advice}"
+                self._path, f"the objective has changed, and {cause}{advice}"
             )

@@ -48,7 +48,7 @@ def difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:
     for key, value in saved.items():
         if key == "settings":
             if found := difference(value, wanted[key]):
-                return f"the method's {found}"
+                return found if saved.get("job") else f"the method's {found}"
         elif value != wanted.get(key):
             if isinstance(value, list) or isinstance(wanted.get(key), list):
                 return f"{'variable names' if key == 'names' else key} not the same"

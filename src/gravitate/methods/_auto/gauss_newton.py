@@ -39,7 +39,7 @@ class GaussNewton(TrustRegion):
 
     def _step(self, here: Point, view: View) -> Array | None:
         step = self._best_step(self.gradient, here, view)
-        if step is None:
+        if step is None or (here.x + step == here.x).all():
             return None
         self.promise = -float(step @ (self.gradient + self.normal @ step / 2))
         return step if self.promise > tuning.ROUNDING * here.value else None
@@ -74,7 +74,7 @@ class GaussNewton(TrustRegion):
 
     def _best_step(self, gradient: Array, here: Point, view: View) -> Array | None:
         """Levenberg and Marquardt's step, or the subproblem's if something is in its way."""
-        if not self.normal.any() or not np.isfinite(self.normal).all():
+        if not (self.radius and self.normal.any() and np.isfinite(self.normal).all()):
             return None
         x = here.x
         if self.reals_only or not view.whole.any():

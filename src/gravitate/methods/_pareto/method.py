@@ -53,7 +53,8 @@ class ParetoState:
 
 @dataclass(frozen=True, kw_only=True)
 class Pareto(Method[ParetoState]):
-    signs: tuple[float, ...]
+    #: For each objective, 1 to minimise it or -1 to maximise it.
+    directions: tuple[float, ...]
     max_points: int
 
     def box(self, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -61,10 +62,10 @@ class Pareto(Method[ParetoState]):
 
     def start(self, search: Search) -> ParetoState:
         size = int(np.clip(self.max_points, tuning.LEAST_POPULATION, tuning.MOST_POPULATION))
-        population = Population.empty(np.array(self.signs), size, search.dim)
+        population = Population.empty(np.array(self.directions), size, search.dim)
         count = max(_generation_size(search), len(search.x0))
         state = ParetoState(population, Sample(search.first_points(count)))
-        state.planner.open(len(self.signs))
+        state.planner.open(len(self.directions))
         return state
 
     def propose(self, state: ParetoState, search: Search) -> Array:
