@@ -103,13 +103,14 @@ def loosely(regressions, seeds=range(101, 131)):
 
 
 LARGE = """
-import os, resource, tempfile, numpy as np, gravitate
+import os, tempfile, numpy as np, gravitate
 t = np.linspace(0, 1, {size})
 y = np.exp(np.sin(3 * t)) + np.random.default_rng(0).normal(0, 0.1, len(t))
 with tempfile.TemporaryDirectory() as folder:
     fun = lambda p: np.exp(np.polyval(p, 2 * t - 1)) - y
     gravitate.least_squares(fun, [(-2, 2)] * 10, None, {evals}, 1, checkpoint=folder + "/fit")
-    print(resource.getrusage(0).ru_maxrss * 1024, os.path.getsize(folder + "/fit"))
+    peak = open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
+    print(int(peak) * 1024, os.path.getsize(folder + "/fit"))
 """
 
 

@@ -52,7 +52,7 @@ def _extent(values):
     return front.min(axis=0), front.max(axis=0)
 
 
-#: The least and greatest values on each front, from long runs of all three solvers.
+#: The least and greatest values on each front, rounded from long runs.
 _ENGINEERING = {
     "bnh": ([0, 4], [136, 50]),
     "srn": ([10.1, -217.7], [222.9, 2.6]),

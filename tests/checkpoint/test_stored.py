@@ -2,15 +2,16 @@
 
 import json
 import pickle
+import shutil
 import zipfile
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from helpers import BOX, SAMPLES, bowl, finish
+from helpers import BOX, SAMPLES, Recorded, bowl, finish
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from gravitate import Choice, Integer, Optimizer, Real, methods, problems
+from gravitate import Choice, Integer, Optimizer, Real, least_squares, methods, pareto, problems
 from gravitate.checkpoint import migrations
 from gravitate.checkpoint.state import flatten, rebuild
 
@@ -46,6 +47,31 @@ def test_the_sample_with_pending_points_carries_on():
     assert (optimizer.result.nfev, len(optimizer.pending)) == (150, 7)
     optimizer.tell([bowl(x) for x in optimizer.pending])
     assert finish(optimizer).nfev == 600
+
+
+def valley(x):
+    return [10 * (x[1] - x[0] ** 2), 1 - x[0], 0.1]
+
+
+def bowls(x):
+    return [x @ x, (x - 1) @ (x - 1)]
+
+
+def test_the_sample_of_a_fit_carries_on(tmp_path):
+    """It was saved within the differences of a descent."""
+    path, fun = shutil.copy(SAMPLES / "v2-fit.ckpt", tmp_path), Recorded(valley)
+    fit = least_squares(fun, [(-3, 5)] * 2, [-1.2, 1], 100, 1, checkpoint=path)
+    assert fit.nfev - len(fun.points) >= 15
+    assert [*fit.x, *fit.stderr] == pytest.approx([1, 1, 0.1, 0.2], 0.01)
+
+
+def test_the_sample_of_a_front_carries_on(tmp_path):
+    """It was saved within a dive."""
+    path, fun = shutil.copy(SAMPLES / "v2-front.ckpt", tmp_path), Recorded(bowls)
+    front = pareto(fun, [(-3, 5)] * 2, 2, max_points=10, max_evals=300, seed=1, checkpoint=path)
+    assert (front.nfev, len(front.x)) == (300, 10)
+    assert len(fun.points) <= 201
+    np.testing.assert_allclose(np.sqrt(front.fun).sum(axis=1), 2**0.5, 0.05)
 
 
 def test_a_constrained_swarm_resumes_as_released():

@@ -6,6 +6,8 @@ import numpy as np
 
 from gravitate._base.types import Array
 
+#: With more slopes than this, memory counts: differences take one side, and few residuals stay.
+MAX_SMALL_JACOBIAN = 250_000
 #: Residuals are taken this many at a time, so that no second copy of them all is made.
 _BLOCK = 16_384
 

@@ -95,12 +95,13 @@ class Pilot:
             elif not is_last:
                 self._method.update(state, scores, search)
         elif not is_last:
-            search.observed, search.stale = None, ledger.stale
+            search.stale = ledger.stale
             if self._is_structured or batch.repeats is not None or search.is_fit:
                 search.observed = observe(search, ledger, batch, self._judge, self._space)
                 scores = search.observed.scores
             if not self.follow_window(ledger, scores):
                 self._method.update(state, scores, search)
+            search.observed = None  # A fit's residuals may be large.
 
     def follow_window(self, ledger: Ledger, scores: Array) -> bool:
         """If the window has to move, start `auto` afresh there, from the best point."""

@@ -191,9 +191,8 @@ class Descent:
                 is_slow and gain < tuning.FIT_SLOW_AGAINST_LAG * (value - self.rival)
             )
         stalled = gain <= tuning.FIT_CONVERGED * value or not (abs(move) > _NO_MOVE / 100).any()
-        is_small = self.here.residuals.size * view.dim <= tuning.MAX_CENTRAL_SLOPES
         is_new = value < (1 - tuning.SAME_OPTIMUM) * self.rival
-        if stalled and is_small and is_new and not differences.central:
+        if stalled and is_new and not (differences.central or self.here.is_large):
             self._go_central()
             stepper.radius = max(stepper.radius, tuning.WIDE, 1.001 * view.grid.max())
             return False

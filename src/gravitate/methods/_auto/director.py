@@ -48,11 +48,12 @@ class Director:
 
     def _learn(self) -> None:
         phase, found = self.phase, self.found
-        found.here = phase.here if isinstance(phase, Descent | Climb | BOBYQA) else found.best
+        here = phase.here if isinstance(phase, Descent | Climb | BOBYQA) else found.best
+        found.here = here.to_keep()
         if isinstance(phase, Sample) and self.step is Step.SAMPLE:
             self._learn_from_first(phase)
         elif isinstance(phase, Sample) and phase.best is not None:
-            found.here = phase.best
+            found.here = phase.best.to_keep()
             self._learn_from_sample(phase)
         elif isinstance(phase, Descent):
             self._learn_from_descent(phase)

@@ -57,7 +57,7 @@ class Findings:
         """Return whether the best point has changed."""
         self.walls = self.walls or bool(seen.values[seen.values.argmax()] >= INFEASIBLE)
         if gained := bool(seen.scores[best := seen.scores.argmin()] < self.best.score):
-            self.best, self.is_hearsay = seen.point(best), False
+            self.best, self.is_hearsay = seen.point(best).to_keep(), False
         return gained
 
     def learn_scales(self, descent: Descent) -> None:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gravitate._base.jacobian import MAX_SMALL_JACOBIAN
 from gravitate._base.types import Array
 from gravitate.methods._auto import tuning
 from gravitate.methods._auto.agenda import Step
@@ -41,4 +42,4 @@ def last_differences(state: AutoState, x: Array, residuals: int, view: View) -> 
     real = view.grid == 0
     step = tuning.LAST_DIFFERENCE * (found.difference or tuning.FINE)
     points = Differences(step, True, shares=found.shares).propose(x, real, view)
-    return points if residuals * view.dim <= tuning.MAX_CENTRAL_SLOPES else points[: real.sum() + 2]
+    return points if residuals * view.dim <= MAX_SMALL_JACOBIAN else points[: real.sum() + 2]

@@ -157,8 +157,6 @@ FIT_SLOW, FIT_SLOW_AGAINST_LAG = 0.01, 0.1
 FIT_CONVERGED = 1e-12
 #: Fits are equally good if their residuals' norms agree to the differences' step, within these.
 FIT_TIE = (1e-7, 1e-4)
-#: With more slopes than this, both sides of each difference would take too much memory.
-MAX_CENTRAL_SLOPES = 250_000
 #: The last differences are this much wider, to stand clear of rounding.
 LAST_DIFFERENCE = 3
 #: Descents find fits far sooner than populations do.

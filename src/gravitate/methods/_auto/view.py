@@ -1,12 +1,13 @@
 """What `auto` sees of a run, beyond the box and the scores that every method gets."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gravitate._base.jacobian import MAX_SMALL_JACOBIAN
 from gravitate._base.ranges import Ranges, no_ranges
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Mask
@@ -55,6 +56,14 @@ class Point:
     limited: Array
     #: Of a fit, where they are known.
     residuals: Array = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def is_large(self) -> bool:
+        return self.residuals.size * self.x.size > MAX_SMALL_JACOBIAN
+
+    def to_keep(self) -> "Point":
+        """Many residuals are left behind, and a descent from the point takes them anew."""
+        return replace(self, residuals=np.empty(0)) if self.is_large else self
 
 
 class Observed(NamedTuple):
