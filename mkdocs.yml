@@ -44,6 +44,8 @@ nav:
   - Solving problems:
       - usage.md
       - constraints.md
+      - fits.md
+      - fronts.md
       - expensive.md
       - auto.md
       - selection.md
