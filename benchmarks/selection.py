@@ -159,7 +159,10 @@ def planted(rows, columns, shift, seed=1):
 def sizes(data):
     planted(100, 20_000, 1.5)
     planted(100_000, 30, 1)
-    for seed in range(1, 4):
+
+
+def noise(data):
+    for seed in range(1, 11):
         planted(100, 20_000, 0, seed)
 
 
@@ -185,6 +188,6 @@ if __name__ == "__main__":
         "Wine": datasets.load_wine(return_X_y=True),
     }
     print(*data, sep=", ")
-    for part in (features, candidate, tuning, sizes, larger, colon):
+    for part in (features, candidate, tuning, sizes, noise, larger, colon):
         if part.__name__ in sys.argv or len(sys.argv) == 3:
             part(data)

@@ -82,9 +82,13 @@ def test_certified_values_from_a_start_alone(name, data_dir):
 
 @pytest.mark.parametrize("order", [[0, 1], [1, 0]])
 def test_of_equal_fits_the_one_from_x0_stays(order):
+    """Even where the other is ahead by a hair, as rounding may put it."""
     y = np.exp(-0.5 * T) + np.exp(-4 * T) + NOISE / 10
-    start = np.array([0.7, 3])[order]
-    fit = fitted(lambda p: np.exp(-np.outer(T, p)).sum(1) - y, [(0, 9)] * 2, x0=start)
+
+    def fun(p):
+        return (np.exp(-np.outer(T, p)).sum(1) - y) * (1 + 1e-9 * (p[order[0]] < p[order[1]]))
+
+    fit = fitted(fun, [(0, 9)] * 2, x0=np.array([0.7, 3])[order], max_evals=600)
     np.testing.assert_allclose(fit.x, np.array([0.5, 4])[order], 0.03)
 
 
@@ -120,12 +124,14 @@ def test_a_parameter_on_a_bound_has_no_error():
     np.testing.assert_allclose(fit.x, [*x, 0.7], 1e-4)
     np.testing.assert_allclose(fit.stderr, [*np.sqrt(covariance.diagonal()), np.nan], 1e-3)
     assert fit.active_mask.tolist() == [0, 0, -1]
+    assert fit.grad[2] == pytest.approx(fit.fun.sum())
     assert np.min(fun.points, axis=0)[2] == 0.7
 
 
 @pytest.mark.parametrize("low", [2.9, -np.inf])
 def test_errors_lie_along_a_constraint_that_binds(low):
-    fit = fitted(constraints=optimize.LinearConstraint([1, 0, 1], low, 2.9), max_evals=300)
+    rule = optimize.LinearConstraint([1, 0, 1], low, 2.9)
+    fit = fitted(bounds=[(0, 30), (0, 10), (-1, 1)], constraints=rule, max_evals=300)
     x, covariance = optimize.curve_fit(lambda t, a, b: decay(t, a, b, 2.9 - a), T, Y)
     np.testing.assert_allclose(fit.x, [*x, 2.9 - x[0]], 1e-4)
     np.testing.assert_allclose(fit.stderr, np.sqrt(covariance.diagonal())[[0, 1, 0]], 0.002)

@@ -193,16 +193,15 @@ def test_select(cli):
 
 @pytest.mark.slow
 def test_shuffled_labels_score_at_chance(cli):
-    """With so many features and so few rows, the search's own score is far above it."""
-    rng = np.random.default_rng(0)
-    saved(
-        as_text(
-            pd.DataFrame(rng.normal(size=(100, 40))).add_prefix("x").assign(y=np.arange(100) % 2)
-        )
-    )
-    assert cli("select t.csv --max-evals 60 --seed 1 --json").json["accuracy"] == pytest.approx(
-        0.5, abs=0.12
-    )
+    """With so many features and so few rows, the search's own score is far above it. One table's
+    accuracy has a deviation of 0.06, so the bar is three standard errors of the mean.
+    """
+    accuracies = []
+    for seed in range(8):
+        noise = pd.DataFrame(np.random.default_rng(seed).normal(size=(100, 40))).add_prefix("x")
+        saved(as_text(noise.assign(y=np.arange(100) % 2)))
+        accuracies.append(cli("select t.csv --max-evals 60 --seed 1 --json").json["accuracy"])
+    assert np.mean(accuracies) == pytest.approx(0.5, abs=0.064)
 
 
 def test_a_text_column_counts_as_one_feature(cli):
