@@ -159,6 +159,35 @@ def test_what_the_data_do_not_decide_is_named(size, names):
     np.testing.assert_allclose([fit.stderr["rate"], fit.stderr["level"]], ERRORS[1:], 0.002)
 
 
+def test_a_bound_that_the_fit_only_drifted_to_decides_nothing():
+    with pytest.warns(UserWarning, match=r"do not decide x\[2\], x\[3\], so"):
+        fit = fitted(
+            lambda p: residuals(p[:3]) + p[3], [*BOX, (0, 1)], x0=[*BEST[:2], BEST[2] - 1, 1]
+        )
+    assert fit.active_mask[3] == 1
+    np.testing.assert_allclose(fit.stderr, [*ERRORS[:2], np.inf, np.inf], 0.002)
+
+
+@pytest.mark.parametrize("digits", [3, 4, 5])
+def test_a_model_that_prints_few_digits(digits):
+    fit = fitted(lambda p: decay(T, *p).round(digits) - Y, max_evals=700)
+    assert (abs(fit.x - BEST) < ERRORS / 2).all()
+    np.testing.assert_allclose(fit.stderr, ERRORS, 0.02)
+
+
+@pytest.mark.parametrize("box", [None, [(0, 10), (4000, 8000), (0.01, 5)]])
+def test_a_narrow_peak_far_from_zero(box):
+    def peak(t, size, middle, width):
+        return size * np.exp(-(((t - middle) / width) ** 2) / 2)
+
+    t, start = 6562 + T / 2, [1.5, 6563.05, 0.12]
+    y = peak(t, 2, 6563, 0.1) + NOISE
+    x, covariance = optimize.curve_fit(peak, t, y, start)
+    fit = fitted(lambda p: peak(t, *p) - y, box, x0=start, max_evals=700)
+    np.testing.assert_allclose(fit.x, x, atol=1e-4)
+    np.testing.assert_allclose(fit.stderr, np.sqrt(covariance.diagonal()), 0.01)
+
+
 @pytest.mark.parametrize("count", [2, 3])
 def test_too_few_observations(count):
     with pytest.warns(UserWarning, match="no more residuals than parameters"):
@@ -191,6 +220,7 @@ def test_failures_in_part_of_the_box(failure):
 def test_no_value_anywhere():
     fit = fitted(lambda p: T * np.nan)
     assert (fit.success, fit.stderr, fit.jac) == (False, None, None)
+    assert "leave missing data out" in fit.message
 
 
 @pytest.mark.filterwarnings("ignore:The data do not decide")
@@ -227,7 +257,7 @@ def test_every_way_to_evaluate_gives_the_same_fit():
 
 
 def test_a_checkpoint_resumes_anywhere(tmp_path):
-    fun, path = Interrupted(residuals, [*range(1, 40, 3), *range(90, 100, 2)]), tmp_path / "c"
+    fun, path = Interrupted(residuals, [*range(1, 40, 3), *range(84, 96, 2)]), tmp_path / "c"
     for _ in range(len(fun.stops)):
         with pytest.raises(ArithmeticError):
             fitted(lambda p: fun(p), checkpoint=path, max_evals=100)
@@ -251,6 +281,12 @@ def test_a_log_has_costs_and_can_be_known(tmp_path):
     assert_right(fitted(known=([BEST], [residuals(BEST)]), max_evals=12))
 
 
+def test_a_known_cost_from_other_data_is_named():
+    with pytest.warns(UserWarning, match="given a cost of 0.001, but has"):
+        fit = fitted(known=([[1, 1, 1]], [0.001]))
+    assert fit.cost == pytest.approx(fit.fun @ fit.fun / 2)
+
+
 def test_many_residuals_are_not_kept(tmp_path):
     t = np.linspace(0, 4, 20_000)
     y, sizes = decay(t, *BEST) + np.resize(NOISE, len(t)), []
@@ -272,6 +308,9 @@ def test_many_residuals_are_not_kept(tmp_path):
         (([0, 1], [5, 9]), None, r"ambiguous.*\[\(0, 5\), \(1, 9\)\].*\[\(0, 1\), \(5, 9\)\]"),
         ((np.zeros(2), np.ones(2)), None, "ambiguous"),
         ([[0, 0], [5, 5]], None, "ambiguous"),
+        (((0, 1), (5, 9)), None, "ambiguous"),
+        ([[0, 0], [5, 9]], None, "ambiguous"),
+        (np.array([[1, 0], [5, 9]]), None, "ambiguous"),
         (None, None, "bounds, a starting point x0, or both"),
     ],
 )
@@ -280,10 +319,25 @@ def test_scipys_bounds_are_never_another_box(bounds, x0, cause):
         least_squares(fail, bounds, x0)
 
 
+def two_means(p):
+    return np.tile(p - [0.5, 7], 2) + NOISE[:4] / 1e9
+
+
+def test_a_table_of_bounds_with_two_readings():
+    with pytest.warns(UserWarning, match="ambiguous.*read as the latter"):
+        np.testing.assert_allclose(fitted(two_means, np.array([[0, 1], [5, 9]])).x, [0.5, 7])
+
+
+@pytest.mark.parametrize("name", ["jac", "loss", "max_nfev"])
+def test_scipys_arguments_are_explained(name):
+    with pytest.raises(TypeError, match=f"gravitate has no {name}=: "):
+        fitted(**{name: 1})
+
+
 def test_bounds_that_are_not_ambiguous():
     assert_right(fitted(bounds=optimize.Bounds(0, np.inf), x0=[1, 1, 1]))
-    fit = fitted(lambda p: np.tile(p - [0.5, 7], 2) + NOISE[:4] / 1e9, [(0, 1), (5, 9)])
-    np.testing.assert_allclose(fit.x, [0.5, 7])
+    for box in ([(0, 1), (5, 9)], ((0, 9), (5, 9)), [[0, 9], [5, 8]]):
+        np.testing.assert_allclose(fitted(two_means, box).x, [0.5, 7])
     named = fitted(lambda p: residuals(p.values()), None, x0=dict.fromkeys("abc", 1))
     np.testing.assert_allclose([*named.x.values()], BEST, 1e-6)
 
@@ -302,4 +356,4 @@ def test_bounds_that_are_not_ambiguous():
 def test_wrong_residuals_are_named_at_once(fun, cause, on_error):
     with pytest.raises((TypeError, ValueError), match=cause):
         fitted(counted := Recorded(fun), x0=[1, 1, 1], on_error=on_error)
-    assert len(counted.points) <= (5 if "length" in cause else 1)  # The first batch.
+    assert len(counted.points) <= (6 if "length" in cause else 1)  # The first batch.

@@ -128,6 +128,27 @@ def test_objectives_that_agree_give_one_point(fun):
     np.testing.assert_allclose(found(fun, max_evals=1500).x, [[1, 1, 1]], atol=1e-3)
 
 
+@pytest.mark.parametrize(("box", "unit"), [(Real(1e-12, 1e3, log=True), 1e-6), ((-1e6, 1e6), 0.5)])
+def test_a_narrow_front_is_not_one_point(box, unit):
+    front = found(lambda x: abs(x / unit - [1, 2]) ** 2, [box], max_evals=1000)
+    assert len(front.x) == 20
+    assert front.x[[0, -1], 0] / unit == pytest.approx([1, 2], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "table", [[(1, 10), (2, 5), (5e4, 0)], [(n, 0.1**n) for n in range(9)]], ids=["far", "flat"]
+)
+def test_a_small_front_is_whole(table):
+    front = found(lambda x: table[int(x[0])], [Integer(0, len(table) - 1)])
+    np.testing.assert_equal(front.fun, table)
+    assert "noisy" not in front.message
+
+
+def test_directions_without_names():
+    front = found(lambda x: np.multiply(bowls(x), [1, -1]), objectives=["min", "max"])
+    np.testing.assert_equal(front.fun * [1, -1], found().fun)
+
+
 def test_no_feasible_point():
     front = found(named, objectives=AIMS, limits={"first": (6, None), "near": (None, 99)})
     assert (front.x.shape, front.fun.shape, front.outputs) == ((0, 3), (0, 2), [])
@@ -203,6 +224,7 @@ def test_a_checkpoint_extends_and_fits_one_job(tmp_path):
     longer = found(named, max_evals=700, **options)
     assert longer.nfev == 700
     assert_on_the_line(longer.fun)
+    assert len(found(named, max_evals=700, max_points=45, **options).x) == 45
     with pytest.raises(ValueError, match="directions not the same"):
         found(named, **options | {"objectives": ["near", "far"]})
     with pytest.raises(ValueError, match="pareto"):

@@ -1,6 +1,7 @@
 """`least_squares`."""
 
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Literal, cast
 
 import numpy as np
@@ -64,7 +65,7 @@ def least_squares(
     x0 : point, optional
         The first descent starts there, and its fit is kept unless another is better.
     max_evals : int, optional
-        Every call counts, with up to two a parameter at the end for the Jacobian.
+        Every call counts, those at the end for the Jacobian too.
     absolute_sigma : bool
         The residuals are in units of the data's known errors, so the covariance is not scaled by
         their variance.
@@ -133,14 +134,32 @@ def _refuse_scipy_forms(entries: list[object], is_tuple: bool, has_x0: bool) -> 
         raise ValueError(
             f"bounds looks like SciPy's (lower, upper), but must hold {ours}. {advice}"
         )
-    are_fixed = all(end[0] == end[1] and end[0] is not None for end in ends)
-    if are_fixed or (is_tuple and not all(isinstance(entry, tuple) for entry in entries)):
-        pairs = [tuple(end.tolist()) for end in ends]
-        raise ValueError(
-            f"bounds is ambiguous. If it is SciPy's (lower, upper), write "
-            f"{list(zip(*pairs, strict=True))}. If it is a (low, high) pair for each parameter, "
-            f"write {'them as a dict with names' if are_fixed else pairs}."
-        )
+    _check_two_pairs(entries, is_tuple)
+
+
+def _check_two_pairs(entries: list[object], is_tuple: bool) -> None:
+    """With two parameters both forms have one shape. A list of tuples is ours."""
+    ours = [tuple(np.array(entry, object).tolist()) for entry in entries]
+    theirs = list(zip(*ours, strict=True))
+    has_tuples = all(isinstance(entry, tuple) for entry in entries)
+    has_two_readings = _is_box(theirs) and theirs != ours
+    are_fixed = all(low == high and low is not None for low, high in ours)
+    message = (
+        f"bounds is ambiguous. If it is SciPy's (lower, upper), write {theirs}. If it is a "
+        f"(low, high) pair for each parameter, write {'a dict with names' if are_fixed else ours}."
+    )
+    if are_fixed or (is_tuple and (has_two_readings or not has_tuples)):
+        raise ValueError(message)
+    if has_two_readings and not has_tuples:
+        if not _is_box(ours):
+            raise ValueError(message)
+        warn(f"{message} It is read as the latter.")
+
+
+def _is_box(pairs: list[tuple[object, ...]]) -> bool:
+    return all(
+        isinstance(low, Real) and isinstance(high, Real) and low < high for low, high in pairs
+    )
 
 
 def _warn_of_undecided(fit: Fit) -> None:
@@ -151,7 +170,10 @@ def _warn_of_undecided(fit: Fit) -> None:
     if not undecided:
         return
     listed = ", ".join(label(names, index) if names else f"x[{index}]" for index in undecided)
-    advice = "Fix a parameter or take it out of the model, or add data."
+    advice = (
+        "Fix a parameter or take it out of the model, or add data. Residuals with few digits, or a "
+        "range far wider than the parameter's effect, can hide it too."
+    )
     if len(fit.fun) <= len(fit.x):
         advice = "There are no more residuals than parameters."
     warn(f"The data do not decide {listed}, so the standard error is infinite. {advice}")

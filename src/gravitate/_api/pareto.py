@@ -60,10 +60,11 @@ def pareto(
     Parameters
     ----------
     fun : callable
-        It returns a dict of outputs, or if `objectives` is a count, that many numbers. A point
+        It returns a dict of outputs, or if `objectives` has no names, a number for each. A point
         with an objective that is NaN or infinite counts as failed.
-    objectives : dict, sequence of names, or int
-        For each output's name, "min" or "max". Otherwise all are minimised.
+    objectives : dict, sequence or int
+        "min" or "max" for each output's name, or in a list for each number. With only names or a
+        count, all are minimised.
     max_points : int
         The most points that the front may have.
     callback : callable, optional
@@ -95,7 +96,7 @@ def find_front(
     **options: Any,
 ) -> Front:
     """`options` holds further arguments of `optimize`."""
-    signs, are_named = _read_objectives(objectives), not isinstance(objectives, Integral)
+    signs, are_named = _read_objectives(objectives)
     first, max_points = next(iter(signs)), whole("max_points", max_points)
     if limits and not are_named:
         raise ValueError(
@@ -124,8 +125,8 @@ def find_front(
     return cast("Front", found)
 
 
-def _read_objectives(objectives: ObjectivesLike) -> dict[str, float]:
-    """Return each objective's name, with 1 to minimise it or -1 to maximise it."""
+def _read_objectives(objectives: ObjectivesLike) -> tuple[dict[str, float], bool]:
+    """Return 1 to minimise or -1 to maximise each objective, and whether the user named them."""
     if isinstance(objectives, str):
         objectives = [objectives]
     if not isinstance(objectives, Integral | Mapping | Sequence):
@@ -141,9 +142,10 @@ def _read_objectives(objectives: ObjectivesLike) -> dict[str, float]:
             else "Turn some into limits, or combine them"
         )
         raise ValueError(f"pareto takes 2 to {MAX_OBJECTIVES} objectives, not {count}. {advice}.")
-    if not isinstance(objectives, Mapping | Sequence):
-        return {f"f{index}": 1.0 for index in range(count)}
-    ways = objectives if isinstance(objectives, Mapping) else dict.fromkeys(objectives, "min")
+    listed = objectives if isinstance(objectives, Mapping | Sequence) else ["min"] * count
+    if not isinstance(listed, Mapping) and all(way in tuple(_SIGNS) for way in listed):
+        return {f"f{index}": _SIGNS[way] for index, way in enumerate(listed)}, False
+    ways = listed if isinstance(listed, Mapping) else dict.fromkeys(listed, "min")
     if len(ways) < count:
         raise ValueError(f"objectives names an output twice: {objectives!r}.")
     for name, way in ways.items():
@@ -151,4 +153,4 @@ def _read_objectives(objectives: ObjectivesLike) -> dict[str, float]:
             raise TypeError(f"The names of objectives must be text, not {name!r}.")
         if not isinstance(way, str) or way not in _SIGNS:
             raise ValueError(f'The objective {name!r} must be "min" or "max", not {way!r}.')
-    return {name: _SIGNS[way] for name, way in ways.items()}
+    return {name: _SIGNS[way] for name, way in ways.items()}, True

@@ -66,5 +66,6 @@ def plot_front(path: Path, values: Array, aims: Mapping[str, str]) -> None:
 
 def _scale(values: Array) -> str:
     """Return "log" if most points would crowd one end of a linear axis."""
-    is_positive = len(values) and values.min() > 0
-    return "log" if is_positive and values.max() > 20 * np.median(values) else "linear"
+    # A least value that is next to 0 would spend the axis on digits that mean nothing.
+    is_positive = len(values) and values.min() > 1e-7 * abs(values.max())
+    return "log" if is_positive and values.max() > 50 * np.quantile(values, 0.25) else "linear"

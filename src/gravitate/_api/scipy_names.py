@@ -12,9 +12,12 @@ _OUR_WAY = {
     "where SciPy gives one in each column",
     "maxiter": "the budget is a count of evaluations, as in max_evals=5000",
     "maxfev": "the budget is max_evals=",
+    "max_nfev": "the budget is max_evals=",
     "maxfun": "the budget is max_evals=",
     "popsize": "the default method sizes its own populations. Others take a count of agents, as "
     "in method=gravitate.methods.GSA(population=50)",
+    "jac": "leave it out, as slopes come from differences",
+    "loss": "for a robust fit, transform the residuals, as in np.arcsinh(r / scale)",
     "disp": "pass progress=True",
 }
 

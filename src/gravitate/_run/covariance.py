@@ -7,32 +7,53 @@ from scipy.linalg import null_space
 
 from gravitate._base.types import Array, Mask
 
-#: A direction is decided if a step along it changes the residuals by this many times their error.
-_DECIDED = 10
+#: A direction is decided if the slope along it is this many times its error. Above the second it
+#: is known roughly, which counts for the parameters that have only a small part in it.
+_DECIDED, _ROUGH = 10, 2
 #: A parameter shares in an undecided direction if it does so this many times as much as error
-#: alone would make it.
-_INVOLVED = 5
+#: alone would make it, or if it is the second part of that direction.
+_INVOLVED, _LARGE_PART = 5, 0.03
+
+
+class Walls(NamedTuple):
+    """Rows of normals: of what holds the parameters from both sides, and of what from one."""
+
+    equalities: Array
+    inequalities: Array
 
 
 class Uncertainty(NamedTuple):
-    #: The inverse of J'J, over the directions that are open and decided, and their count.
+    #: The inverse of J'J, over the directions that are open and measured, and their count.
     inverse: Array
     rank: int
     pinned: Mask
     undecided: Mask
 
 
-def analyse(changes: Array, error: float, walls: Array) -> Uncertainty:
-    """`changes` is the Jacobian's triangular factor, in units of each parameter's step, so that
-    all its columns have the same `error`. No direction leads across a row of `walls`.
-    """
-    count = changes.shape[1]
-    lengths = np.linalg.norm(walls, axis=1, keepdims=True)
-    basis = null_space(walls / np.fmax(lengths, 1e-300), 1e-7) if len(walls) else np.eye(count)
-    pinned = np.linalg.norm(basis, axis=1) < 1e-7
-    _, sizes, turned = np.linalg.svd(changes @ basis, full_matrices=False)
-    directions, decided = basis @ turned.T, sizes > _DECIDED * error
-    root = directions[:, decided] / sizes[decided]
-    loose = np.linalg.norm(directions[:, ~decided] / np.fmax(sizes[~decided], error), axis=1)
-    undecided = ~pinned & (loose > _INVOLVED * np.linalg.norm(root, axis=1))
+def analyse(factor: Array, errors: Array, walls: Walls) -> Uncertainty:
+    """`factor` is the Jacobian's triangular factor; `errors` has each column's, as a norm."""
+    held = np.vstack(walls)
+    found = _within(factor, errors, held)
+    for index in reversed(range(len(walls.equalities), len(held))):
+        # The fit may only have drifted there, along a direction that the data do not decide.
+        fewer = np.delete(held, index, axis=0)
+        without = _within(factor, errors, fewer)
+        if without.rank <= found.rank:
+            held, found = fewer, without
+    return found
+
+
+def _within(factor: Array, errors: Array, normals: Array) -> Uncertainty:
+    """Each parameter is scaled so that its column's error is 1."""
+    normals = normals / errors
+    normals /= np.fmax(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+    basis = null_space(normals, 1e-9) if len(normals) else np.eye(len(errors))
+    pinned = np.linalg.norm(basis, axis=1) < 1e-9
+    _, sizes, turned = np.linalg.svd(factor / errors @ basis, full_matrices=False)
+    directions, decided = basis @ turned.T, sizes > _DECIDED
+    roots = directions / np.fmax(sizes, 1)
+    firm, loose = (np.linalg.norm(roots[:, which], axis=1) for which in (decided, ~decided))
+    has_large_part = np.linalg.norm(directions[:, ~decided], axis=1) > _LARGE_PART
+    root = roots[:, sizes > _ROUGH] / errors[:, None]
+    undecided = ~pinned & (has_large_part | (loose > _INVOLVED * firm))
     return Uncertainty(root @ root.T, int(decided.sum()), pinned, undecided)

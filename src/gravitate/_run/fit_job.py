@@ -1,14 +1,15 @@
 """A least-squares fit: the best point, and at the end the Jacobian there."""
 
+import math
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from gravitate._base.checks import BadReturnError
-from gravitate._base.jacobian import fit_slopes
+from gravitate._base.checks import BadReturnError, warn
 from gravitate._base.outputs import RESIDUALS, Outputs
 from gravitate._base.scores import INFEASIBLE
 from gravitate._base.types import Array
+from gravitate._run.final_slopes import RUNGS, best_slopes, first_slopes, ladder
 from gravitate._run.fit_result import present_fit
 from gravitate._run.job import Job
 from gravitate._run.ledger import Batch, Best, Ledger, Slopes
@@ -23,6 +24,10 @@ if TYPE_CHECKING:
 
 #: A point is another fit if a parameter differs by this share of its size and that of its range.
 _APART, _APART_IN_RANGE = 0.01, 1e-6
+#: At most this share of the budget is kept for further sizes of the last differences.
+_LADDER_SHARE = 0.1
+#: A known cost may have been rounded, by up to this share.
+_SAME_COST = 0.01
 
 
 class FitJob(Job):
@@ -33,9 +38,10 @@ class FitJob(Job):
         self._absolute_sigma = absolute_sigma
 
     def reserve(self, total: int, space: Space) -> int:
-        """Both sides of each real parameter, and the point itself; on a small budget, one side."""
+        """The point itself, and one side of each real parameter; given room, both, and a ladder."""
         count = int((space.grid == 0).sum())
-        return min(2 * count + 1, max(total // 3, count + 1)) * (total > count + 1)
+        first = min(2 * count + 1, max(total // 3, count + 1)) * (total > count + 1)
+        return max(first, min(2 * count * (len(RUNGS) + 1) + 1, int(_LADDER_SHARE * total)))
 
     def brief(self, view: View, space: Space) -> None:
         view.origin = None if space.grid.all() else space.origin()
@@ -63,6 +69,8 @@ class FitJob(Job):
         """Return the points of finite differences, after the best if its residuals are unknown."""
         best, space, view = run.ledger.best, run.space, run.search
         assert best.row is not None
+        if (first := run.ledger.slopes) is not None:
+            return np.vstack([*ladder(best.row, first, space.low, space.high).values()])
         if run.ledger.last is not None:
             run.ledger.last.outputs = None
         if best.score >= INFEASIBLE:
@@ -81,18 +89,38 @@ class FitJob(Job):
     def conclude(self, run: "Run", batch: Batch) -> None:
         ledger, best = run.ledger, run.ledger.best
         assert best.row is not None
-        ledger.slopes = Slopes()
-        found = [pair for pair in zip(batch.rows, batch.outputs or (), strict=False) if pair[1]]
+        first, ledger.slopes, space = ledger.slopes, Slopes(), run.space
+        found = [
+            (row, each) for row, each in zip(batch.rows, batch.outputs or (), strict=False) if each
+        ]
         if best.outputs is None and found and np.array_equal(found[0][0], best.row):
             best.outputs = found.pop(0)[1]
-        if best.outputs is None or not found:
+            _correct_known_cost(best, batch.values.item(0))
+        if best.outputs is None:
             return
-        offsets = np.array([row - best.row for row, _ in found])
-        steps = abs(offsets).max(axis=0)
-        if batch.held_back is not None and not steps[(batch.held_back != best.row).any(0)].all():
-            return  # The budget did not reach every parameter.
-        nearby = [outputs[RESIDUALS] for _, outputs in found if outputs]
-        ledger.slopes = Slopes(*fit_slopes(offsets, nearby, best.outputs[RESIDUALS]), steps)
+        here, nearby = best.outputs[RESIDUALS], [each[RESIDUALS] for _, each in found]
+        rows = np.reshape([row for row, _ in found], (-1, len(best.row)))
+        if first is not None:
+            rungs = ladder(best.row, first, space.low, space.high)
+            by_row = {row.tobytes(): each for row, each in zip(rows, nearby, strict=True)}
+            ledger.slopes = best_slopes(best.row, here, first, rungs, by_row)
+        elif found and not _leaves_a_parameter_out(batch, rows, best.row):
+            ledger.slopes = first_slopes(best.row, here, rows, nearby)
 
     def present(self, run: "Run", result: Result) -> Result:
         return present_fit(result, run.ledger, run.space, run.constraints, self._absolute_sigma)
+
+
+def _correct_known_cost(best: Best, cost: float) -> None:
+    if not math.isclose(cost, best.value, rel_tol=_SAME_COST):
+        warn(
+            f"The best known point was given a cost of {best.value:.6g}, but has {cost:.6g}, so "
+            "this may not be the best fit. Leave out known= if the model or the data have changed."
+        )
+    best.value = best.score = cost
+
+
+def _leaves_a_parameter_out(batch: Batch, rows: Array, x: Array) -> bool:
+    """Whether the budget ended before each had taken a step."""
+    held = batch.held_back
+    return held is not None and bool(((held != x).any(axis=0) > (rows != x).any(axis=0)).any())

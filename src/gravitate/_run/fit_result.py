@@ -1,13 +1,14 @@
 """What `least_squares` returns."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from gravitate._base.jacobian import triangular_factor
 from gravitate._base.outputs import RESIDUALS
-from gravitate._base.types import Array
-from gravitate._run.covariance import analyse
+from gravitate._base.types import Array, Mask
+from gravitate._run.covariance import Walls, analyse
 from gravitate._run.ledger import Ledger, Slopes
 from gravitate._run.result import Result
 from gravitate._space.constraints import Constraint
@@ -74,6 +75,10 @@ def present_fit(
     fit, residuals = Fit(result), (result.outputs or {}).get(RESIDUALS)
     fit.update(cost=result.fun, fun=residuals, outputs=None)
     fit.update(dict.fromkeys(["jac", "grad", "optimality", "active_mask", "covariance", "stderr"]))
+    # What was kept for the errors may not have been needed.
+    fit.message = re.sub(r"^Used all (\d+)", rf"Used {fit.nfev} of \1", fit.message)
+    if fit.nfail == fit.nfev > 0:
+        fit.message += " One residual that is NaN fails a point, so leave missing data out."
     slopes, row = ledger.slopes, ledger.best.row
     if slopes is None or row is None or residuals is None:
         return fit
@@ -82,11 +87,15 @@ def present_fit(
         if real.any():
             fit.message += " There were too few evaluations left to measure the errors."
             return fit
-        slopes = Slopes(np.zeros((len(row), len(residuals))), 0.0, np.zeros(len(row)))
+        slopes = Slopes(np.zeros((len(row), len(residuals))), np.ones(len(row)), np.zeros(len(row)))
     reach = _TOUCHING * slopes.steps
     sides = np.select([row <= space.ends[0] + reach, row >= space.ends[1] - reach], [-1, 1]) * real
-    walls = [np.eye(len(row))[~real | (sides != 0)], _active(constraints, space, row, slopes.steps)]
-    covariance = _covariance(slopes, np.vstack(walls), row, residuals, absolute_sigma)
+    eye, (normals, are_equal) = np.eye(len(row)), _active(constraints, space, row, slopes.steps)
+    walls = Walls(
+        np.vstack([eye[~real], normals[are_equal]]),
+        np.vstack([eye[sides != 0], normals[~are_equal]]),
+    )
+    covariance = _covariance(slopes, walls, residuals, absolute_sigma)
     stderr = np.sqrt(covariance.diagonal())
     jac = slopes.slopes.T if real.all() else np.where(real, slopes.slopes.T, np.nan)
     grad = residuals @ jac
@@ -101,31 +110,27 @@ def present_fit(
     return fit
 
 
-def _active(constraints: list[Constraint], space: Space, row: Array, steps: Array) -> Array:
-    """Return the normals of the constraints that bind, in units of each parameter's step."""
+def _active(
+    constraints: list[Constraint], space: Space, row: Array, steps: Array
+) -> tuple[Array, Mask]:
+    """Return the normals of the constraints that are touched, and which are equalities."""
     if not constraints or not len(space.free):
-        return np.empty((0, len(row)))
+        return np.empty((0, len(row))), np.empty(0, bool)
     values, jacobian, ranges = Projection(constraints, space).linearise(space.encode(row[None])[0])
     normals = np.zeros((len(values), len(row)))
     normals[:, space.free] = jacobian / space.stretch_at(row)
-    normals *= steps
     room = np.fmin(values - ranges.low, ranges.high - values) - ranges.tolerance
-    binding: Array = normals[room <= _TOUCHING * np.linalg.norm(normals, axis=1)]
-    return binding
+    touched = room <= _TOUCHING * np.linalg.norm(normals * steps, axis=1)
+    return normals[touched], (ranges.low == ranges.high)[touched]
 
 
-def _covariance(
-    slopes: Slopes, walls: Array, row: Array, residuals: Array, absolute_sigma: bool
-) -> Array:
-    factor, squares = triangular_factor(slopes.slopes), float(residuals @ residuals)
-    # The model's values are not known, but no term of it is much smaller than this.
-    size = max(squares**0.5, float((np.linalg.norm(factor, axis=0) * abs(row)).max()))
-    error = max(slopes.error, float(np.finfo(float).eps) * size, 1e-150)
-    inverse, rank, pinned, undecided = analyse(factor * slopes.steps, error, walls)
-    covariance: Array = inverse * slopes.steps * slopes.steps[:, None]
+def _covariance(slopes: Slopes, walls: Walls, residuals: Array, absolute_sigma: bool) -> Array:
+    covariance, rank, pinned, undecided = analyse(
+        triangular_factor(slopes.slopes), slopes.errors, walls
+    )
     if not absolute_sigma:
         freedom = len(residuals) - rank
-        covariance *= squares / max(freedom, 1)
+        covariance *= residuals @ residuals / max(freedom, 1)
         undecided |= not freedom  # An exact fit says nothing of the data's scatter.
     covariance[undecided | undecided[:, None]] = np.inf
     covariance[pinned | pinned[:, None]] = np.nan

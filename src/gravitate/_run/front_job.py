@@ -12,6 +12,7 @@ from gravitate._base.types import Array, Indices
 from gravitate._run.job import Job
 from gravitate._run.ledger import Batch, Candidates
 from gravitate._run.result import Front, Result
+from gravitate._space.space import Space
 
 if TYPE_CHECKING:
     from gravitate._run.run import Run
@@ -21,9 +22,10 @@ _CANDIDATES_PER_POINT, _LEAST_CANDIDATES = 4, 400
 #: The values of so many points that were thinned out still keep out the points that they dominate.
 _MOST_DROPPED = 20_000
 #: A point is left out if it gains less than this share of a span for each span that it loses.
-_TRADE_OFF = 1e-4
-#: Points within this share of each range are one optimum that all the objectives share.
-_ONE_POINT = 1e-6
+#: While there is room for all, only if it gains less than the second.
+_TRADE_OFF, _TRADE_OFF_WITH_ROOM = 1e-6, 1e-12
+#: Up to so many points, within this share of each range, are one optimum of all the objectives.
+_FEW, _ONE_POINT = 12, 1e-6
 #: The result is thinned in small rounds, which comes near to dropping one point at a time.
 _HASTE = 0.25
 
@@ -50,7 +52,7 @@ class FrontJob(Job):
         rows, values = np.empty((0, len(space.variables))), np.empty((0, len(self._signs)))
         outputs: list[dict[str, Any]] = []
         if held is not None:
-            held = self._chosen(_undominated(held), space.high - space.low)
+            held = self._chosen(_undominated(held), space)
             rows, values, outputs = held.rows, held.values * self._signs, [*map(dict, held.outputs)]
         counts = ("success", "status", "message", "nfev", "nit", "nfail", "seed")
         return Front(
@@ -80,9 +82,13 @@ class FrontJob(Job):
             held.dropped,
         )
 
-    def _chosen(self, held: Candidates, ranges: Array) -> Candidates:
-        kept = fronts.worthwhile(held.values, _TRADE_OFF)
-        if (np.ptp(held.rows[kept], axis=0) <= _ONE_POINT * ranges).all():
+    def _chosen(self, held: Candidates, space: Space) -> Candidates:
+        has_room = len(held.rows) <= self._max_points
+        kept = fronts.worthwhile(held.values, _TRADE_OFF_WITH_ROOM if has_room else _TRADE_OFF)
+        if (
+            len(kept) <= _FEW
+            and (np.ptp(space.encode(held.rows[kept]), axis=0) <= _ONE_POINT).all()
+        ):
             kept = kept[fronts.normalised(held.values[kept]).sum(axis=1).argmin(), None]
         kept = kept[fronts.thin(held.values[kept], self._max_points, _HASTE)]
         return _only(held, kept[np.lexsort((held.values[kept] * self._signs).T[::-1])])

@@ -125,9 +125,11 @@ class Slopes:
     """A fit's transposed Jacobian at the best point. It is empty if it could not be measured."""
 
     slopes: Array = field(default_factory=lambda: np.empty(0))
-    #: The norm of the residuals' error, and the step that each parameter took.
-    error: float = 0.0
+    #: For each parameter: the norm of its slopes' error, and the step that it first took.
+    errors: Array = field(default_factory=lambda: np.empty(0))
     steps: Array = field(default_factory=lambda: np.empty(0))
+    #: The differences' offsets, while they are yet to be tried at other sizes.
+    offsets: Array = field(default_factory=lambda: np.empty(0))
 
 
 @stored("candidates", 1)
@@ -180,8 +182,9 @@ class Ledger:
 
     @property
     def is_concluded(self) -> bool:
-        """Whether the final batch is in."""
-        return self.best.stderr is not None or self.slopes is not None
+        """Whether the final batches are in."""
+        has_slopes = self.slopes is not None and not self.slopes.offsets.size
+        return has_slopes or self.best.stderr is not None
 
     @property
     def spent(self) -> int:

@@ -72,7 +72,7 @@ class Stopping:
             gain = f"by more than {self.tol:g} " * bool(self.tol)
             return f"The best value did not improve {gain}in {self.patience} evaluations"
         if ledger.archive is not None and ledger.batch is None and not ledger.pending.count:
-            advice = "; if values vary at one point, pass noisy=True"
+            advice = "; if values vary at one point, pass noisy=True" * (not self._job.name)
             if self.covers_space(ledger):
                 feasible = "feasible " * (_count_tried(ledger) < self._space.size)
                 return f"Every {feasible}point was tried{advice}"

@@ -9,6 +9,7 @@ from gravitate import methods
 from gravitate._run.run import Run
 from gravitate._space.variables import Choice, Integer, Real, Variable
 from gravitate.checkpoint.fingerprint import fingerprint
+from gravitate.methods._base import MAY_CHANGE
 from gravitate.methods._registry import BUILT_IN
 
 
@@ -38,7 +39,8 @@ def describe(run: Run) -> dict[str, Any]:
 
 
 def describe_settings(method: methods.Method[Any]) -> dict[str, Any]:
-    return {field.name: _plain(getattr(method, field.name)) for field in fields(method)}
+    names = [field.name for field in fields(method) if MAY_CHANGE not in field.metadata]
+    return {name: _plain(getattr(method, name)) for name in names}
 
 
 def difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:

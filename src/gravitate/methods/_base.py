@@ -10,6 +10,8 @@ from gravitate._base.checks import unknown
 from gravitate._base.types import Array
 
 State = TypeVar("State")
+#: In a setting's metadata: a checkpoint carries on under another value of it.
+MAY_CHANGE = "gravitate.may_change"
 
 
 @dataclass(slots=True)

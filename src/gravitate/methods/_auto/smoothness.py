@@ -1,4 +1,4 @@
-"""Five evaluations along a line, which tell what step finite differences need, if any will do."""
+"""A few evaluations along a line, which tell what step finite differences need, if any will do."""
 
 from dataclasses import dataclass, field
 
@@ -37,7 +37,8 @@ class Smoothness:
             direction = view.rng.random(len(moves)) @ moves
         if not direction.any():
             return np.empty((0, view.dim))
-        points: Array = x + self.offsets[:, None] * direction / np.linalg.norm(direction)
+        offsets = np.append(self.offsets, [2 * self.offsets[1]] * view.is_fit)
+        points: Array = x + offsets[:, None] * direction / np.linalg.norm(direction)
         if view.constraints is not None:
             for point in points[1:]:
                 if (near := view.constraints.nearest(point)) is not None:
@@ -45,6 +46,9 @@ class Smoothness:
         return points
 
     def update(self, seen: Observed, view: View) -> bool:
+        if view.is_fit and self._is_narrow(seen.values):
+            return True
+        seen = seen.only(slice(len(self.offsets)))
         pairs = zip((seen.values, *seen.limited.T), (0.0, *view.scale), strict=True)
         columns = [pair for pair in pairs if (abs(pair[0]) < INFEASIBLE).all()]
         if view.is_constrained or view.is_fit:  # Even rough slopes lead the right way there.
@@ -54,6 +58,15 @@ class Smoothness:
         else:
             self.step = self._step_if_smooth(columns[0][0]) if columns else 0.0
         return True
+
+    def _is_narrow(self, values: Array) -> bool:
+        """Whether a second fine step shows a smooth feature that the wider steps jump over."""
+        if not (abs(values) < INFEASIBLE).all():
+            return False
+        changes, (least, most) = values - values[0], tuning.AGREEMENT
+        slope = changes[1] / self.offsets[1]
+        is_smooth = abs(changes[-1] - 2 * changes[1]) < tuning.FIT_STRAIGHT * abs(changes[1])
+        return bool(is_smooth and not least < self._parabola(values[:-1])[0] / slope < most)
 
     def _parabola(self, values: Array) -> tuple[float, float]:
         """Return the slope and the curvature that the wide steps show."""

@@ -140,6 +140,8 @@ MAX_BLOCKED_SQP = 12
 
 # Fits
 
+#: Two fine steps that agree to this share show that rounding does not matter.
+FIT_STRAIGHT = 0.03
 #: A short first step keeps a descent in the valley where it starts.
 FIT_RADIUS = 0.1
 #: Corrections are tried up to this count, while each promises this share of the step's gain.

@@ -11,7 +11,7 @@ from gravitate.methods._auto.beginnings import unseen
 from gravitate.methods._auto.descent import Descent
 from gravitate.methods._auto.sample import Sample
 from gravitate.methods._auto.view import Observed, View
-from gravitate.methods._base import Method, Search
+from gravitate.methods._base import MAY_CHANGE, Method, Search
 from gravitate.methods._pareto import tuning
 from gravitate.methods._pareto.breeding import Breeding
 from gravitate.methods._pareto.dive import Dive
@@ -55,7 +55,7 @@ class ParetoState:
 class Pareto(Method[ParetoState]):
     #: For each objective, 1 to minimise it or -1 to maximise it.
     directions: tuple[float, ...]
-    max_points: int
+    max_points: int = field(metadata={MAY_CHANGE: True})
 
     def box(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         return np.zeros_like(lower), np.ones_like(upper)
