@@ -10,7 +10,8 @@ from gravitate.methods._auto.tuning import Share
 #: It is as large as the result, within these sizes. Dominated points fill it up to the third.
 LEAST_POPULATION, MOST_POPULATION, FILLED_TO = 50, 200, 12
 #: Points with a worse trade-off than this would stretch the scales, and draw the search away.
-TRADE_OFF = 1e-3
+#: A stricter one leaves gaps in a front's flat tails.
+TRADE_OFF = 1e-4
 
 # Breeding
 
