@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from gravitate import physics
-from gravitate._base.types import Indices
+from gravitate._base.types import Array, Indices
 from gravitate.methods._base import Search
 from gravitate.methods._settings import amount, choice
 from gravitate.methods._swarm import Gravitational, Swarm
@@ -53,17 +53,27 @@ class GSA(Gravitational):
 
     def move(self, swarm: Swarm, search: Search) -> None:
         """Take one step, and bring stray coordinates back. They keep their velocity."""
-        x, v = swarm.x, swarm.v
-        if self._checked or _hooks(type(self)) != _PLAIN_HOOKS or len(x) * x.size >= MAX_TERMS:
-            return super().move(swarm, search)
+        if type(self).velocity is _PLAIN_VELOCITY and self._is_plain(swarm):
+            swarm.x, swarm.v = self._step(swarm, search, self.boundary == "redraw")
+        else:
+            super().move(swarm, search)
+
+    def _is_plain(self, swarm: Swarm) -> bool:
+        """Whether the compiled step may stand for the hooks of the acceleration."""
+        is_small = len(swarm.x) * swarm.x.size < MAX_TERMS
+        return is_small and not self._checked and _hooks(type(self)) == _PLAIN_HOOKS
+
+    def _step(self, swarm: Swarm, search: Search, redraws: bool) -> tuple[Array, Array]:
+        """Return GSA's next positions and velocities."""
         progress, g = self._kbest_progress(swarm, search), self.gravity(swarm, search)
         share = self.final_share if self.attractors == "kbest" else 1.0
-        draws = search.rng.bit_generator.random_raw(3 if self.boundary == "redraw" else 2)
-        swarm.x, swarm.v = new_x, new_v = np.empty(shape := x.shape), np.empty(shape)
-        return step(
-            x, v, swarm.values, self.population, progress, share, g, self.weights == "pair",
-            search.lower, search.upper, draws, new_x, new_v,
+        draws = search.rng.bit_generator.random_raw(2 + redraws)
+        new_x, new_v = np.empty(shape := swarm.x.shape), np.empty(shape)
+        step(
+            swarm.x, swarm.v, swarm.values, self.population, progress, share, g,
+            self.weights == "pair", search.lower, search.upper, draws, new_x, new_v,
         )  # fmt: skip
+        return new_x, new_v
 
     def neighbours(self, swarm: Swarm, search: Search) -> Indices:
         return self.heaviest(swarm, self._kbest_progress(swarm, search))
@@ -77,6 +87,5 @@ class GSA(Gravitational):
         return self.progress(swarm, search)
 
 
-#: The compiled step stands for these, as long as they are GSA's own.
-_hooks = attrgetter("velocity", "acceleration", "mass", "distances", "neighbours", "heaviest")
-_PLAIN_HOOKS = _hooks(GSA)
+_hooks = attrgetter("acceleration", "mass", "distances", "neighbours", "heaviest")
+_PLAIN_HOOKS, _PLAIN_VELOCITY = _hooks(GSA), GSA.velocity

@@ -44,6 +44,10 @@ class MGSA(GSA):
     def velocity(self, swarm: Swarm, search: Search) -> Array:
         x, rng, each = swarm.x, search.rng, self.draws == "agent"
         # Eq. 15
-        v = physics.random_share(swarm.v, rng, per_agent=each) + self.acceleration(swarm, search)
+        if self._is_plain(swarm) and not each:
+            v = self._step(swarm, search, False)[1]
+        else:
+            v = physics.random_share(swarm.v, rng, per_agent=each)
+            v = v + self.acceleration(swarm, search)
         v = pull_towards(v, swarm.memory["own_best"], x, self.c1, rng, each)
         return pull_towards(v, swarm.best_x, x, self.c2, rng, each)
