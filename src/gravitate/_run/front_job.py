@@ -85,10 +85,8 @@ class FrontJob(Job):
     def _chosen(self, held: Candidates, space: Space) -> Candidates:
         has_room = len(held.rows) <= self._max_points
         kept = fronts.worthwhile(held.values, _TRADE_OFF_WITH_ROOM if has_room else _TRADE_OFF)
-        if (
-            len(kept) <= _FEW
-            and (np.ptp(space.encode(held.rows[kept]), axis=0) <= _ONE_POINT).all()
-        ):
+        spread = np.ptp(space.encode(held.rows[kept]), axis=0)
+        if len(kept) <= _FEW and (spread <= _ONE_POINT).all():
             kept = kept[fronts.normalised(held.values[kept]).sum(axis=1).argmin(), None]
         kept = kept[fronts.thin(held.values[kept], self._max_points, _HASTE)]
         return _only(held, kept[np.lexsort((held.values[kept] * self._signs).T[::-1])])
