@@ -2,7 +2,7 @@ PYTHON ?= python3
 # The tests start many processes, and without bytecode each would compile SciPy afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo docs test test-slow
+.PHONY: compiled demo docs lint test test-slow
 
 demo: .venv/.demo
 	.venv/bin/gravitate run rosenbrock --dim 10 --seed 1
@@ -10,10 +10,18 @@ demo: .venv/.demo
 docs: .venv/.dev
 	.venv/bin/mkdocs build --strict
 
-test: .venv/.dev
+lint: .venv/.dev
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+
+# Numba compiles once, beside mypy, and not in each test process.
+compiled: .venv/.dev
+	.venv/bin/gravitate run rastrigin --dim 3 --max-evals 3000 --seed 1 >/dev/null
+	.venv/bin/gravitate run sphere --dim 3 --method gsa --max-evals 500 --seed 1 >/dev/null
+
+test:
+	$(MAKE) -j 2 lint compiled
 	.venv/bin/pytest -q -n 3 --dist worksteal -m "not slow"
 
 test-slow: .venv/.dev

@@ -10,7 +10,7 @@ import shlex
 import shutil
 import subprocess
 import sys
-from importlib import import_module
+from importlib import import_module, invalidate_caches
 from pathlib import Path
 
 import pytest
@@ -22,12 +22,14 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples(page, cli, capfd):
+def test_examples(page, cli, capfd, monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())  # As for a script beside the page's files.
     shutil.copytree(ROOT / "examples", "examples")
     namespace = {"__name__": "__main__"}
     for language, code, output in BLOCK.findall(page.read_text()):
         if name := re.match(r"# (\w+\.\w+)\n", code):
             Path(name[1]).write_text(code)
+            invalidate_caches()
         elif language == "python":
             capfd.readouterr()
             exec(code, namespace)
@@ -51,6 +53,7 @@ def test_links(page):
         assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+@pytest.mark.slow
 def test_the_site_builds_with_every_public_name(tmp_path):
     build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
     done = subprocess.run(build, cwd=ROOT, capture_output=True, text=True)

@@ -62,6 +62,7 @@ def source(tmp_path):
     return copy
 
 
+@pytest.mark.slow
 def test_a_wheel_runs_and_compiles_only_once(source, tmp_path):
     pip("wheel", source, "--wheel-dir", tmp_path)
     pip("install", *tmp_path.glob("*.whl"), "--target", site := tmp_path / "site")

@@ -113,7 +113,7 @@ SCRIPT = shell(
     ("objective", "number"),
     [
         (["model.py:loss"], signal.SIGINT),
-        (["model.py:loss", "--workers", "2"], signal.SIGINT),
+        pytest.param(["model.py:loss", "--workers", "2"], signal.SIGINT, marks=pytest.mark.slow),
         (["--workers", "2", "--", *SCRIPT], signal.SIGINT),
         (["--", *SCRIPT], signal.SIGTERM),
     ],

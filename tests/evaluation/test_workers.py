@@ -89,7 +89,7 @@ def test_args_arrive_once_and_threads_are_capped(tmp_path, executor, local, monk
         (lambda: os._exit(3), {"workers": 2}),
         (lambda: os._exit(3), {"workers": 2, "batch": True}),
         (lambda: time.sleep(600), {"workers": 2, "timeout": 2}),
-        (lambda: time.sleep(600), {"workers": 1, "timeout": 2}),
+        pytest.param(lambda: time.sleep(600), {"workers": 1, "timeout": 2}, marks=pytest.mark.slow),
     ],
 )
 def test_skip_costs_the_failing_points_only(fault, options):

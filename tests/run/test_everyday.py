@@ -120,6 +120,7 @@ def test_a_finite_space_is_used_up_once(sizes, ordered, batch):
     assert "noisy=True" in result.message
 
 
+@pytest.mark.slow
 def test_the_feasible_part_of_a_finite_space_is_used_up():
     fun, rule = Recorded(), NonlinearConstraint(lambda x: x.sum() % 3, 0, 0)
     result = minimize(fun, [(0, 5)] * 3, integrality=True, constraints=rule, seed=1)

@@ -34,8 +34,9 @@ def compile_paper(folder, columns):
 @pytest.mark.parametrize(
     ("methods", "problems"),
     [
-        (15, 1),
+        (2, 1),
         pytest.param(2, 3, marks=pytest.mark.slow),
+        pytest.param(15, 1, marks=pytest.mark.slow),
         pytest.param(15, 50, marks=pytest.mark.slow),
     ],
 )

@@ -168,6 +168,7 @@ def test_sigkill_and_a_second_process(cli):
     same("study.db", "whole.db")
 
 
+@pytest.mark.slow
 def test_on_dask(cluster, cli):
     cli("study plan.toml --runs 1 --out a.db --scheduler", cluster[0].scheduler.address)
     cli("study plan.toml --runs 1 --out b.db --workers 1")
