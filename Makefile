@@ -22,7 +22,7 @@ compiled: .venv/.dev
 
 test:
 	$(MAKE) -j 2 lint compiled
-	.venv/bin/pytest -q -n 3 --dist worksteal -m "not slow"
+	.venv/bin/pytest -q -n 2 --dist worksteal -m "not slow"
 
 test-slow: .venv/.dev
 	.venv/bin/pytest -q -n 2 --dist worksteal -m slow

@@ -236,6 +236,7 @@ def test_an_adaptive_cluster_grows(how):
         assert any(entry["status"] == "up" for _, entry in cluster._adaptive.log)
 
 
+@pytest.mark.slow
 def test_a_large_model_is_not_taken_for_a_leak(tmp_path):
     def fun(x, held):
         if len(held) == 1:  # loky takes its measure after a worker's first task.

@@ -114,6 +114,7 @@ def test_a_constraint_that_raises_loses_no_evaluation(tmp_path):
     assert len(fun.points) == 100
 
 
+@pytest.mark.slow
 def test_every_state_survives_a_checkpoint(tmp_path):
     fun, call, _ = linear_problems.portfolio(np.random.default_rng(1), 4, 2)
     optimizer = Optimizer(**call, max_evals=120, seed=1)

@@ -247,6 +247,7 @@ def test_a_tail_is_no_endless_fall_and_a_late_start_is():
     assert minimize(lambda x: -np.exp(x[0]), OPEN[:1], x0=[100], seed=1).status == 5
 
 
+@pytest.mark.slow
 def test_noise_with_a_time_limit():
     rng = np.random.default_rng(0)
     call = {"fun": lambda x: rng.standard_normal(), "bounds": BOX, "noisy": True, "max_time": 0.02}

@@ -108,6 +108,7 @@ def test_weights_that_sum_to_one_reach_their_bounds():
     np.testing.assert_allclose(result.x, [0.7, 0.3, 0, 0, 0], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_an_equality_over_named_and_whole_variables():
     space, equal = (
         {"n": Integer(1, 9), "x": (0, 9)},

@@ -31,15 +31,8 @@ def compile_paper(folder, columns):
     assert not re.findall("Overfull.*|.*too large.*|.*multiply.*|Missing character.*", log)
 
 
-@pytest.mark.parametrize(
-    ("methods", "problems"),
-    [
-        (2, 1),
-        pytest.param(2, 3, marks=pytest.mark.slow),
-        pytest.param(15, 1, marks=pytest.mark.slow),
-        pytest.param(15, 50, marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("methods", "problems"), [(2, 3), (15, 1), (15, 50)])
 def test_the_paper_compiles_and_fits(methods, problems):
     labels = ["_GSA(α=0.5)--é中 $%", "a_name_with_no_end" * 5, *(f"m{k}" for k in range(13))]  # noqa: RUF001
     plan = {

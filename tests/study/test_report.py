@@ -95,6 +95,7 @@ def test_every_published_figure_has_a_cell_in_the_plan(name):
             assert bool(keys & planned) != (row["algorithm"] in absent), row
 
 
+@pytest.mark.slow
 def test_reproduce(cli):
     found = cli("reproduce GU2013 --quick --workers 1")
     assert "Sonar data is skipped" in found.err

@@ -133,6 +133,7 @@ def test_peers_keep_to_the_budget_and_repeat(peer):
     np.testing.assert_equal(np.random.get_state(), state)  # noqa: NPY002
 
 
+@pytest.mark.slow
 def test_failed_runs_are_recorded_and_retried(cli):
     line = "study --methods gsa --problems mine.py:crash,sphere --bounds 0:1"
     line += " --dim 2 --runs 2 --max-evals 99"

@@ -240,6 +240,7 @@ def test_unbalanced_and_rare_classes(cli):
     assert (found["scoring"], found["score"]) == ("f1", 0)
 
 
+@pytest.mark.slow
 def test_groups_stay_in_one_fold(cli):
     """Each subject has its own place and a random class, so only a leak can predict that."""
     subjects = noise(24, 3).assign(who=[f"s{n}" for n in range(24)], y=list("ab") * 12)
