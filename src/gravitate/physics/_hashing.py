@@ -3,7 +3,6 @@
 import numpy as np
 
 from gravitate._base.jit import inline
-from gravitate.physics._lanes import scalar_where_faster
 
 
 def new_key(rng: np.random.Generator) -> int:
@@ -24,7 +23,7 @@ def hash_step(counter: int) -> np.uint64:
 
 @inline
 def mix(z: np.uint64) -> np.uint64:
-    z = scalar_where_faster(z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
 

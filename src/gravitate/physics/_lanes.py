@@ -114,21 +114,3 @@ def _define_operator(symbol: Callable[..., object], name: str) -> None:
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def scalar_where_faster(_: object, kind: types.Type) -> tuple[Signature, Callable[..., ir.Value]]:
-    """Return an integer as it is, and keep its loop scalar unless vectors can multiply 64 bits.
-
-    Before AVX-512, LLVM would build each product from three, which takes twice the time.
-    """
-
-    def generate(
-        context: BaseContext, builder: ir.IRBuilder, _: Signature, arguments: tuple[ir.Value]
-    ) -> ir.Value:
-        (value,) = arguments
-        if "+avx512dq" in context.codegen().magic_tuple()[2]:
-            return value
-        return builder.asm(ir.FunctionType(value.type, [value.type]), "", "=r,0", [value], False)
-
-    return kind(kind), generate
