@@ -31,4 +31,7 @@ def mix(z: np.uint64) -> np.uint64:
 @inline
 def uniform(key: int, counter: int) -> float:
     """A uniform number on [0, 1) with 53 random bits."""
-    return float(np.int64(hash64(key, counter) >> np.uint64(11))) * 2.0**-53
+    z = hash64(key, counter)
+    # (z >> 11) / 2^53, by way of a float in [1, 2): few processors convert 64 bits in vectors.
+    high = np.uint64(np.uint64(0x3FF0000000000000) | z >> np.uint64(12)).view(np.float64) - 1.0
+    return high + (2.0**-53 if z & np.uint64(1 << 11) else 0.0)

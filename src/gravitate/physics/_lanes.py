@@ -18,6 +18,8 @@ from numba.extending import intrinsic, models, overload, register_model
 LANES = 8
 _FLOATS = ir.VectorType(ir.DoubleType(), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
+#: The order in which AVX2 widens lanes at least cost. It is its own inverse.
+_UNPACKED = [0, 1, 4, 5, 2, 3, 6, 7]
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -101,9 +103,14 @@ def weights(
 ) -> ir.Value:
     """Mix two 32-bit hashes into whole numbers that are uniform on [0, 2^31)."""
     axes = builder.load(_at(builder, axis_hashes, index, _INTS), align=4, typ=_INTS)
+    axes = builder.shuffle_vector(axes, axes, _INTS(_UNPACKED))
     h = builder.mul(builder.xor(axes, _repeat(builder, pair_hash)), _INTS(0x7FEB352D))
     h = builder.mul(builder.xor(h, builder.lshr(h, _INTS(15))), _INTS(0x846CA68B))
-    return builder.sitofp(builder.lshr(h, _INTS(1)), _FLOATS)
+    # As the low half of the float 2^52, a number adds to it. That is faster than a conversion.
+    halves = [half for lane in _UNPACKED for half in (lane, LANES + lane)]
+    order = ir.VectorType(ir.IntType(32), 2 * LANES)(halves)
+    joined = builder.shuffle_vector(builder.lshr(h, _INTS(1)), _INTS(0x43300000), order)
+    return builder.fsub(builder.bitcast(joined, _FLOATS), _FLOATS(2.0**52))
 
 
 def _define_operator(symbol: Callable[..., object], name: str) -> None:
