@@ -9,6 +9,7 @@ import os
 os.environ |= dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"], "1")
 
 import sys
+from time import process_time
 
 import moocore
 import numpy as np
@@ -19,7 +20,6 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.sms import SMSEMOA
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
-from speed import side_by_side
 
 import gravitate
 
@@ -91,17 +91,32 @@ def hypervolumes(seeds=range(101, 106)):
         print_table([f"{budget:,}", *solvers], means)
 
 
+def cost_outside(solve, problem, budget, seed):
+    """Return the CPU time for each evaluation, in microseconds, less the function's."""
+    inside = 0.0
+
+    def timed(x):
+        nonlocal inside
+        start = process_time()
+        found = problem.evaluate(x)
+        inside += process_time() - start
+        return found
+
+    start = process_time()
+    solve(problem._replace(evaluate=timed), budget, seed)
+    return (process_time() - start - inside) / budget * 1e6
+
+
 def own_cost():
-    """The function's own time is part of both sides."""
+    """The two sides take turns, and the first seed warms up."""
     for suite, name in [("ZDT", "zdt1"), ("DTLZ", "dtlz2"), ("Engineering", "welded_beam")]:
         problem = SUITES[suite][0](name, 1)
         for budget in (1_000, 10_000):
-            costs = side_by_side(
-                lambda p=problem, b=budget: ours(p, b, 1),
-                lambda p=problem, b=budget: SOLVERS["NSGA-II"](p, b, 1),
-                rounds=3,
-            )
-            mine, theirs = np.array(costs) / budget * 1e6
+            costs = [
+                [cost_outside(solve, problem, budget, seed) for solve in (ours, SOLVERS["NSGA-II"])]
+                for seed in range(8)
+            ]
+            mine, theirs = np.median(costs[1:], axis=0)
             print(f"{name}, {budget}: {mine:.0f} us, NSGA-II {theirs:.0f} us: {mine / theirs:.2f}")
 
 
