@@ -11,6 +11,7 @@ from gravitate._base.csv import safe_cell
 from gravitate._base.outputs import Outputs, element_names
 from gravitate._run.result import Front
 from gravitate.cli._outcome import counts, print_fields
+from gravitate.cli._shared import reader_may_leave
 from gravitate.evaluation.log import MAX_ELEMENTS
 
 
@@ -24,7 +25,8 @@ def show_front(
 ) -> None:
     variables = [*space] if isinstance(space, dict) else [f"x{k}" for k in range(len(space))]
     if not is_quiet:
-        _print(front, [*aims], variables)
+        with reader_may_leave():
+            _print(front, [*aims], variables)
     if out:
         _write(out, front, [*aims], variables)
     if plot:

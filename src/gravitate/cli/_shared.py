@@ -18,6 +18,16 @@ Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler t
 DataDir = Annotated[Path | None, Option(help="The folder of the official CEC 2015 data.")]
 
 
+@contextmanager
+def reader_may_leave() -> Iterator[None]:
+    """A pipe that closes early, as with `| head`, must not cost the files still to come."""
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def print_json(fields: Mapping[str, Any]) -> None:
     """Print strict JSON, in which NaN and the infinities are null."""
     print(json.dumps(_plain(fields), allow_nan=False))

@@ -20,6 +20,7 @@ from gravitate.cli._shared import (
     open_workers,
     print_json,
     prints_to_stderr,
+    reader_may_leave,
 )
 
 if TYPE_CHECKING:
@@ -211,15 +212,17 @@ def run(
             result, status = error.partial_result, report_error(error)
     if isinstance(result, Front):
         if as_json:
-            print_json(result)
+            with reader_may_leave():
+                print_json(result)
         if result.nfev or not status:
             show_front(result, aims, space, as_json, out, plot)
         raise Exit(status)
     name = getattr(fun, "name", None)
-    if as_json:
-        print_json({**result, "problem": name} if name else result)
-    elif result.nfev or not status:
-        print_result(result, name)
+    with reader_may_leave():
+        if as_json:
+            print_json({**result, "problem": name} if name else result)
+        elif result.nfev or not status:
+            print_result(result, name)
     title = f"{method} on {name or objective[0]}"
     if animation:
         is_built_in = isinstance(fun, Problem) and not is_reference(objective[0])

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from gravitate.cli._shared import Json, Seed, Workers, check_outputs, print_json
+from gravitate.cli._shared import Json, Seed, Workers, check_outputs, print_json, reader_may_leave
 
 
 def select(
@@ -120,11 +120,12 @@ def select(
         "folds": len(outer),
         "seed": seed,
     }
-    if as_json:
-        print_json(result)
-    else:
-        _print_features(result)
-        _print_scores(result, len(set(data.y)))
+    with reader_may_leave():
+        if as_json:
+            print_json(result)
+        else:
+            _print_features(result)
+            _print_scores(result, len(set(data.y)))
     if out:
         write_table([data.features[i] for i in final.features], data.target, not is_regression, out)
 

@@ -91,7 +91,9 @@ def rank_features(X: Array, y: NDArray[Any], owners: Indices, seed: int) -> tupl
         if is_regression
         else ExtraTreesClassifier(50, class_weight="balanced", **options)
     )
-    importances = forest.fit(X[np.ix_(rows, columns)], y[rows]).feature_importances_
+    forest.fit(X[np.ix_(rows, columns)], y[rows])
+    with np.errstate(invalid="ignore"):  # NaN if no split gains, which leaves the F test's order.
+        importances = forest.feature_importances_
     places = np.empty(len(f))
     places[by_test] = np.arange(len(f))
     by_forest = columns[np.argsort(-importances, kind="stable")]

@@ -86,7 +86,8 @@ def read_dataset(
     has_commas = any(column.mark == "," for column in (*features, target_column))
     how = [*table.how, *["decimal commas"] * has_commas]
     task = "for a regression" if y.dtype.kind == "f" else f"with {len(set(y))} classes"
-    shape = f"{len(y)} rows, {len(features)} features, target {target_column.name!r} {task}"
+    count = f"{len(features)} feature{'s' * (len(features) != 1)}"
+    shape = f"{len(y)} rows, {count}, target {target_column.name!r} {task}"
     line = f"Read {path.name} ({', '.join(how)}): {shape}."
     return Dataset(features, target_column, y, subjects, line, notices)
 
