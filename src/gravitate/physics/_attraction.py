@@ -214,7 +214,8 @@ def sum_pulls(
                     scale = weights(pair_hash[k], axis_hashes, d) * repeat(strength[k])
                     summed = summed + scale * (load(x, rows[k] + d) - here)
                 store(sums, (i - first) * width + d, summed)
-    for place in range(0, sums.size if gravity != 1 else 0, LANES):
-        store(sums, place, repeat(gravity) * load(sums, place))
+    if gravity != 1:
+        for place in range(0, sums.size, LANES):
+            store(sums, place, repeat(gravity) * load(sums, place))
     for i in range(first, last):
         _copy_row(sums, (i - first) * width, pull, i * pull.shape[1], pull.shape[1])
