@@ -44,7 +44,7 @@ def path(tmp_path):
 
 
 def test_saving_and_loading_at_every_step_changes_nothing(method, path):
-    options = {"max_evals": 1200 if method == "auto" else 500, "seed": 1, "x0": [0.1, 2, 3]}
+    options = {"max_evals": 1200, "seed": 1, "x0": [0.1, 2, 3]}
     optimizer = Optimizer(RUGGED.bounds, method, **options)
     for step in range(10_000):
         if step % 3 == 1 and not optimizer.done:

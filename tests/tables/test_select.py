@@ -206,7 +206,8 @@ def test_shuffled_labels_score_at_chance(cli):
 
 def test_a_text_column_counts_as_one_feature(cli):
     frame = pd.DataFrame(np.random.default_rng(0).choice(list("abcd"), (60, 6))).add_prefix("c")
-    assert len(select(cli, frame.assign(y=frame.c0 == "a"))[0]["features"]) <= 3
+    saved(as_text(frame.assign(y=frame.c0 == "a")))
+    assert len(cli("select t.csv --max-evals 10 --seed 1 --json").json["features"]) <= 3
 
 
 def test_numbers_in_a_workbook_need_no_decimal_mark():
