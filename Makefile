@@ -17,7 +17,7 @@ lint: .venv/.dev
 
 # Numba compiles once, beside mypy, and not in each test process.
 compiled: .venv/.dev
-	.venv/bin/gravitate run rastrigin --dim 3 --max-evals 3000 --seed 1 >/dev/null
+	.venv/bin/gravitate run rastrigin --dim 3 --max-evals 40000 --seed 1 >/dev/null
 	.venv/bin/gravitate run sphere --dim 3 --method gsa --max-evals 500 --seed 1 >/dev/null
 
 test:

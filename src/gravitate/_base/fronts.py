@@ -3,7 +3,7 @@
 import moocore
 import numpy as np
 
-from gravitate._base.jit import jit
+from gravitate._base.jit import jit_when_hot
 from gravitate._base.types import Array, Indices, Mask
 
 #: The hypervolume's reference point, where the front spans 0 to 1.
@@ -99,7 +99,7 @@ def thin(values: Array, count: int, haste: float) -> Indices:
     return kept
 
 
-@jit
+@jit_when_hot
 def _nearest(points: Array, order: Indices, count: int) -> tuple[Array, Indices]:
     """Return the distance to each point's nearest other, and its `count` nearest.
 
@@ -114,21 +114,23 @@ def _nearest(points: Array, order: Indices, count: int) -> tuple[Array, Indices]
         for way in (-1, 1):
             for other in range(place + way, size if way > 0 else -1, way):
                 j, square = order[other], 0.0
-                if (points[i, 0] - points[j, 0]) ** 2 >= squares[-1]:
+                gap = points[i, 0] - points[j, 0]
+                if gap * gap >= squares[-1]:
                     break
                 for d in range(points.shape[1]):
-                    square += (points[i, d] - points[j, d]) ** 2
+                    gap = points[i, d] - points[j, d]
+                    square += gap * gap
                 if square < squares[-1]:
                     k = count - 1
                     while k and squares[k - 1] > square:
                         squares[k], nearest[i, k] = squares[k - 1], nearest[i, k - 1]
                         k -= 1
                     squares[k], nearest[i, k] = square, j
-        least[i] = squares[0] ** 0.5
+        least[i] = np.sqrt(squares[0])
     return least, nearest
 
 
-@jit
+@jit_when_hot
 def _without(weakest: Indices, nearest: Indices) -> Mask:
     """Return which points stay if these go in turn, each unless a neighbour of it has gone."""
     stays = np.empty(len(nearest), np.bool_)

@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from gravitate._base.jit import jit
+from gravitate._base.jit import jit_when_hot
 from gravitate._base.types import Array
 
 LARGE = 1e100
@@ -30,7 +30,7 @@ def score_values(values: Array, sign: float) -> tuple[Array, int, int]:
     return scores, best, failures
 
 
-@jit
+@jit_when_hot
 def _score(values: Array, sign: float, scores: Array) -> tuple[int, int]:
     best = failures = 0
     for i in range(len(values)):

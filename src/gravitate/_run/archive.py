@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gravitate._base.jit import jit
+from gravitate._base.jit import jit_when_hot
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices, Mask
 
@@ -15,6 +15,7 @@ Keys = NDArray[np.uint64]
 #: The points that `auto` remembers if every variable is discrete, and otherwise. With real
 #: variables a repeat comes soon or never.
 DISCRETE_SIZE, REAL_SIZE = 100_000, 4_096
+_MINUS_ZERO = np.uint64(1 << 63)
 
 
 class Found(NamedTuple):
@@ -39,8 +40,13 @@ class Archive:
     scanned: int = 0
 
     def __post_init__(self) -> None:
-        self._table = np.empty(4 << len(self.keys).bit_length(), np.intp)
-        _index(self.keys, self.count, self._table)
+        # A hash table with chains, as in zlib. Each bucket has its latest serial, and each slot the
+        # serial before it in its bucket. A chain ends where the ring has been overwritten.
+        size = len(self.keys)
+        self._latest, self._earlier = np.full(2 << size.bit_length(), -1), np.full(size, -1)
+        if self.count:
+            serials = np.arange(max(self.count - size, 0), self.count)
+            _link(self.keys[serials % size], serials[0], self._latest, self._earlier)
 
     @classmethod
     def of_size(cls, size: int) -> Self:
@@ -58,7 +64,10 @@ class Archive:
             self.__post_init__()
 
     def find(self, rows: Array) -> Found:
-        return Found(*_find(rows, self.keys, self.count, self._table))
+        keys = digests(rows)
+        slots, firsts = np.empty(len(keys), np.intp), np.empty(len(keys), np.intp)
+        _fill_slots(keys, self.keys, self.count, self._latest, self._earlier, slots)
+        return Found(keys, slots, firsts, _fill_firsts(keys, slots, firsts))
 
     def holds(self, rows: Array) -> Mask:
         return self.find(rows).slots >= 0
@@ -70,7 +79,10 @@ class Archive:
         return limited
 
     def add(self, keys: Keys, values: Array, limited: Array | None) -> None:
-        slots, self.count = _add(keys, values, self.keys, self.values, self.count, self._table)
+        slots = np.empty(len(values), np.intp)
+        self.count = _add(
+            keys, values, slots, self.keys, self.values, self.count, self._latest, self._earlier
+        )
         if limited is not None and len(self.limited) < min(self.count, len(self.keys)):
             grown = np.full((min(2 * self.count, len(self.keys)), limited.shape[1]), np.nan)
             grown[: len(self.limited)] = self.limited.reshape(-1, limited.shape[1])
@@ -79,71 +91,81 @@ class Archive:
             self.limited[slots[slots < len(self.limited)]] = np.nan if limited is None else limited
 
 
-@jit
 def digests(rows: Array) -> Keys:
-    keys, words = np.zeros(len(rows), np.uint64), (rows + 0.0).view(np.uint64)  # -0.0 is 0.0.
-    for i in range(len(rows)):
+    """Return a 64-bit digest of each row."""
+    keys = np.empty(len(rows), np.uint64)
+    _fill_digests(np.ascontiguousarray(rows).view(np.uint64), keys)
+    return keys
+
+
+@jit_when_hot
+def _fill_digests(words: Keys, keys: Keys) -> None:
+    for i in range(len(words)):
         key = np.uint64(0)
-        for d in range(rows.shape[1]):  # A sum of SplitMix64's outputs, which run side by side.
-            word = words[i, d] + np.uint64(d + 1) * np.uint64(0x9E3779B97F4A7C15)
+        for d in range(words.shape[1]):  # A sum of SplitMix64's outputs, which run side by side.
+            word = words[i, d] if words[i, d] != _MINUS_ZERO else np.uint64(0)
+            word += np.uint64(d + 1) * np.uint64(0x9E3779B97F4A7C15)
             word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
             word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
             key += word ^ (word >> np.uint64(31))
         keys[i] = key
-    return keys
 
 
-@jit
-def _probe(key: np.uint64, ring: Keys, count: int, table: Indices) -> int:
-    """Return where `table` has the key's serial, or has room for it. It uses open addressing, and
-    entries that the ring has overwritten no longer match.
-    """
-    size, mask = len(ring), len(table) - 1
-    at = int(np.intp(key >> np.uint64(1))) & mask
-    while table[at] >= 0 and (table[at] < count - size or ring[table[at] % size] != key):
-        at = (at + 1) & mask
-    return at
-
-
-@jit
-def _find(
-    rows: Array, ring: Keys, count: int, table: Indices
-) -> tuple[Keys, Indices, Indices, bool]:
-    keys, size, all_new = digests(rows), 4, True
-    while size < 2 * len(keys):
-        size *= 2
-    slots, firsts = np.empty(len(keys), np.intp), np.empty(len(keys), np.intp)
-    earlier = np.empty(size, np.intp)
-    earlier[:] = -1
+@jit_when_hot
+def _fill_slots(
+    keys: Keys, ring: Keys, count: int, latest: Indices, earlier: Indices, slots: Indices
+) -> None:
+    size, mask = len(ring), np.uint64(len(latest) - 1)
+    oldest = max(count - size, 0)
     for i in range(len(keys)):
-        serial = table[_probe(keys[i], ring, count, table)]
-        at = _probe(keys[i], keys, len(keys), earlier)
-        earlier[at] = i if earlier[at] < 0 else earlier[at]
-        slots[i], firsts[i] = -1 if serial < 0 else serial % len(ring), earlier[at]
-        all_new &= serial < 0 and firsts[i] == i
-    return keys, slots, firsts, all_new
+        serial = latest[keys[i] & mask]
+        while serial >= oldest and ring[serial % size] != keys[i]:
+            serial = earlier[serial % size]
+        slots[i] = serial % size if serial >= oldest else -1
 
 
-@jit
+@jit_when_hot
+def _fill_firsts(keys: Keys, slots: Indices, firsts: Indices) -> bool:
+    """Find the first row like each. Return whether all differ, and the archive has none."""
+    table, all_new = np.zeros(2 * len(keys), np.intp), True  # It holds each row's index plus 1.
+    for i in range(len(keys)):
+        at = np.intp(keys[i] % np.uint64(len(table)))
+        while table[at] and keys[table[at] - 1] != keys[i]:
+            at = at + 1 if at + 1 < len(table) else 0
+        table[at] = table[at] or i + 1
+        firsts[i] = table[at] - 1
+        all_new = all_new and slots[i] < 0 and firsts[i] == i
+    return all_new
+
+
+@jit_when_hot
 def _add(
-    keys: Keys, values: Array, ring: Keys, ring_values: Array, count: int, table: Indices
-) -> tuple[Indices, int]:
-    slots = np.empty(len(values), np.intp)
+    keys: Keys,
+    values: Array,
+    slots: Indices,
+    ring: Keys,
+    ring_values: Array,
+    count: int,
+    latest: Indices,
+    earlier: Indices,
+) -> int:
+    """Give a slot to each key that has none, store the values, and return the new count."""
+    size, mask = len(ring), np.uint64(len(latest) - 1)
     for i in range(len(values)):
-        at = _probe(keys[i], ring, count, table)
-        is_new = table[at] < 0
-        if is_new:
-            table[at] = count
-            count += 1
-        slots[i] = table[at] % len(ring)
+        bucket, oldest = keys[i] & mask, max(count - size, 0)
+        serial = latest[bucket]
+        while serial >= oldest and ring[serial % size] != keys[i]:
+            serial = earlier[serial % size]
+        if serial < oldest:
+            serial, count = count, count + 1
+            earlier[serial % size], latest[bucket] = latest[bucket], serial
+        slots[i] = serial % size
         ring[slots[i]], ring_values[slots[i]] = keys[i], values[i]
-        if is_new and count % len(ring) == 0:
-            _index(ring, count, table)
-    return slots, count
+    return count
 
 
-@jit
-def _index(ring: Keys, count: int, table: Indices) -> None:
-    table[:] = -1
-    for serial in range(max(count - len(ring), 0), count):
-        table[_probe(ring[serial % len(ring)], ring, count, table)] = serial
+@jit_when_hot
+def _link(keys: Keys, first_serial: int, latest: Indices, earlier: Indices) -> None:
+    for i in range(len(keys)):
+        serial, bucket = first_serial + i, keys[i] & np.uint64(len(latest) - 1)
+        earlier[serial % len(earlier)], latest[bucket] = latest[bucket], serial

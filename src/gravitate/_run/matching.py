@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from gravitate._base.jit import jit
+from gravitate._base.jit import jit_when_hot
 from gravitate._base.types import Array, Indices, Mask
 from gravitate._run.archive import digests
 from gravitate._run.ledger import Ledger
@@ -53,7 +53,7 @@ def _last_place(number: float) -> float:
     return 10.0 ** int(Decimal(repr(number)).normalize().as_tuple().exponent)
 
 
-@jit
+@jit_when_hot
 def _claim(rows: Array, slack: Array, open_rows: Array, serials: Indices) -> Indices:
     """Give each row the nearest open point within its slack, or the oldest of equals."""
     tickets = np.empty(len(rows), np.intp)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gravitate._base.jit import jit
+from gravitate._base.jit import jit_when_hot
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
 from gravitate._run.archive import Keys
@@ -105,7 +105,7 @@ def _index(tickets: Indices) -> Indices | slice:
     return slice(first := tickets.item(), first + 1) if len(tickets) == 1 else tickets
 
 
-@jit
+@jit_when_hot
 def positions(keys: Keys, among: Keys) -> Indices:
     """Return the index of each key among the others, or -1."""
     found = np.empty(len(keys), np.intp)
@@ -117,7 +117,7 @@ def positions(keys: Keys, among: Keys) -> Indices:
     return found
 
 
-@jit
+@jit_when_hot
 def _open(serials: Indices, count: int, issued: int) -> Indices:
     tickets, ticket = np.empty(count, np.intp), 0
     for i in range(count):

@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from gravitate import methods
+from gravitate._base.jit import interpreter
 from gravitate._base.types import Array
 from gravitate._run.archive import Archive
 from gravitate._run.budget import default_evals
@@ -42,6 +43,9 @@ class Pilot:
         self._is_structured = bool(constraints or judge.limits.ends or space.grid.any())
         self._total = stopping.budget.max_evals or default_evals(len(space.free))
         self.search = self._new_search()
+        # A published method always compiles, as its speed counts for more than its start.
+        is_auto = isinstance(self.search, View)
+        interpreter.expect(self._total * len(space.free) if is_auto else math.inf)
         #: The method's state, or None if every variable is fixed.
         self.state: object = None
         #: For a callback: whether to keep a copy of the swarm after each batch, and that copy.

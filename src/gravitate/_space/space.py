@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gravitate._base.jit import jit
+from gravitate._base.jit import jit_when_hot
 from gravitate._base.types import Array, Mask, Points, PointsLike
 from gravitate._space.bounds import label
 from gravitate._space.variables import Choice, Integer, Real, Variable
@@ -212,7 +212,7 @@ def _value(variable: Variable, number: float) -> Any:
     return int(number) if isinstance(variable, Integer) else number
 
 
-@jit
+@jit_when_hot
 def _stretch(
     coordinates: Array, offset: Array, scale: Array, low: Array, high: Array, rows: Array
 ) -> None:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gravitate._base.jit import inline, jit, thread_limit
+from gravitate._base.jit import inline, jit, needs_compiler, thread_limit
 from gravitate._base.types import Array, Indices
 from gravitate.physics._hashing import hash64, hash_step, mix, new_key
 from gravitate.physics._lanes import LANES, load, repeat, store, total, weights
@@ -146,6 +146,7 @@ def _fill_squares(x: Array, row: int, rows: Indices, count: int, squares: Array)
         squares[k], squares[other] = total(one), total(two)
 
 
+@needs_compiler
 @jit
 def sum_pulls(
     x: Array,

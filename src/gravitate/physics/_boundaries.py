@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gravitate._base.jit import jit
+from gravitate._base.jit import jit, jit_when_hot
 from gravitate._base.types import Array
 from gravitate.physics._hashing import new_key, uniform
 
@@ -37,7 +37,7 @@ def clip(x: Array, lower: Array, upper: Array) -> Array:
     return x
 
 
-@jit
+@jit_when_hot
 def clip_rows(x: Array, lower: Array, upper: Array) -> None:
     for i in range(len(x)):
         for d in range(x.shape[1]):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gravitate._base.jit import jit
+from gravitate._base.jit import jit_when_hot
 from gravitate._base.types import Array
 
 
-@jit
+@jit_when_hot
 def direction(
     x: Array,
     gradient: Array,
@@ -41,7 +41,7 @@ def direction(
     return inverse, line, reach, is_newton
 
 
-@jit
+@jit_when_hot
 def along(x: Array, line: Array, steps: Array) -> Array:
     points = np.empty((len(steps), len(x)))
     for i in range(len(steps)):
@@ -50,7 +50,7 @@ def along(x: Array, line: Array, steps: Array) -> Array:
     return points
 
 
-@jit
+@jit_when_hot
 def _updated(inverse: Array, move: Array, change: Array) -> Array:
     """Nocedal and Wright, Eq. 6.17, in place."""
     dim, curvature = len(move), _dot(move, change)
@@ -74,7 +74,7 @@ def _updated(inverse: Array, move: Array, change: Array) -> Array:
     return inverse
 
 
-@jit
+@jit_when_hot
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for d in range(len(a)):
@@ -82,7 +82,7 @@ def _dot(a: Array, b: Array) -> float:
     return total
 
 
-@jit
+@jit_when_hot
 def _largest(a: Array) -> float:
     largest = 0.0
     for value in a:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gravitate._base.jacobian import fit_slopes
-from gravitate._base.jit import jit
+from gravitate._base.jit import jit_when_hot
 from gravitate._base.scores import INFEASIBLE, LARGE
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices, Mask
@@ -78,7 +78,7 @@ class Differences:
         return np.reshape([point for _, point in found], (-1, view.dim))
 
 
-@jit
+@jit_when_hot
 def _stencil(x: Array, varied: Mask, sizes: Array, both: bool) -> tuple[Indices, Array, Array]:
     """Return the axes, the offsets and the points. At a bound only the inward one is taken."""
     axes, offsets, count = np.empty(2 * len(x), np.intp), np.empty(2 * len(x)), 0
@@ -96,7 +96,7 @@ def _stencil(x: Array, varied: Mask, sizes: Array, both: bool) -> tuple[Indices,
     return axes[:count], offsets[:count], points
 
 
-@jit
+@jit_when_hot
 def _mean_slopes(changes: Array, axes: Indices, offsets: Array, grid: Array) -> tuple[Array, bool]:
     """Return a row for each output, and whether every real variable had a point with values."""
     slopes, counts = np.zeros((changes.shape[1], len(grid))), np.zeros(len(grid))

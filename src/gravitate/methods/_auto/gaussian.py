@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg.blas import dtrsm
 
-from gravitate._base.jit import jit
+from gravitate._base.jit import jit_when_hot
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
 from gravitate.methods._auto import tuning
@@ -53,9 +53,13 @@ class Gaussian:
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """Draw points, and reflect them into the unit cube."""
         pairs = size // 2 if size <= tuning.CMA_ES_MAX_MIRRORED else 0
-        normals = rng.standard_normal((size - pairs, len(self.mean)))
-        root = self.root if self.root.ndim == 2 else self.root[None]
-        self.normals, self.steps, points = _spread(normals, size, self.mean, self.sigma, root)
+        normals = np.empty((size, len(self.mean)))
+        rng.standard_normal(out=normals[: size - pairs])
+        if pairs:
+            np.negative(normals[:pairs], normals[size - pairs :])
+        steps = normals.dot(self.root.T) if self.root.ndim == 2 else normals * self.root
+        self.normals, self.steps, points = normals, steps, np.empty(steps.shape)
+        _fill_points(steps, self.mean, self.sigma, points)
         return points
 
     def adopt(self, drawn: Array) -> None:
@@ -84,13 +88,16 @@ class Gaussian:
 
     def adapt(self, order: Indices) -> None:
         """Learn from the latest sample, given its order from best to worst."""
-        weights, rates = _rates(len(order), len(self.mean))
+        dim = len(self.mean)
+        weights, rates = _rates(len(order), dim)
         self.iteration += 1
-        covariance = self.covariance if self.root.ndim == 2 else self.covariance[None]
-        self.sigma = _advance(
+        left, right = np.empty((len(order) + 1, dim)), np.empty((len(order) + 1, dim))
+        self.sigma, kept = _advance(
             self.normals, self.steps, order, weights, rates, self.iteration,
-            self.mean, self.sigma, self.paths, covariance,
+            self.mean, self.sigma, self.paths, left, right,
         )  # fmt: skip
+        self.covariance *= kept  # Eq. 47
+        self.covariance += left.T.dot(right) if self.root.ndim == 2 else (left * right).sum(axis=0)
         self.drift += rates[-2] + rates[-1]
         if self.drift > tuning.CMA_ES_MAX_DRIFT:
             self._take_root()
@@ -135,27 +142,16 @@ def _rates(size: int, dim: int) -> tuple[Array, tuple[float, ...]]:
     return weights, tuple(map(float, (mu, c_sigma, d_sigma, c_c, c_1, c_mu)))
 
 
-@jit
-def _spread(
-    drawn: Array, size: int, mean: Array, sigma: float, root: Array
-) -> tuple[Array, Array, Array]:
-    """Mirror the first draws to fill the sample. Return all draws, the steps and the points."""
-    count, dim = drawn.shape
-    normals, points = np.empty((size, dim)), np.empty((size, dim))
-    for i in range(size):
-        for d in range(dim):
-            normals[i, d] = drawn[i, d] if i < count else -drawn[i - count, d]
-    steps = np.dot(normals, root.T) if len(root) == dim else np.empty((size, dim))
-    for i in range(size):
-        for d in range(dim):
-            if len(root) < dim:
-                steps[i, d] = normals[i, d] * root[0, d]
+@jit_when_hot
+def _fill_points(steps: Array, mean: Array, sigma: float, points: Array) -> None:
+    """Fill `points` with `reflect(mean + sigma * steps)`."""
+    for i in range(len(steps)):
+        for d in range(len(mean)):
             x = mean[d] + sigma * steps[i, d]
             points[i, d] = abs(x - 2 * np.rint(x / 2))
-    return normals, steps, points
 
 
-@jit
+@jit_when_hot
 def _advance(
     normals: Array,
     steps: Array,
@@ -166,12 +162,15 @@ def _advance(
     mean: Array,
     sigma: float,
     paths: Array,
-    covariance: Array,
-) -> float:
-    """Move `mean`, `paths` and `covariance`, of which one row is a diagonal. Return sigma."""
+    left: Array,
+    right: Array,
+) -> tuple[float, float]:
+    """Move `mean` and `paths`, and return the new sigma and the share of C that is kept.
+
+    `left` and `right` are filled with the factors of what C gains, which is left' right.
+    """
     mu, c_sigma, d_sigma, c_c, c_1, c_mu = rates
     size, dim = steps.shape
-    terms = np.empty((2, size + 1, dim))  # The factors of what C gains.
     shifts, kept = np.zeros((2, dim)), 1 - c_1
     for rank in range(size):
         i, weight = order[rank], weights[rank]
@@ -183,29 +182,23 @@ def _advance(
         else:
             square = 0.0
             for d in range(dim):
-                square += normals[i, d] ** 2
+                square += normals[i, d] * normals[i, d]
             weight *= dim / square  # Eq. 46
         for d in range(dim):
-            terms[0, rank, d], terms[1, rank, d] = c_mu * weight * steps[i, d], steps[i, d]
+            left[rank, d], right[rank, d] = c_mu * weight * steps[i, d], steps[i, d]
     square, gain = 0.0, math.sqrt(c_sigma * (2 - c_sigma) * mu)
     for d in range(dim):
         mean[d] += sigma * shifts[1, d]  # Eq. 42
         paths[0, d] = (1 - c_sigma) * paths[0, d] + gain * shifts[0, d]  # Eq. 43
-        square += paths[0, d] ** 2
+        square += paths[0, d] * paths[0, d]
     # The path's length over E|N(0, I)|, and h_sigma, as defined beside Figure 6.
-    length = math.sqrt(square / dim) / (1 - 1 / (4 * dim) + 1 / (21 * dim**2))
-    steady = length / math.sqrt(1 - (1 - c_sigma) ** (2.0 * iteration)) < 1.4 + 2 / (dim + 1)
+    length = math.sqrt(square / dim) / (1 - 1 / (4 * dim) + 1 / (21 * dim * dim))
+    faded = math.pow(1 - c_sigma, 2.0 * iteration)
+    steady = length / math.sqrt(1 - faded) < 1.4 + 2 / (dim + 1)
     gain = steady * math.sqrt(c_c * (2 - c_c) * mu)
     for d in range(dim):
         paths[1, d] = (1 - c_c) * paths[1, d] + gain * shifts[1, d]  # Eq. 45
-        terms[0, size, d], terms[1, size, d] = c_1 * paths[1, d], paths[1, d]
+        left[size, d], right[size, d] = c_1 * paths[1, d], paths[1, d]
     sigma *= math.exp(min(c_sigma / d_sigma * (length - 1), 1.0))  # Eq. 44
     kept += (not steady) * c_1 * c_c * (2 - c_c)
-    gained = np.dot(terms[0].T, terms[1]) if len(covariance) == dim else np.zeros((1, dim))
-    for i in range(size + 1 if len(covariance) < dim else 0):
-        for d in range(dim):
-            gained[0, d] += terms[0, i, d] * terms[1, i, d]
-    for i in range(len(covariance)):
-        for d in range(dim):
-            covariance[i, d] = kept * covariance[i, d] + gained[i, d]  # Eq. 47
-    return min(sigma, 0.5)
+    return min(sigma, 0.5), kept

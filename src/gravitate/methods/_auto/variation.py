@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from gravitate._base.jit import jit
+from gravitate._base.jit import jit_when_hot
 from gravitate._base.types import Array, Indices, Mask
 
 #: The paper's spread of F and CR about a remembered value.
 _SPREAD = 0.1
 
 
-@jit
+@jit_when_hot
 def draw(
     uniform: Array,
     normal: Array,
@@ -43,7 +43,7 @@ def draw(
     return draws, donors
 
 
-@jit
+@jit_when_hot
 def trials(pool: Array, donors: Indices, draws: Array, kept: Mask, frame: Array) -> Array:
     """Mutate by current-to-pbest/1, and keep part of each step. `pool` starts with the members."""
     n, dim = kept.shape
@@ -69,7 +69,7 @@ def trials(pool: Array, donors: Indices, draws: Array, kept: Mask, frame: Array)
     return points
 
 
-@jit
+@jit_when_hot
 def select(x: Array, tried: Array, gains: Array, archive: Array) -> tuple[Array, Array]:
     """A trial that is no worse replaces its member, which is archived if it was beaten."""
     members, left, count = x.copy(), np.empty((len(x) + len(archive), x.shape[1])), 0
@@ -83,7 +83,7 @@ def select(x: Array, tried: Array, gains: Array, archive: Array) -> tuple[Array,
     return members, left[: count + len(archive)]
 
 
-@jit
+@jit_when_hot
 def remember(
     gains: Array, draws: Array, slot: int, f_memory: Array, cr_memory: Array, success: Array
 ) -> None:
@@ -109,7 +109,7 @@ def remember(
             )
 
 
-@jit
+@jit_when_hot
 def weighted_offsets(ranked: Array) -> Array:
     """Return rows whose Gram matrix is the scatter of these points, weighted by rank."""
     n, dim = ranked.shape
