@@ -32,6 +32,7 @@ def _members(item):
         return []
     own = [kind for kind in item.__mro__ if kind.__module__.startswith("gravitate")]
     names = {name for kind in own for name in vars(kind)}
+    names |= {name for kind in own for name in inspect.get_annotations(kind)}
     names |= {field.name for field in fields(item)} if is_dataclass(item) else set()
     return sorted(name for name in names if not name.startswith(("_", "set_")))
 

@@ -11,6 +11,9 @@ import pytest
 from helpers import ROOT
 from packaging.requirements import Requirement
 
+import gravitate
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 RUN = ["run", "sphere", "--dim", "2", "--method", "gsa", "--seed", "1", "--json"]
 
 
@@ -31,9 +34,7 @@ def run_installed(site, **variables):
 
 @pytest.mark.parametrize(("machine", "wanted"), [("aarch64", False), ("x86_64", True)])
 def test_minionpy_is_asked_for_only_where_it_has_a_wheel(machine, wanted):
-    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
-        "optional-dependencies"
-    ]
+    extras = PROJECT["optional-dependencies"]
     needs = [Requirement(line) for lines in extras.values() for line in lines]
     here = {"sys_platform": "linux", "platform_machine": machine}
     assert {need.marker.evaluate(here) for need in needs if need.name == "minionpy"} == {wanted}
@@ -44,6 +45,10 @@ def test_what_needs_minionpy_says_so_on_arm(cli, monkeypatch, line):
     monkeypatch.setitem(sys.modules, "minionpy", None)
     monkeypatch.setattr("platform.machine", lambda: "aarch64")
     assert cli(line).refused("minionpy, which has no wheel for Linux on ARM")
+
+
+def test_the_version_is_the_same_in_both_places():
+    assert PROJECT["version"] == gravitate.__version__
 
 
 def test_help_loads_neither_numba_nor_scipy():

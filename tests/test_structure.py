@@ -4,6 +4,7 @@ import ast
 import json
 import re
 
+import pytest
 from helpers import ROOT, SAMPLES
 from surface import public_surface
 
@@ -45,9 +46,10 @@ def test_few_arguments_are_typed_any():
     assert types.count("Any") < 0.03 * len(types)
 
 
-def test_every_released_name_argument_and_flag_is_there():
+@pytest.mark.parametrize("snapshot", sorted(SAMPLES.glob("surface-*")), ids=lambda path: path.stem)
+def test_every_released_name_argument_and_flag_is_there(snapshot):
     now = public_surface()
-    for name, then in json.loads((SAMPLES / "surface-0.1.0.json").read_text()).items():
+    for name, then in json.loads(snapshot.read_text()).items():
         assert name in now
         positional = then[: then.index("*")] if "*" in then else then
         assert now[name][: len(positional)] == positional, name

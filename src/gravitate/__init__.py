@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from gravitate._run.result import Front, Result
     from gravitate._space.variables import Choice, Integer, Real
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Choice",
     "Fit",

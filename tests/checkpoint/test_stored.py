@@ -2,21 +2,31 @@
 
 import json
 import pickle
+import pkgutil
 import shutil
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from importlib import import_module
 
 import numpy as np
 import pytest
 from helpers import BOX, SAMPLES, Recorded, bowl, finish
+from sample_runs import RUNS, plain, work
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
+import gravitate
 from gravitate import Choice, Integer, Optimizer, Real, least_squares, methods, pareto, problems
 from gravitate.checkpoint import migrations
 from gravitate.checkpoint.state import flatten, rebuild
 
 RUGGED = problems.get("rastrigin", 3, shift=1)
 FORMAT_1 = json.loads((SAMPLES / "checkpoints-v1.json").read_text())
+#: A folder for each later format, with the runs of `sample_runs.py`.
+EXPECTED = {
+    f"{file.parent.name}/{name}": expected
+    for file in sorted(SAMPLES.glob("v*/expected.json"))
+    for name, expected in json.loads(file.read_text()).items()
+}
 
 
 @pytest.mark.parametrize("name", FORMAT_1)
@@ -74,6 +84,62 @@ def test_the_sample_of_a_front_carries_on(tmp_path):
     np.testing.assert_allclose(np.sqrt(front.fun).sum(axis=1), 2**0.5, 0.05)
 
 
+@pytest.mark.filterwarnings("ignore:The data do not decide")
+@pytest.mark.parametrize("sample", EXPECTED)
+def test_a_sample_keeps_what_it_had_and_carries_on(sample, tmp_path):
+    run, then = RUNS[sample.partition("/")[2]], EXPECTED[sample]
+    path, fun = shutil.copy(SAMPLES / f"{sample}.ckpt", tmp_path), Recorded(run.fun)
+    if run.solve in (Optimizer, gravitate.minimize):
+        optimizer = Optimizer.load(path, constraints=run.arguments.get("constraints", ()))
+        assert plain(optimizer.result) == then["saved"]
+    if run.solve is Optimizer:
+        assert optimizer.pending.tolist() == then["pending"]
+        result = work(optimizer, fun)
+    else:
+        result = run.solve(fun, **run.arguments, checkpoint=path)
+    # One call may check that the function, whose code has another digest, is still the same.
+    assert len(fun.points) - (result.nfev - then["saved"]["nfev"]) in (0, 1)
+    if "method" in run.arguments:
+        assert plain(result) == then["final"]
+    elif run.solve is pareto:
+        assert np.median(np.sqrt(result.fun).sum(axis=1)) < run.goal
+    elif run.solve is least_squares:
+        assert result.cost < run.goal
+        assert result.stderr[1] == pytest.approx(0.005, 0.2)
+    else:
+        assert result.fun < run.goal
+        assert result.nfev == then["final"]["nfev"]
+
+
+def stored_nodes(tree):
+    if isinstance(tree, dict) and "$tag" in tree:
+        yield tree
+    if isinstance(tree, dict | list):
+        for branch in tree.values() if isinstance(tree, dict) else tree:
+            yield from stored_nodes(branch)
+
+
+def test_every_stored_class_has_a_sample_with_its_present_fields():
+    """If this fails, raise the class's version, add a migration, and write new samples."""
+    sampled = {}
+    for sample in EXPECTED:
+        with zipfile.ZipFile(SAMPLES / f"{sample}.ckpt") as file:
+            for node in stored_nodes(json.loads(file.read("run.json"))):
+                names = frozenset(name for name in node if not name.startswith("$"))
+                sampled.setdefault((node["$tag"], node["$version"]), set()).add(names)
+    modules = pkgutil.walk_packages(gravitate.__path__, "gravitate.")
+    classes = {
+        kind
+        for module in modules
+        if not module.name.endswith("__main__")
+        for kind in vars(import_module(module.name)).values()
+        if isinstance(kind, type) and "_stored_as" in vars(kind)
+    }
+    assert len({kind._stored_as for kind in classes}) == len(classes) > 20
+    for kind in classes:
+        assert sampled.get(kind._stored_as) == {frozenset(each.name for each in fields(kind))}, kind
+
+
 def test_a_constrained_swarm_resumes_as_released():
     rules = [
         LinearConstraint([[1, 1, 1, 0], [0, 0, 1, 1]], [30, -np.inf], [30, 25]),
@@ -120,6 +186,19 @@ def test_a_users_class_may_share_an_old_name_of_ours():
 def test_a_state_from_the_future_is_named():
     with pytest.raises(ValueError, match=r"version 99 of 'swarm'.*newer gravitate"):
         rebuild({"$tag": "swarm", "$version": 99}, methods.Swarm)
+
+
+def test_pickled_results_open_and_print():
+    kept = pickle.loads((SAMPLES / "results-303cc07.pickle").read_bytes())
+    kinds = [gravitate.Result, gravitate.Result, gravitate.Fit, gravitate.Front]
+    assert [*map(type, kept.values())] == kinds
+    result, in_callback, fit, front = kept.values()
+    assert (result.nfev, result.limits["span"]["state"]) == (100, "active")
+    assert result.fun == result.outputs["mass"] == pytest.approx(0.125)
+    assert (type(in_callback.swarm), in_callback.swarm.x.shape) == (methods.Swarm, (50, 3))
+    assert [*fit.x, *fit.stderr] == pytest.approx([2, 1, 0.0063, 0.0051], 0.05)
+    assert front.fun.shape == (10, 2)
+    assert all(each.message in repr(each) for each in kept.values())
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")

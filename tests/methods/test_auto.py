@@ -1,12 +1,14 @@
 import tracemalloc
 
+import math
+
 import numpy as np
 import pytest
 from helpers import assert_same
 
 from gravitate import Choice, Optimizer, methods, minimize, problems
 from gravitate.methods._auto import bfgs, variation
-from gravitate.methods._auto.gaussian import Gaussian, _rates
+from gravitate.methods._auto.gaussian import Gaussian
 from gravitate.methods._auto.interpolation import Interpolation, least_in_ball
 from gravitate.methods._auto.line_search import next_step
 
@@ -149,12 +151,29 @@ def test_every_step_survives_a_checkpoint(tmp_path):
     assert steps == {"Sample", "BOBYQA", "Smoothness", "Descent", "BrentSTEP", "CMAES", "LSHADE"}
 
 
-def test_cma_es_follows_its_equations():
-    gaussian, size, dim = Gaussian.around(np.full(3, 0.5), 0.1), 8, 3
-    gaussian.sample(size, np.random.default_rng(0))
-    order, z = np.array([3, 1, 4, 0, 5, 2, 6, 7]), gaussian.normals
-    w, (mu, c_sigma, d_sigma, c_c, c_1, c_mu) = _rates(size, dim)
-    shift = sum(w[rank] * z[order[rank]] for rank in range(4))
+def hansens_rates(size, n):
+    """Table 1 of Hansen's tutorial (arXiv:1604.00772), with the one departure that is marked."""
+    raw = np.array([np.log((size + 1) / 2) - np.log(i) for i in range(1, size + 1)])  # Eq. 49
+    good, bad = raw[raw > 0], raw[raw < 0]
+    mu, bad_mu = good.sum() ** 2 / (good**2).sum(), bad.sum() ** 2 / (bad**2).sum()
+    c_sigma = (mu + 2) / (n + mu + 5)  # Eq. 55
+    d_sigma = 1 + 2 * max(0, np.sqrt((mu - 1) / (n + 1)) - 1) + c_sigma
+    c_c = (4 + mu / n) / (n + 4 + 2 * mu / n)  # Eq. 56
+    c_1 = 2 / ((n + 1.3) ** 2 + mu)  # Eq. 57
+    c_mu = 2 * (1 / 4 + mu + 1 / mu - 2) / ((n + 2) ** 2 + 2 * mu / 2)  # Eq. 58
+    c_mu = min(1.5 * c_mu, 0.85)  # auto learns C faster than the paper does.
+    alpha = min(1 + c_1 / c_mu, 1 + 2 * bad_mu / (mu + 2), (1 - c_1 - c_mu) / (n * c_mu))
+    weights = np.where(raw >= 0, raw / good.sum(), alpha * raw / abs(bad).sum())  # Eq. 53
+    return weights, (mu, c_sigma, d_sigma, c_c, c_1, c_mu)
+
+
+@pytest.mark.parametrize(("size", "dim"), [(8, 3), (7, 2), (6, 20), (40, 3), (300, 4)])
+def test_cma_es_follows_its_equations(size, dim):
+    gaussian, rng = Gaussian.around(np.full(dim, 0.5), 0.1), np.random.default_rng(0)
+    gaussian.sample(size, rng)
+    order, z = rng.permutation(size), gaussian.normals
+    w, (mu, c_sigma, d_sigma, c_c, c_1, c_mu) = hansens_rates(size, dim)
+    shift = sum(w[rank] * z[order[rank]] for rank in range(size // 2))
     expected = (1 - c_1 - c_mu * w.sum()) * np.eye(dim) + c_1 * c_c * (2 - c_c) * mu * np.outer(
         shift, shift
     )
@@ -162,7 +181,8 @@ def test_cma_es_follows_its_equations():
         expected += (
             c_mu * weight * (1 if weight > 0 else dim / (step @ step)) * np.outer(step, step)
         )
-    length = np.sqrt(c_sigma * (2 - c_sigma) * mu) * np.linalg.norm(shift) / 1.5958  # E|N(0, I)|
+    usual = np.sqrt(2) * math.gamma((dim + 1) / 2) / math.gamma(dim / 2)  # E|N(0, I)|
+    length = np.sqrt(c_sigma * (2 - c_sigma) * mu) * np.linalg.norm(shift) / usual
     gaussian.adapt(order)
     np.testing.assert_allclose(gaussian.mean, 0.5 + 0.1 * shift)
     sigma = 0.1 * np.exp(c_sigma / d_sigma * (length - 1))
