@@ -68,7 +68,8 @@ class FitJob(Job):
     def final_rows(self, run: "Run") -> Array:
         """Return the points of finite differences, after the best if its residuals are unknown."""
         best, space, view = run.ledger.best, run.space, run.search
-        assert best.row is not None
+        if best.row is None:
+            return np.empty((0, len(space.variables)))
         if (first := run.ledger.slopes) is not None:
             return np.vstack([*ladder(best.row, first, space.low, space.high).values()])
         if run.ledger.last is not None:
@@ -88,8 +89,9 @@ class FitJob(Job):
 
     def conclude(self, run: "Run", batch: Batch) -> None:
         ledger, best = run.ledger, run.ledger.best
-        assert best.row is not None
         first, ledger.slopes, space = ledger.slopes, Slopes(), run.space
+        if best.row is None:
+            return
         found = [
             (row, each) for row, each in zip(batch.rows, batch.outputs or (), strict=False) if each
         ]

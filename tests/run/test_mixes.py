@@ -1,0 +1,93 @@
+"""What every run promises, whatever features it mixes. A new feature belongs in `mixes.py`."""
+
+import csv
+import re
+
+import numpy as np
+import pytest
+from helpers import assert_same
+from mixes import SOLVERS, Mix
+
+QUICK, ALL = 60, 400
+MIXES = [
+    pytest.param(Mix(seed), id=str(seed), marks=[pytest.mark.slow] if seed >= QUICK else [])
+    for seed in range(ALL)
+]
+
+
+@pytest.mark.filterwarnings("ignore:.*failed and were skipped", "ignore:The data do not decide")
+@pytest.mark.filterwarnings("ignore:.*has no column")  # The log of a run whose points all failed.
+@pytest.mark.parametrize("mix", MIXES)
+def test_every_promise_holds(mix, tmp_path):
+    try:
+        result, calls = mix.run(log=tmp_path / "log.csv")
+    except ArithmeticError as error:
+        if "evaluations failed; this is the first" not in "".join(error.__notes__):
+            raise
+        return
+    except (ValueError, RuntimeWarning) as error:
+        if mix.asks in (1, 4) and mix.constraint and re.search("NaN in it|in cast", str(error)):
+            pytest.xfail("ask(n) can centre its search on a point that was never evaluated")
+        raise
+    check_calls(mix, result, calls)
+    for folder in (None, tmp_path):  # The seed repeats, and so does a run that was resumed.
+        again, calls_again = mix.run(folder)
+        np.testing.assert_equal(calls_again, calls)
+        assert_same(again, result)
+    check_log(mix, calls, tmp_path / "log.csv")
+    check_answer(mix, result, [*calls, *mix.known_rows()])
+
+
+def check_calls(mix, result, calls):
+    assert all(mix.is_in_bounds(x) and mix.meets_constraint(x) for x in calls)
+    assert result.nfev == len(calls) <= mix.max_evals
+    assert result.nfail == sum(map(mix.fails, calls))
+    if mix.method == "auto" and not mix.noisy and mix.job != "fit":
+        assert len({tuple(x) for x in calls}) == len(calls)
+        assert not {tuple(x) for x in calls} & {tuple(x) for x in mix.known_rows()}
+
+
+def check_answer(mix, result, seen):
+    usable = [x for x in seen if mix.meets_constraint(x) and not mix.fails(x)]
+    # An equality's tolerance shrinks with its values, so a point near its edge may go either way.
+    good = [mix.outputs(x) for x in usable if mix.meets_limit(x, margin=1e-12)]
+    if good and not result.success and mix.noisy:
+        pytest.xfail("a noisy run's answer is an untried point, with nothing to fall back on")
+    assert result.success or not good, result.message
+    if not result.success:
+        return
+    answers = [mix.numbers(x) for x in (result.x if mix.job == "front" else [result.x])]
+    assert all(mix.meets_limit(x) and any((x == each).all() for each in usable) for x in answers)
+    found, sign = [mix.outputs(x) for x in answers], -1 if mix.job == "maximize" else 1
+    if mix.job == "front":
+        assert result.fun.tolist() == [[each["f"], each["other"]] for each in found]
+        rivals = np.reshape([[each["f"], each["other"]] for each in good], (-1, 1, 2))
+        assert not ((rivals <= result.fun).all(axis=2) & (rivals < result.fun).any(axis=2)).any()
+    elif not mix.noisy:
+        value = result.cost if mix.job == "fit" else result.fun
+        assert value == found[0]["f"]
+        is_best = all(sign * value <= sign * each["f"] for each in good)
+        if mix.job == "fit" and not is_best:
+            assert value == pytest.approx(min(each["f"] for each in good), rel=0.05, abs=1e-9)
+            pytest.xfail("a fit throws away a better point among its final differences")
+        assert is_best
+
+
+def check_log(mix, calls, path):
+    """A run that is given the log knows every point, and so has as good an answer."""
+    if not calls:
+        return
+    with path.open(newline="", encoding="utf-8") as file:
+        assert len(list(csv.reader(file))) == 1 + len(calls)
+    if mix.noisy:
+        return
+    later = []
+
+    def fun(point):
+        later.append(x := mix.numbers(point))
+        return mix.returned(x)
+
+    result = SOLVERS[mix.job](fun, **mix.arguments() | {"known": path, "max_evals": 5})
+    if mix.job != "fit":  # A log has no residuals, so a fit evaluates its best point again.
+        assert not {tuple(x) for x in later} & {tuple(x) for x in calls}
+    check_answer(mix, result, [*calls, *later])
