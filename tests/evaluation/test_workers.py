@@ -1,8 +1,9 @@
 import multiprocessing
 import os
+import pickle
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -248,3 +249,54 @@ def test_a_large_model_is_not_taken_for_a_leak(tmp_path):
 
     minimize(fun, BOX, "gsa", args=([],), timeout=60, max_evals=20)
     assert len(list(tmp_path.iterdir())) == 1
+
+
+class CachingThreads(ThreadPoolExecutor):
+    """Runs equal tasks once. Its `map` does too, as that calls `submit`."""
+
+    def __init__(self):
+        super().__init__(2)
+        self.futures = {}
+
+    def submit(self, function, *arguments):
+        key = pickle.dumps([each for each in arguments if not isinstance(each, Objective)])
+        if key not in self.futures:
+            self.futures[key] = super().submit(function, *arguments)
+        return self.futures[key]
+
+
+class Forwarding(Executor):
+    def __init__(self, executor):
+        self.submit = executor.submit
+
+
+def assert_every_repeat_is_run(workers, path):
+    def noisy(x):
+        with open(path, "a") as file:
+            file.write("1")
+        return x[0] ** 2 + np.random.default_rng().normal()
+
+    path.write_text("")
+    result = minimize(noisy, [(-1, 1)], max_evals=60, seed=1, noisy=True, workers=workers)
+    assert path.stat().st_size == result.nfev
+    assert result.fun_stderr > 0
+
+
+@pytest.mark.parametrize("wrap", [lambda pool: pool, lambda pool: pool.map, Forwarding])
+def test_equal_tasks_are_all_run_on_an_executor_that_caches(wrap, tmp_path, monkeypatch):
+    monkeypatch.setattr("gravitate.evaluation.parallel._TASK_SECONDS", 1e-9)  # A point a task.
+    with CachingThreads() as pool:
+        assert_every_repeat_is_run(wrap(pool), tmp_path / "calls")
+
+
+def test_equal_tasks_are_all_run_on_dask(tmp_path, monkeypatch):
+    from distributed import Client
+
+    monkeypatch.setattr("gravitate.evaluation.parallel._TASK_SECONDS", 1e-9)
+    local = {"processes": False, "dashboard_address": None, "set_as_default": False}
+    with Client(n_workers=1, threads_per_worker=4, **local) as client:
+        executor = client.get_executor()
+        for workers in (client, executor, executor.map):
+            assert_every_repeat_is_run(workers, tmp_path / "calls")
+        with pytest.raises(TypeError, match="give the Client itself"):
+            minimize(bowl, BOX, workers=client.map, **SHORT)

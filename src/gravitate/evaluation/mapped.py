@@ -1,5 +1,6 @@
 """Evaluate through a function like `map`, as SciPy's `workers` allows."""
 
+import uuid
 from collections.abc import Callable, Generator, Iterable
 from functools import partial
 from typing import Any
@@ -19,13 +20,25 @@ class Mapped:
         self._errand, self._map = _Errand(objective), mapper
 
     def evaluate(self, points: Points) -> Generator[Finished, None, None]:
-        replies = self._map(self._errand, [points[i : i + 1] for i in range(len(points))])
+        # Each task has an ID, as a map that caches would run equal tasks once.
+        tasks = [(uuid.uuid4().hex, points[i : i + 1]) for i in range(len(points))]
         count = 0
-        for count, reply in enumerate(replies, 1):
-            for report in (cloudpickle.loads(reply) if isinstance(reply, bytes) else reply).reports:
+        for count, reply in enumerate(self._map(self._errand, tasks), 1):
+            for report in _unpacked(reply).reports:
                 yield report._replace(start=count - 1 + report.start)
         if count != len(points):
             raise TypeError(f"workers gave {count} results for {len(points)} points, unlike map.")
+
+
+def _unpacked(reply: object) -> remote.Reply:
+    if isinstance(reply, bytes):
+        reply = cloudpickle.loads(reply)
+    if not isinstance(reply, remote.Reply):
+        raise TypeError(
+            f"workers gave a {type(reply).__name__} and not the function's result, unlike map. "
+            "If it is the map of a Dask Client, give the Client itself."
+        )
+    return reply
 
 
 class _Errand:
@@ -35,7 +48,8 @@ class _Errand:
         self._objective = objective
         self._courier: Courier | None = None
 
-    def __call__(self, points: Points) -> remote.Reply:
+    def __call__(self, task: tuple[str, Points]) -> remote.Reply:
+        _, points = task
         return remote.evaluate_here(self._objective, points)
 
     def __reduce__(self) -> tuple[object, ...]:

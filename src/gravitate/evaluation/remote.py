@@ -8,9 +8,10 @@ import sys
 import threading
 import time
 import traceback
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import cloudpickle
 
@@ -22,6 +23,8 @@ from gravitate.evaluation.objective import TICK, Finished, Work
 _OBJECTIVES: dict[str, tuple[bytes, dict[int, Work]]] = {}
 _KEPT = 4
 _LOCK = threading.Lock()
+
+Result = TypeVar("Result")
 
 
 class Reply(NamedTuple):
@@ -71,7 +74,17 @@ def evaluate(token: str, payload: bytes | None, points: bytes, threads: int | No
         return bytes(cloudpickle.dumps(Reply(reports, seconds)))
 
 
-def evaluate_mapped(token: str, payload: bytes, points: Points) -> bytes | None:
+def run_task(task_id: str, function: Callable[..., Result], *arguments: object) -> Result:
+    """Call the function. The ID only makes this task differ from every other.
+
+    Dask's executor, and any that caches, would run equal tasks once. But a noisy objective has to
+    be called again at the same point.
+    """
+    return function(*arguments)
+
+
+def evaluate_mapped(token: str, payload: bytes, task: tuple[str, Points]) -> bytes | None:
+    _, points = task
     return evaluate(token, payload, cloudpickle.dumps(points), None)
 
 

@@ -174,7 +174,8 @@ class SharedWorkers(Workers):
                 future.cancel()
 
     def _run(self, *task: object) -> Any:
-        self._running.add(future := self._submit(*task))
+        future = self._submit(remote.run_task, uuid.uuid4().hex, *task)
+        self._running.add(future)
         try:
             return future.result()
         except self._deaths as error:
