@@ -11,6 +11,7 @@ from gravitate._base.user_code import UserCode, UserFunction, is_reference
 from gravitate.cli._parsing import parse_bounds, parse_variables, with_numbers
 from gravitate.cli._settings import parse_settings
 from gravitate.evaluation.program import Program
+from gravitate.evaluation.template import check_template
 
 
 def read_objective(
@@ -41,13 +42,11 @@ def read_objective(
             raise ValueError(f"{words[0]} needs --bounds and --dim, or --var.")
         return function, space
     if variables:
-        return Program(
-            words,
-            space,
-            None if timeout is None else positive("--timeout", timeout),
-            named,
-            template and template.resolve(),
-        ), space
+        timeout = None if timeout is None else positive("--timeout", timeout)
+        program = Program(words, space, timeout, named, template and template.resolve())
+        if template is not None:
+            check_template(template)
+        return program, space
     if len(words) > 1:
         raise ValueError(f"Expected one problem, not {' '.join(words)!r}; a program needs --var.")
     if space and len(space) > 1:

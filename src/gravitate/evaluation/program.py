@@ -6,12 +6,11 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-from gravitate.evaluation.printed import read_number, read_outputs
+from gravitate.evaluation.printed import LINE_LIMIT_MB, ending, last_line, read_number, read_outputs
 from gravitate.evaluation.processes import Processes
-
-_TAIL_BYTES, _SHOWN_LINES, _SHOWN_WIDTH = 1 << 22, 5, 200
+from gravitate.evaluation.template import copy_template, delete_copy
 
 
 class Program:
@@ -55,26 +54,27 @@ class Program:
         command = [self._slot.sub(lambda slot: str(point[slot[1]]), word) for word in self.words]
         if self._template is None:
             return self._evaluate(command, None)
-        folder = Path(tempfile.mkdtemp(prefix="gravitate-"))
+        folder = copy_template(self._template)
         try:
-            shutil.copytree(self._template, folder, dirs_exist_ok=True)
-            folder.chmod(0o700)
-            found = self._evaluate([self._located(command[0], folder), *command[1:]], folder)
+            # A path such as ../solve leads out of the folder, and so not to anything copied.
+            home = self._template if os.pardir in Path(command[0]).parts else folder
+            found = self._evaluate([self._located(command[0], home), *command[1:]], folder)
         except BaseException as error:
             if (
                 isinstance(error, ChildProcessError | TimeoutError)
                 and not self._processes.is_closed
             ):
                 raise type(error)(f"{error}\n  Its folder is kept: {folder}") from None
-            shutil.rmtree(folder, ignore_errors=True)
+            delete_copy(folder)
             raise
-        shutil.rmtree(folder, ignore_errors=True)
+        delete_copy(folder)
         return found
 
     @staticmethod
     def _located(program: str, folder: Path | None) -> str:
         """A relative path names a file of the template, or failing that of the current folder."""
-        if folder is None or os.sep not in program:
+        is_path = any(separator in program for separator in (os.sep, os.altsep) if separator)
+        if folder is None or not is_path:
             return program
         return str(folder / program) if (folder / program).exists() else os.path.abspath(program)
 
@@ -82,35 +82,33 @@ class Program:
         # Files, as a pipe would stay open while any child of the program lives.
         with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
             status = self._processes.run(command, folder, out, err, self._timeout)
-            lines, complaints = _last_lines(out), _last_lines(err)
-        if status == 0 and lines:
-            found = read_outputs(lines[-1]) if self._named else read_number(lines[-1])
-            if found is not None:
-                return found
-        ending = "".join(
-            f"\n  {stream}: {line[-_SHOWN_WIDTH:]}"
-            for stream, shown in (("stdout", lines), ("stderr", complaints))
-            for line in shown
-        )
-        if status is None:
-            raise TimeoutError(f"{command[0]} took over {self._timeout:g} s.{ending}")
-        if status:
-            cause = (
-                f"exited with status {status}" if status > 0 else f"was ended by signal {-status}"
+            line = last_line(out) if status == 0 else None
+            if line:
+                found = read_outputs(line) if self._named else read_number(line)
+                if found is not None:
+                    return found
+            shown = "".join(
+                f"\n  {name}: {text}"
+                for name, output in (("stdout", out), ("stderr", err))
+                for text in ending(output)
             )
-        elif self._named:
-            cause = "did not print a JSON object or name=value pairs on its last line"
-        else:
-            cause = "did not print a number on its last line"
-            if lines and read_outputs(lines[-1]):
-                cause += "; to optimise one of its outputs, give --objective"
-        raise ChildProcessError(f"{command[0]} {cause}.{ending}")
+        if status is None:
+            raise TimeoutError(f"{command[0]} took over {self._timeout:g} s.{shown}")
+        raise ChildProcessError(f"{command[0]} {self._cause_of_failure(status, line)}.{shown}")
+
+    def _cause_of_failure(self, status: int, line: str | None) -> str:
+        if status > 0:
+            return f"exited with status {status}"
+        if status < 0:
+            return f"was ended by signal {-status}"
+        if line is None:
+            return f"printed a last line, or blanks after it, over the limit of {LINE_LIMIT_MB} MB"
+        if self._named:
+            return "did not print a JSON object or name=value pairs on its last line"
+        cause = "did not print a number on its last line"
+        if read_outputs(line):
+            cause += "; to optimise one of its outputs, give --objective"
+        return cause
 
     def close(self) -> None:
         self._processes.close()
-
-
-def _last_lines(file: IO[bytes]) -> list[str]:
-    file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
-    lines = file.read().decode("utf-8-sig", errors="replace").splitlines()
-    return [line.strip() for line in lines if line.strip()][-_SHOWN_LINES:]
