@@ -10,7 +10,9 @@ import numpy as np
 
 from gravitate._base.numbers import Stored, is_missing, looks_numeric, parse_number, proven_marks
 from gravitate._base.types import Array
+from gravitate.tables.date_patterns import read_declared_dates
 from gravitate.tables.dates import looks_like_date, read_dates
+from gravitate.tables.guesses import Guesses
 from gravitate.tables.spelling import unify
 from gravitate.tables.table import Cells, Table
 
@@ -134,6 +136,8 @@ def _number_and_unit(cell: str) -> tuple[str, str] | None:
     if (found := _WITH_CURRENCY.fullmatch(cell)) and looks_numeric(found[2]):
         return found[2], found[1]
     if (found := _WITH_UNIT.fullmatch(cell)) and looks_numeric(found[1]):
+        if looks_like_date(cell):  # In 5 May, the month is no unit.
+            return None
         return found[1], re.sub(r"(?<=[a-z]{2})s$", "", found[2].rstrip("."))  # A year, two years.
     return None
 
@@ -180,23 +184,28 @@ def _numbers(table: Table, place: int, numerals: dict[str, str], mark: str) -> C
 
 
 def _dates(table: Table, place: int, cells: Sequence[str]) -> Column | None:
-    name, pattern = table.names[place], table.date_patterns.get(place)
+    """Return a column of dates, or None if it is neither declared as one nor looks like one."""
+    if place in table.nominal:
+        return None
+    name, guesses = table.names[place], Guesses()
     filled = [cell for cell in dict.fromkeys(cells) if not is_missing(cell, among_numbers=True)]
-    trial = filled[:: len(filled) // 200 + 1]
-    looks_so = sum(map(looks_like_date, trial)) > len(trial) / 3
-    if place in table.nominal or (pattern is None and not looks_so):
-        return None
-    days, notices = read_dates(name, filled, pattern)
-    if len(days) < len(filled) and (len(days) <= 10 or len(days) < 0.8 * len(filled)):
-        return None
+    if pattern := table.date_patterns.get(place):
+        days, kind = read_declared_dates(filled, pattern, guesses), f'dates as "{pattern}"'
+    else:
+        trial = filled[:: len(filled) // 200 + 1]
+        if sum(map(looks_like_date, trial)) <= len(trial) / 3:
+            return None
+        days, kind = read_dates(filled, guesses), "dates"
+        if len(days) < len(filled) and (len(days) <= 10 or len(days) < 0.8 * len(filled)):
+            return None
     for cell in (cell for cell in filled if cell not in days):
-        raise _stray(table, place, list(cells).index(cell), "dates")
-    return Column(name, cells, Kind.DATE, _looked_up(days, cells), notices=notices)
+        raise _stray(table, place, list(cells).index(cell), kind)
+    return Column(name, cells, Kind.DATE, _looked_up(days, cells), notices=guesses.notices(name))
 
 
 def _categories(table: Table, place: int, cells: Sequence[str]) -> Column:
     name, is_declared = table.names[place], place in table.nominal
-    counts = {c: n for c, n in Counter(cells).items() if not is_gap(c, is_declared)}
+    counts = {c: n for c, n in Counter(cells).items() if not table.is_gap(c, place)}
     spelt, notices = unify(name, counts)
     ranks = {value: float(rank) for rank, value in enumerate(sorted(set(spelt.values())))}
     values = _looked_up({cell: ranks[value] for cell, value in spelt.items()}, cells)
@@ -206,11 +215,6 @@ def _categories(table: Table, place: int, cells: Sequence[str]) -> Column:
             column.first_text = cell, table.lines[list(cells).index(cell)]
             break
     return column
-
-
-def is_gap(cell: str, is_declared: bool) -> bool:
-    """A declared category may well be called NA."""
-    return cell == "?" if is_declared else is_missing(cell)
 
 
 def _looked_up(values: Mapping[str, float | None], cells: Sequence[str]) -> Array:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gravitate._base.numbers import MARKS, is_missing, looks_numeric
 from gravitate._base.types import Array, Mask
-from gravitate.tables.columns import Column, Kind, is_gap, read_columns
+from gravitate.tables.columns import Column, Kind, read_columns
 from gravitate.tables.identifiers import is_identifier
 from gravitate.tables.reading import explained, read_table
 from gravitate.tables.spelling import listed
@@ -120,11 +120,7 @@ def _leave_out_unlabelled(table: Table, aim: int) -> list[str]:
             return [f"The blanks of {name!r} are taken for a class."]
         words = {cell for cell in values if not is_missing(cell, among_numbers=True)}
         are_numbers = bool(words) and all(map(looks_numeric, words)) and aim not in table.nominal
-        gaps = (
-            values - words
-            if are_numbers
-            else {c for c in values if is_gap(c, aim in table.nominal)}
-        )
+        gaps = values - words if are_numbers else {c for c in values if table.is_gap(c, aim)}
         labelled = [cell not in gaps for cell in cells]
     if not (count := labelled.count(False)):
         return []

@@ -1,97 +1,171 @@
 """Dates and times as days, however they are spelt."""
 
 import re
-import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 
 from dateutil import parser
 
+from gravitate.tables.durations import DURATION, read_durations
+from gravitate.tables.guesses import EPOCH, Guesses
 from gravitate.tables.spelling import fold_form
+from gravitate.tables.zones import ZONE
 
-_TIME = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?"
-_THEN = rf"(?:(?:t|,? ){_TIME} ?(?:z|utc|[a-z]{2, 3}t|[+-]\d\d:?\d\d)?)?"
+#: No date has more characters, so a longer cell is not searched.
+_LONGEST = 100
+_TIME = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m\b)?"
+_THEN_TIME = rf"(?P<time>(?:t|,? ){_TIME})?"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_DAY, _YEAR = r"\d{1,2}(?:st|nd|rd|th|\.)?", r"(?:1[6-9]|2[01])\d\d"
-_YEAR_LAST = re.compile(rf"(\d{{1,2}})([-/.]) ?(\d{{1,2}})\2 ?({_YEAR}|\d\d){_THEN}", re.I)
+#: Where no year stands beside it, a month must be spelt exactly, as 5 marks are not a date.
+_EXACT_MONTH = (
+    r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)"
+)
+_DAY = r"\d{1,2}(?:st|nd|rd|th|\.)?"
+_YEAR = r"(?:1[6-9]|2[01])\d\d"
+
+# The forms of a date, once its zone is taken off.
 _UNAMBIGUOUS = re.compile(
     rf"({_YEAR}([-/.])\d{{1,2}}\2\d{{1,2}}|{_YEAR}[-/]\d\d|{_YEAR}[- ]{_MONTH}[- ]{_DAY}"
-    rf"|([a-z]{{3,9}},? )?({_DAY}[-/ ]?{_MONTH}|{_MONTH} {_DAY}),?[-/ ]?({_YEAR}|\d\d)"
-    rf"|{_MONTH}[- ]{_YEAR}|\d\d/{_YEAR}|{_DAY}-{_MONTH}){_THEN}|{_TIME}"
-    rf"|[a-z]{{3}} {_MONTH} {_DAY} {_TIME} ([a-z]{{3,4}} )?{_YEAR}",
+    rf"|{_MONTH}[- ]{_YEAR}|\d\d/{_YEAR}){_THEN_TIME}"
+    rf"|[a-z]{{3}} {_MONTH} {_DAY} {_TIME} {_YEAR}",
     re.I,
 )
-_YEAR_FIRST = re.compile(r"^(\d{4}) ?[年년.] ?(\d{1,2}) ?[月월.] ?(\d{1,2}) ?[日일.]")
-_MONTH_AND_YEAR = re.compile(rf"^({_MONTH})-(\d\d)$", re.I)
-_DURATION = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
-#: A version such as 1.4.11, and a date whose year may be at either end.
-_VERSION, _ALL_SHORT = re.compile(r"(\d\.\d+|\d+\.\d)\.\d\d"), re.compile(r"\d\d-\d\d-\d\d")
-_EPOCH = datetime(1970, 1, 1)
-#: A spreadsheet's own count of days, from 1954 to 2064, and where it has the epoch.
-_SERIAL, _SERIAL_EPOCH = re.compile(r"[2-5]\d{4}(\.\d+)?"), 25569
+_THREE_NUMBERS = re.compile(
+    rf"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?(?P<last>{_YEAR}|\d\d)"
+    rf"{_THEN_TIME}",
+    re.I,
+)
+_NAMED_MONTH = re.compile(
+    rf"(?:[a-z]{{3,9}},? )?(?P<date>{_DAY}[-/ ]?{_MONTH}|{_MONTH} {_DAY}),?[-/ ]?"
+    rf"(?<!\d)(?P<year>{_YEAR}|\d\d){_THEN_TIME}",
+    re.I,
+)
+_MONTH_AND_NUMBER = re.compile(rf"(?P<month>{_MONTH})-(?P<year>\d\d){_THEN_TIME}", re.I)
+_NO_YEAR = re.compile(
+    rf"(?P<date>{_DAY}[-/ ]{_EXACT_MONTH}|{_EXACT_MONTH} {_DAY}){_THEN_TIME}", re.I
+)
+_CLOCK = re.compile(_TIME, re.I)
+_FORMS = _UNAMBIGUOUS, _THREE_NUMBERS, _NAMED_MONTH, _MONTH_AND_NUMBER, _NO_YEAR, _CLOCK, DURATION
+
+_ZONED = re.compile(rf"(?P<before>.*?[t ]{_TIME}) ?(?P<zone>{ZONE})(?P<year> {_YEAR})?", re.I)
+_EAST_ASIAN = re.compile(r"^(\d{4}) ?[年년.] ?(\d{1,2}) ?[月월.] ?(\d{1,2}) ?[日일.]")
+#: A version, such as 1.4.11.
+_VERSION = re.compile(r"(\d\.\d+|\d+\.\d)\.\d\d")
+#: A spreadsheet's own count of days, from 1954 to 2064.
+_SERIAL = re.compile(r"[2-5]\d{4}(\.\d+)?")
+_SERIAL_OF_EPOCH = 25569
+#: For dates without a year. It has a 29 February.
+_LEAP_YEAR = 1972
 
 
 def looks_like_date(cell: str) -> bool:
-    plain = _plain(cell)
-    forms = _UNAMBIGUOUS, _YEAR_LAST, _DURATION
-    return any(form.fullmatch(plain) for form in forms) and not _VERSION.fullmatch(plain)
+    """Return whether the cell has the form of a date, a time or a duration."""
+    text, _ = _text_and_zone(cell)
+    return any(form.fullmatch(text) for form in _FORMS) and not _VERSION.fullmatch(text)
 
 
-def read_dates(
-    name: str, cells: Collection[str], pattern: str | None = None
-) -> tuple[dict[str, float], list[str]]:
-    """Return the days since 1970 of each cell that is a date, and any notice."""
-    year_last = [found for cell in cells if (found := _YEAR_LAST.fullmatch(_plain(cell)))]
-    if len({found[2] == "." for found in year_last}) > 1:  # Dots say nothing of the others' order.
-        year_last = [found for found in year_last if found[2] != "."]
-    day_first = any(int(found[1]) > 12 for found in year_last)
-    month_first = any(int(found[3]) > 12 for found in year_last)
-    notices = []
-    if pattern is None and all(map(_ALL_SHORT.fullmatch, cells)):
-        # A year changes less often than a day.
-        is_first = len({cell[:2] for cell in cells}) < len({cell[-2:] for cell in cells})
-        pattern = "%y-%m-%d" if is_first else None
-        notices.append(
-            f"In {name!r}, the year is taken to stand {'first' if is_first else 'last'}."
-        )
-    doubt = next((found for found in year_last if int(found[1]) != int(found[3])), None)
-    if doubt and not (day_first or month_first or pattern):
-        day_first = doubt[2] != "/"
-        order = "day" if day_first else "month"
-        notices.append(f"In {name!r}, dates such as {doubt[0]} are read with the {order} first.")
+def read_dates(cells: Iterable[str], guesses: Guesses) -> dict[str, float]:
+    """Return the days since 1970 of each cell that is a date, a time or a duration."""
+    parts = {cell: _text_and_zone(cell) for cell in cells}
+    texts = [text for text, _ in parts.values()]
+    durations, year_first = read_durations(texts, guesses), _put_year_first(texts, guesses)
     days = {}
-    for cell in cells:
-        with suppress(ValueError, OverflowError, re.error):
-            days[cell] = _days(cell, day_first, pattern)
-    return days, notices
+    for cell, (text, zone) in parts.items():
+        if text in durations:
+            days[cell] = durations[text]
+        elif _SERIAL.fullmatch(text):
+            guesses.note("serial", f"numbers such as {text} are read as a spreadsheet's dates")
+            days[cell] = float(text) - _SERIAL_OF_EPOCH
+        else:
+            with suppress(ValueError, OverflowError):
+                days[cell] = guesses.days(_moment(year_first.get(text, text), guesses), zone)
+    times = [text for text in texts if text in durations or _CLOCK.fullmatch(text)]
+    if 0 < len(times) < len(days):
+        guesses.note("no date", f"times without a date, such as {times[0]}, count from 1970-01-01")
+    return days
 
 
-def _plain(cell: str) -> str:
-    return _MONTH_AND_YEAR.sub(r"1 \1 \2", _YEAR_FIRST.sub(r"\1-\2-\3", fold_form(cell)))
+def _text_and_zone(cell: str) -> tuple[str, str | None]:
+    """Split off the time zone, which dateutil would look up among the machine's own."""
+    if len(cell) > _LONGEST:
+        return "", None
+    text = _EAST_ASIAN.sub(r"\1-\2-\3", fold_form(cell))
+    if ":" in text and (found := _ZONED.fullmatch(text)):
+        return found["before"] + (found["year"] or ""), found["zone"]
+    return text, None
 
 
-def _days(cell: str, day_first: bool, pattern: str | None) -> float:
-    plain, moment = _plain(cell), None
-    if found := _DURATION.fullmatch(plain):
-        return (int(found[1]) + int(found[2]) / 60 + float(found[3] or 0) / 3600) / 24
-    with suppress(ValueError):
-        if pattern:
-            moment = datetime.strptime(plain, pattern)
-        elif plain[4:5] == "-":
-            moment = datetime.fromisoformat(plain)
-    if moment is None and _SERIAL.fullmatch(plain):
-        return float(plain) - _SERIAL_EPOCH
-    if moment is None:
-        year_last = _YEAR_LAST.fullmatch(plain)
-        if not (year_last or _UNAMBIGUOUS.fullmatch(plain)):
-            raise ValueError(cell)
-        # The parser would swap a day and a month that do not fit, and so hide a mixed column.
-        day_first = day_first or bool(year_last and year_last[2] == "." and int(year_last[3]) <= 12)
-        if year_last and int(year_last[3 if day_first else 1]) > 12:
-            raise ValueError(cell)
-        with warnings.catch_warnings(action="ignore"):
-            moment = parser.parse(plain, default=_EPOCH, dayfirst=day_first and bool(year_last))
-    if moment.tzinfo is not None:
-        moment = moment.astimezone(UTC).replace(tzinfo=None)
-    return (moment - _EPOCH) / timedelta(days=1)
+def _moment(text: str, guesses: Guesses) -> datetime:
+    if text[4:5] == "-":
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
+    moment: datetime = parser.parse(_with_full_year(text, guesses), default=EPOCH, ignoretz=True)
+    return moment
+
+
+def _with_full_year(text: str, guesses: Guesses) -> str:
+    """Spell a date with a year of four digits, as dateutil's century goes by today's date."""
+    if _UNAMBIGUOUS.fullmatch(text) or _CLOCK.fullmatch(text):
+        return text
+    if found := _NAMED_MONTH.fullmatch(text):
+        date = f"{found['date']} {guesses.full_year(found['year'], text)}"
+    elif found := _MONTH_AND_NUMBER.fullmatch(text):
+        guesses.note("month", f"cells such as {text} are read as a month and a year, not a day")
+        date = f"1 {found['month']} {guesses.full_year(found['year'], text)}"
+    elif found := _NO_YEAR.fullmatch(text):
+        guesses.note("no year", f"dates without a year, such as {text}, are put in {_LEAP_YEAR}")
+        date = f"{found['date']} {_LEAP_YEAR}"
+    else:
+        raise ValueError(f"{text} is not a date.")
+    return date + (found["time"] or "")
+
+
+def _put_year_first(texts: Iterable[str], guesses: Guesses) -> dict[str, str]:
+    """Return each date such as 1/2/24 as 2024-01-02, in the order that its column shows."""
+    dates = [found for text in texts if (found := _THREE_NUMBERS.fullmatch(text))]
+    dotted = [date for date in dates if date["mark"] == "."]
+    others = [date for date in dates if date["mark"] != "."]
+    respelt = {}
+    for alike in filter(None, (dotted, others)):  # Dots say nothing of the others' order.
+        order = _year_month_day(alike, guesses)
+        for date in alike:
+            year, month, day = date.group(*order)
+            full_year = guesses.full_year(year, date[0])
+            respelt[date[0]] = f"{full_year}-{month:0>2}-{day:0>2}{date['time'] or ''}"
+    return respelt
+
+
+def _year_month_day(dates: list[re.Match[str]], guesses: Guesses) -> tuple[str, str, str]:
+    """Return which parts of these dates are the year, the month and the day."""
+    if _starts_with_year(dates):
+        guesses.note("year", f"dates such as {dates[0][0]} are read with the year first")
+        return "first", "second", "last"
+    if all(len(date["last"]) == 2 and date["mark"] == "-" for date in dates):
+        guesses.note("year", f"dates such as {dates[0][0]} are read with the year last")
+    if any(int(date["first"]) > 12 for date in dates):
+        is_day_first = True
+    elif any(int(date["second"]) > 12 for date in dates):
+        is_day_first = False
+    else:
+        doubts = [date for date in dates if int(date["first"]) != int(date["second"])]
+        is_day_first = bool(doubts) and doubts[0]["mark"] != "/"
+        if doubts:
+            part = "day" if is_day_first else "month"
+            guesses.note(part, f"dates such as {doubts[0][0]} are read with the {part} first")
+    return ("last", "second", "first") if is_day_first else ("last", "first", "second")
+
+
+def _starts_with_year(dates: Collection[re.Match[str]]) -> bool:
+    """Return whether dates such as 24-03-15 have their year first."""
+    if not all(
+        len(date["first"]) == 2 and int(date["second"]) <= 12 and 1 <= int(date["last"]) <= 31
+        for date in dates
+    ):
+        return False
+    firsts, lasts = {int(date["first"]) for date in dates}, {int(date["last"]) for date in dates}
+    if min(firsts) == 0 or max(firsts) > 31:
+        return True
+    # A year changes less often than a day.
+    return all(date["mark"] == "-" for date in dates) and len(firsts) < len(lasts)

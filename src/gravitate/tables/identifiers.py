@@ -13,7 +13,7 @@ _ID_NAME = re.compile(
 )
 _MEASURE_NAME = re.compile(
     r"(?i)(^|[\W_])(age|day|week|month|year|hour|minute|second|time|depth|dose|distance|height"
-    r"|(wave)?length|frequency|weight|temperature|[mck]m|[mk]g|m[sl])s?($|[\W_])|\(.+\)$"
+    r"|(wave)?length|frequency|weight|temperature|[mck]m|[mk]g|m[sl])s?($|[\W_])|\([^(]+\)$"
 )
 _NO_NAME = re.compile(r"(?i)unnamed.*")
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from gravitate._base.checks import unknown
+from gravitate._base.numbers import is_missing
 from gravitate._base.types import Array
 from gravitate.tables.spelling import fold_form
 
@@ -27,8 +28,14 @@ class Table:
     nominal: set[int] = field(default_factory=set)
     numeric: set[int] = field(default_factory=set)
     date_patterns: dict[int, str] = field(default_factory=dict)
+    #: How a gap is spelt in those declared columns of categories where ? is a category.
+    gap_marks: dict[int, str] = field(default_factory=dict)
     decimal: str | None = None
     has_semicolons: bool = False
+
+    def is_gap(self, cell: str, place: int) -> bool:
+        """Return whether a cell of that column is a gap. A declared category may be called NA."""
+        return cell == self.gap_marks.get(place, "?") if place in self.nominal else is_missing(cell)
 
     def find(self, wanted: str, flag: str) -> int:
         """Return the column with that name, in any Unicode form or letter case, or that number."""
