@@ -1,10 +1,7 @@
-"""Memory, growth and start-up, each in a fresh process: `python benchmarks/scale.py`."""
+"""Memory and growth, each in a fresh process: `python benchmarks/scale.py`."""
 
-import os
 import subprocess
 import sys
-import tempfile
-import time
 
 PROGRAM = """
 import resource, time, gravitate
@@ -32,16 +29,3 @@ if __name__ == "__main__":
     for n, dim, moves in [(200, 100, 200), (1000, 100, 10), (1000, 1000, 2), (3000, 1000, 1)]:
         seconds, _ = measure(f"GSA(population={n}, attractors='all')", dim, n * (moves + 1))
         print(f"N = K = {n}, D = {dim}: {seconds / (moves * n * n * dim) * 1e9:.2f} ns a term")
-    for method in ("gsa", "auto"):
-        with tempfile.TemporaryDirectory() as cache:
-            for turn in ("first", "later"):
-                start = time.perf_counter()
-                subprocess.run(
-                    [sys.executable, "-m", "gravitate", "run", "sphere", "--method", method],
-                    env=os.environ | {"NUMBA_CACHE_DIR": cache},
-                    capture_output=True,
-                    check=True,
-                )
-                print(
-                    f"gravitate run with {method}, {turn} time: {time.perf_counter() - start:.1f} s"
-                )

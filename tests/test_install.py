@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import venv
 
 import pytest
 from helpers import ROOT
@@ -19,7 +20,7 @@ RUN = ["run", "sphere", "--dim", "2", "--method", "gsa", "--seed", "1", "--json"
 
 def call(*command, **options):
     done = subprocess.run([*map(str, command)], capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, done.stderr + done.stdout[-20_000:]
     return done.stderr + done.stdout
 
 
@@ -89,3 +90,39 @@ def test_a_git_install_runs_with_nowhere_to_write(source, tmp_path):
     (blocked := tmp_path / "home").touch()
     found = run_installed(site, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
     assert json.loads(found)["fun"] < 1e-15
+
+
+#: Between them, these use every dependency. Their slow tests are left out.
+TESTS_OF_DEPENDENCIES = [
+    "api/test_scipy_habits.py",
+    "base",
+    "checkpoint/test_checkpoints.py",
+    "cli",
+    "evaluation/test_workers.py",
+    "problems",
+    "run/test_mixes.py",
+    "sklearn",
+    "space",
+    "study/test_exports.py",
+    "study/test_report.py",
+    "tables",
+]
+
+
+@pytest.mark.slow
+def test_the_oldest_allowed_dependencies_work(tmp_path):
+    extras = PROJECT["optional-dependencies"]
+    lines = [
+        line for name in ("plot", "study", "peers", "sklearn", "dask") for line in extras[name]
+    ]
+    needs = [line for line in PROJECT["dependencies"] + lines if not line.startswith("gravitate")]
+    assert all(">=" in need for need in needs)
+    venv.create(tmp_path / "venv")
+    python = tmp_path / "venv/bin/python"
+    oldest = [need.replace(">=", "==", 1) for need in needs]
+    call(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", *oldest,
+         "pytest", "hypothesis")  # fmt: skip
+    variables = {"PYTHONPATH": str(ROOT / "src"), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    tests = [ROOT / "tests" / name for name in TESTS_OF_DEPENDENCIES]
+    options = ["-q", "-m", "not slow", "-p", "no:cacheprovider", "--basetemp", tmp_path / "tests"]
+    call(python, "-m", "pytest", *options, *tests, env=os.environ | variables, cwd=ROOT)

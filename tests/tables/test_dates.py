@@ -141,6 +141,10 @@ def test_a_declared_pattern_is_obeyed(read, pattern, cell, first, notice):
     assert_read(read([cell], f'date "{pattern}"' if pattern else "date"), first, notice)
 
 
+def test_the_default_pattern_takes_a_date_alone(read):
+    assert read(["1970-01-03"], "date").features[0].values[0] == 2
+
+
 def test_years_before_the_common_era(read):
     last_bc, first_ad = read(["12/31/001 BC", "1/1/001 AD"], 'date "M/d/yyy G"').X[:2, 0]
     assert first_ad - last_bc == 1

@@ -8,6 +8,7 @@ from pathlib import Path
 from gravitate._base.files import check_shape
 from gravitate._base.grid import StoredDate
 from gravitate._base.text import lines_of
+from gravitate.tables.date_patterns import ISO_8601
 from gravitate.tables.spelling import unique
 from gravitate.tables.table import Table
 
@@ -23,7 +24,6 @@ _QUOTE_OR_BRACE = re.compile(r"""['"{}]""")
 _WEIGHT = re.compile(r"[\d.eE+-]+")
 _ESCAPE = re.compile(r"\\([0-7]{1,3}|u[0-9a-fA-F]{4}|.)")
 _ESCAPED = {"t": "\t", "n": "\n", "r": "\r", "b": "\b", "f": "\f"}
-_DEFAULT_DATE_PATTERN = "yyyy-MM-dd'T'HH:mm:ss"
 
 #: A value, or None for a gap. Only a bare ? is a gap, and a quoted one is a value.
 _Cell = str | None
@@ -96,7 +96,7 @@ def _attribute(name: str, kind: str) -> _Attribute:
         pattern = kind[len("date") :].strip(", \t")
         if _CLOSED.fullmatch(pattern):
             pattern = _unquoted(pattern)
-        pattern = pattern or _DEFAULT_DATE_PATTERN
+        pattern = pattern or ISO_8601
         return _Attribute(name, StoredDate("1970-01-01"), date_pattern=pattern)
     if kind.lower().startswith("string"):
         return _Attribute(name, is_text=True)

@@ -14,6 +14,8 @@ from gravitate._base.grid import StoredDate
 from gravitate.tables.guesses import EPOCH, Guesses
 from gravitate.tables.zones import ZONE
 
+#: Weka's default.
+ISO_8601 = "yyyy-MM-dd'T'HH:mm:ss"
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
@@ -69,6 +71,9 @@ def read_declared_dates(cells: Iterable[str], pattern: str, guesses: Guesses) ->
         elif found := form.fullmatch(cell.strip()):
             with suppress(ValueError, OverflowError):
                 days[cell] = _days(zip(fields, found.groups(), strict=True), cell, guesses)
+        elif pattern == ISO_8601:  # Its other forms, such as a date alone, leave no doubt.
+            with suppress(ValueError, OverflowError):
+                days[cell] = guesses.days(datetime.fromisoformat(cell.strip()), None)
     return days
 
 
