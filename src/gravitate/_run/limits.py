@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gravitate._base.checks import BadReturnError
-from gravitate._base.outputs import Outputs, element_names
+from gravitate._base.outputs import Outputs, element_names, without_masks
 from gravitate._base.ranges import Ranges, excess
 from gravitate._base.stored import stored
 from gravitate._base.types import Array
@@ -96,6 +96,11 @@ class Limits:
         arrays = [_as_array(name, outputs[name]) for name in self.ends]
         if any(map(_is_bare_nan, arrays)):
             return None
+        if not any(array.size for array in arrays):
+            raise BadReturnError(
+                f"The output {next(iter(self.ends))!r} is an empty array, so there is nothing to "
+                "limit: leave it out of limits."
+            )
         ends = []
         for (name, pair), array in zip(self.ends.items(), arrays, strict=True):
             try:
@@ -170,8 +175,10 @@ def describe_broken(report: Mapping[str, LimitReport]) -> str:
             parts.append(f"{name} is {low - value:.3g} below {low:g}")
         else:
             parts.append(f"{name} is NaN")
-    more = f" and {len(parts) - _MOST_NAMED} more are broken" * (len(parts) > _MOST_NAMED)
-    return ", ".join(parts[:_MOST_NAMED]) + more
+    named = ", ".join(parts[:_MOST_NAMED])
+    if len(parts) > _MOST_NAMED:
+        return f"{named} and {len(parts) - _MOST_NAMED} more are broken"
+    return named
 
 
 def _with_tolerance(low: Array, high: Array, unit: Array | float) -> Ranges:
@@ -209,11 +216,9 @@ def _read_end(end: object, open_end: float) -> Array:
 
 
 def _as_array(name: str, value: object) -> Array:
-    """None and masked elements count as NaN."""
+    """Return a limited output as floats. None and masked elements count as NaN."""
     try:
-        if isinstance(value, np.ma.MaskedArray):
-            value = np.ma.filled(value.astype(float), np.nan)
-        if (array := np.asarray(value)).dtype.kind in "biufO":
+        if (array := np.asarray(without_masks(value))).dtype.kind in "biufO":
             return array.astype(float, copy=False)
     except (TypeError, ValueError):
         pass
