@@ -173,7 +173,7 @@ def test_outputs_are_found_in_any_order_and_letter_case(tmp_path):
     with pytest.raises(ValueError, match="it has x3"):
         Optimizer(**DESIGN, known=path)
     path.write_text("x0,x1,x2,value\n1,2,3,7\n")
-    with pytest.warns(UserWarning, match="no column gaps"):
+    with pytest.warns(UserWarning, match="no column (gaps|mass)"):
         assert Optimizer(**DESIGN, known=path).result.x is None
 
 
@@ -181,7 +181,8 @@ def test_a_limited_output_that_may_be_torn_is_not_trusted(tmp_path):
     path = tmp_path / "log.csv"
     path.write_text("x0,x1,x2,value,error,mass,gaps\r\n1,1,1,7,,7,3\r\n2,2,2,5,,5,1")
     for _ in range(2):
-        assert Optimizer(**DESIGN, known=path, log=path).result.fun == 7
+        with pytest.warns(UserWarning, match="gaps is blank, cut short or not a number on line 3"):
+            assert Optimizer(**DESIGN, known=path, log=path).result.fun == 7
 
 
 @pytest.mark.parametrize(

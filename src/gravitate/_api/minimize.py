@@ -1,7 +1,7 @@
 """`minimize` and `maximize`."""
 
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -215,10 +215,13 @@ def optimize(
     with (
         exclusive(path) if path else nullcontext(),
         open_evaluator(objective, workers, timeout, asynchronous) as evaluator,
+        ExitStack() as cleanup,
     ):
         # A point that raised is tried again, unless errors are to be expected.
         evaluations = read_known(run, known, log, retry_failed=not failures.skip)
-        recorders = [*recorders, *filter(None, [open_log(run, log)])]
+        if (evaluation_log := open_log(run, log)) is not None:
+            cleanup.callback(evaluation_log.close)
+            recorders = [*recorders, evaluation_log]
         keeper = None
         if path is not None:
             keeper = Keeper(path, run, partial(fingerprint, fun, objective.args))

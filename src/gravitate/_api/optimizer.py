@@ -1,5 +1,6 @@
 """The ask-and-tell interface."""
 
+import weakref
 from pathlib import Path
 from typing import Any, Self
 
@@ -93,6 +94,8 @@ class Optimizer:
     def _start(self, run: Run, log: FilePath | None, known: KnownLike | None) -> None:
         evaluations = read_known(run, known, log)
         self._run, self._dispatcher, self._log = run, Dispatcher(run), open_log(run, log)
+        if self._log is not None:
+            weakref.finalize(self, self._log.close)
         if evaluations is not None:
             take_known(run, evaluations)
 
@@ -101,12 +104,18 @@ class Optimizer:
         """Whether no point is left to ask for. Pending points can still be told."""
         run = self._run
         if run.ledger.pending.count and len(self._dispatcher.whole_batch()):
-            return bool(run.stop_reason())
-        return not self._dispatcher.has_more()
+            is_done = bool(run.stop_reason())
+        else:
+            is_done = not self._dispatcher.has_more()
+        if is_done and self._log is not None:
+            self._log.catch_up()
+        return is_done
 
     @property
     def result(self) -> Result:
         """The result so far, as `minimize` returns it."""
+        if self._log is not None:
+            self._log.flush()
         return self._run.result()
 
     @property
@@ -162,6 +171,8 @@ class Optimizer:
 
     def save(self, path: FilePath) -> None:
         """Write a checkpoint, in place of any file that is there. Valid at any moment."""
+        if self._log is not None:
+            self._log.catch_up()
         snapshot.save(self._run, Path(path).expanduser())
 
     @classmethod

@@ -18,7 +18,7 @@ from gravitate._run.run import Run
 from gravitate._space.bounds import label
 from gravitate._space.space import Space
 from gravitate._space.variables import Choice, Integer
-from gravitate.evaluation.log import EvaluationLog, variable_columns
+from gravitate.evaluation.log import EvaluationLog
 from gravitate.evaluation.objective import Finished, read_batch
 from gravitate.evaluation.objectives import ObjectivesReader
 from gravitate.evaluation.outputs import OutputReader, Reader
@@ -40,8 +40,7 @@ def output_reader(run: Run) -> Reader | None:
 
 def open_log(run: Run, log: FilePath | None) -> EvaluationLog | None:
     needed = () if run.limits.objective is None else (run.limits.objective, *run.limits.ends)
-    names = variable_columns(run.space)
-    return None if log is None else EvaluationLog(Path(log).expanduser(), names, needed)
+    return None if log is None else EvaluationLog(Path(log).expanduser(), run.space, needed)
 
 
 def read_known(

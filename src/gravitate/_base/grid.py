@@ -15,9 +15,9 @@ from statistics import median_high
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gravitate._base.checks import require, unknown
-from gravitate._base.files import MAX_BYTES, check_shape, check_size, read_bytes
+from gravitate._base.files import MAX_BYTES, check_shape, check_size
 from gravitate._base.numbers import Stored, looks_numeric
-from gravitate._base.text import decode, lines_of
+from gravitate._base.text import lines_of
 
 if TYPE_CHECKING:
     from openpyxl.cell import Cell
@@ -57,12 +57,6 @@ class Tidied(str):
 
 class StoredDate(str):
     """A date that a workbook holds as one."""
-
-
-def read_grid(path: Path) -> Grid:
-    if is_workbook(data := read_bytes(path)):
-        return workbook_grid(path, data, None)
-    return text_grid(path, *decode(path, data, None, "save it as UTF-8"), None)
 
 
 def is_workbook(data: bytes) -> bool:
