@@ -7,7 +7,7 @@ import numpy as np
 from gravitate import Choice, Integer, Optimizer, Real, least_squares, minimize, pareto
 
 BOX = [(-4, 5)] * 3
-MIXED = {"rate": Real(1e-3, 1, log=True), "n": Integer(1, 9), "kind": Choice("a b c".split())}
+MIXED = {"rate": Real(1e-3, 1, log=True), "n": Integer(1, 9), "kind": Choice(["a", "b", "c"])}
 
 
 def rugged(x):

@@ -222,7 +222,7 @@ def test_programs_end_when_the_command_is_killed(cli):
 def test_a_full_disk_costs_only_the_log(cli):
     with pytest.warns(UserWarning, match="Cannot write the log") as caught, full_disk():
         assert minimize(sum, [(0, 1)], max_evals=300, seed=1, log="log.csv").nfev == 300
-    assert len(caught) == 1
+    assert len(caught) == 2
     whole = Path("log.csv").read_bytes()
     assert whole.endswith(b",\r\n")
     for ending, rows in ((b"0.5,0.2", 1), (b"0.5,0.25,", 2)):

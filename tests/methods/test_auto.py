@@ -1,6 +1,5 @@
-import tracemalloc
-
 import math
+import tracemalloc
 
 import numpy as np
 import pytest

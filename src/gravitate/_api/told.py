@@ -18,7 +18,7 @@ from gravitate._run.run import Run
 from gravitate._space.bounds import label
 from gravitate._space.space import Space
 from gravitate._space.variables import Choice, Integer
-from gravitate.evaluation.log import EvaluationLog
+from gravitate.evaluation.logs.writer import EvaluationLog
 from gravitate.evaluation.objective import Finished, read_batch
 from gravitate.evaluation.objectives import ObjectivesReader
 from gravitate.evaluation.outputs import OutputReader, Reader
@@ -49,7 +49,7 @@ def read_known(
     if known is None:
         return None
     if isinstance(known, str | os.PathLike):
-        from gravitate.evaluation.log_reader import read_log
+        from gravitate.evaluation.logs.reader import read_log
 
         path = Path(known).expanduser()
         if not path.exists() and log and path.resolve() == Path(log).expanduser().resolve():

@@ -40,11 +40,11 @@ class ColumnNames:
     (('g', (1,)), ('g[0]', ()))
     """
 
-    def __init__(self, variables: Sequence[str]) -> None:
+    def __init__(self, variables: Sequence[str], has_value: bool = True) -> None:
         self.variables = list(variables)
         self.value, self.error = self._unused("value"), self._unused("error")
         #: The columns that come before those of the outputs.
-        self.fixed = [*variables, self.value, self.error]
+        self.fixed = [*variables, self.value, self.error] if has_value else [*variables]
         self._taken = set(self.fixed)
         # A variable g[0] would share its column with an element of an array g.
         self._taken_for_arrays = self._taken | {split_indices(name)[0] for name in variables}

@@ -129,7 +129,7 @@ def _fill_firsts(keys: Keys, slots: Indices, firsts: Indices) -> bool:
     """Find the first row like each. Return whether all differ, and the archive has none."""
     table, all_new = np.zeros(2 * len(keys), np.intp), True  # It holds each row's index plus 1.
     for i in range(len(keys)):
-        at = np.intp(keys[i] % np.uint64(len(table)))
+        at = int(np.intp(keys[i] % np.uint64(len(table))))
         while table[at] and keys[table[at] - 1] != keys[i]:
             at = at + 1 if at + 1 < len(table) else 0
         table[at] = table[at] or i + 1

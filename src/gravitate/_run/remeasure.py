@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gravitate._base.outputs import Outputs
+from gravitate._base.outputs import Outputs, without_masks
 from gravitate._base.types import Array
 
 
@@ -37,7 +37,7 @@ def mean_outputs(repeats: Sequence[Outputs]) -> Outputs:
     """Return the means of numbers and arrays, and the last of anything else."""
     means = Outputs(repeats[-1])
     for name, value in repeats[-1].storable():
-        columns = [np.asarray(each[name]) for each in repeats if name in each]
+        columns = [np.asarray(without_masks(each[name])) for each in repeats if name in each]
         alike = all(c.shape == np.shape(value) and c.dtype.kind in "biuf" for c in columns)
         if alike:
             average = mean(np.array(columns, float))

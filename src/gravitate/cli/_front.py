@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from gravitate._api.plotting import plot_front
+from gravitate._base.columns import ColumnNames
 from gravitate._base.csv import safe_cell
-from gravitate._base.outputs import Outputs, element_names
+from gravitate._base.outputs import Outputs
 from gravitate._run.result import Front
 from gravitate.cli._outcome import counts, print_fields
 from gravitate.cli._shared import reader_may_leave
-from gravitate.evaluation.log import MAX_ELEMENTS
+from gravitate.evaluation.logs.writer import MAX_ELEMENTS
 
 
 def show_front(
@@ -56,18 +57,21 @@ def _table(
     front: Front, objectives: list[str], variables: list[str], most_elements: int
 ) -> list[list[object]]:
     """Return a header and a row for each point: objectives, variables, and the other outputs."""
-    outputs = [dict(_cells(Outputs(each), most_elements)) for each in front.outputs]
-    others = [*{name: None for each in outputs for name in each if name not in objectives}]
-    names = [name + "_" * (name in variables) for name in [*objectives, *others]]
-    table: list[list[object]] = [[*names[: len(objectives)], *variables, *names[len(objectives) :]]]
+    names = ColumnNames(variables, has_value=False)
+    first = [names.of_output(name)[0] for name in objectives]
+    outputs = [dict(_cells(Outputs(each), names, most_elements)) for each in front.outputs]
+    others = [*{name: None for each in outputs for name in each if name not in first}]
+    table: list[list[object]] = [[*first, *variables, *others]]
     for values, point, named in zip(front.fun.tolist(), front.x, outputs, strict=True):
         inputs = point.values() if isinstance(point, dict) else point.tolist()
         table.append([*values, *inputs, *(named.get(name, "") for name in others)])
     return table
 
 
-def _cells(outputs: Outputs, most_elements: int) -> Iterable[tuple[str, object]]:
+def _cells(
+    outputs: Outputs, names: ColumnNames, most_elements: int
+) -> Iterable[tuple[str, object]]:
     for name, value in outputs.storable():
         array = np.asarray(value)
         if not array.ndim or array.size <= most_elements:
-            yield from zip(element_names(name, array.shape), array.ravel().tolist(), strict=True)
+            yield from zip(names.of_output(name, array.shape), array.ravel().tolist(), strict=True)

@@ -18,13 +18,13 @@ from gravitate._run.known import Evaluations
 from gravitate._run.limits import Limits
 from gravitate._space.space import Space
 from gravitate._space.variables import Choice
-from gravitate.evaluation.log_cells import (
+from gravitate.evaluation.logs.cells import (
     read_empty_array,
     read_number,
     read_output,
 )
-from gravitate.evaluation.log_options import match_options
-from gravitate.evaluation.log_table import Element, LogTable
+from gravitate.evaluation.logs.options import match_options
+from gravitate.evaluation.logs.table import Element, LogTable
 
 #: So many cells with each decimal mark are examined to find which the file uses.
 _CELLS_FOR_MARK = 1000

@@ -23,8 +23,8 @@ from gravitate._base.grid import (
     workbook_grid,
 )
 from gravitate._base.text import decode, lines_of
-from gravitate.evaluation.log_cells import folded, plain, read_text
-from gravitate.evaluation.log_file import check_unclosed, is_own_header, read_records
+from gravitate.evaluation.logs.cells import folded, plain, read_text
+from gravitate.evaluation.logs.file import check_unclosed, is_own_header, read_records
 
 #: The header is looked for in so many lines, to choose the delimiter.
 _FIRST_LINES = 50

@@ -11,8 +11,8 @@ from gravitate._base.checks import warn
 from gravitate._base.columns import ColumnNames, variable_names
 from gravitate._base.types import Points
 from gravitate._space.space import Space
-from gravitate.evaluation.log_file import LogFile
-from gravitate.evaluation.log_rows import Row, RowMaker
+from gravitate.evaluation.logs.file import LogFile
+from gravitate.evaluation.logs.rows import Row, RowMaker
 from gravitate.evaluation.objective import Finished
 
 #: A longer array is a field or a signal, and would drown the rest. Limited ones are always logged.

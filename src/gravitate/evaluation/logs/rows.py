@@ -10,9 +10,9 @@ from gravitate._base.columns import split_indices
 from gravitate._base.outputs import Outputs
 from gravitate._base.types import Points
 from gravitate._space.variables import Choice, Variable
-from gravitate.evaluation.log_cells import write_empty_array, write_output, write_text
-from gravitate.evaluation.log_file import LogFile
-from gravitate.evaluation.log_options import option_labels
+from gravitate.evaluation.logs.cells import write_empty_array, write_output, write_text
+from gravitate.evaluation.logs.file import LogFile
+from gravitate.evaluation.logs.options import option_labels
 from gravitate.evaluation.objective import Finished
 from gravitate.evaluation.values import as_numbers
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from gravitate.evaluation.log_cells import folded, plain, read_number, read_text
+from gravitate.evaluation.logs.cells import folded, plain, read_number, read_text
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+(?=>)")
 

@@ -1,0 +1,1 @@
+"""The evaluation log: writing it, and reading it back."""
