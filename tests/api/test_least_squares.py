@@ -357,3 +357,12 @@ def test_wrong_residuals_are_named_at_once(fun, cause, on_error):
     with pytest.raises((TypeError, ValueError), match=cause):
         fitted(counted := Recorded(fun), x0=[1, 1, 1], on_error=on_error)
     assert len(counted.points) <= (6 if "length" in cause else 1)  # The first batch.
+
+
+def test_thousands_of_active_rows_count_as_the_one_that_they_repeat():
+    def fit(count):
+        rule = scipy.optimize.LinearConstraint(np.outer(np.arange(1, count + 1), [1, 1]), ub=0)
+        call = {"constraints": rule, "max_evals": 60, "seed": 1}
+        return least_squares(lambda x: x[[0, 1, 0, 1]] - [1, 2, 1.2, 2.1], [(-3, 3)] * 2, **call)
+
+    np.testing.assert_allclose(fit(5000).stderr, fit(1).stderr, rtol=1e-4)

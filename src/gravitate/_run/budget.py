@@ -5,6 +5,12 @@ from time import perf_counter
 
 from gravitate._base.checks import positive, whole
 
+#: When time is up, making points feasible may go on for this many seconds. So a quick batch is
+#: never cut short, and even a run with hardly any time evaluates something.
+_GRACE = 0.25
+#: A final batch gets `max_time` once more for that, and at least this many seconds.
+_LEAST_FINAL_TIME = 1.0
+
 
 def default_evals(dim: int) -> int:
     return min(max(2_000 * dim, 10_000), 200_000)
@@ -25,10 +31,23 @@ class Budget:
         self._start = now - elapsed
         self.deadline = self._start + (self.max_time or math.inf)
         self._marks = [(now, spent)] * 2
+        self._cutoff: float | None = None
 
     @property
     def elapsed(self) -> float:
         return perf_counter() - self._start
+
+    def time_left(self, is_final: bool = False) -> float:
+        """Return the seconds for which points may still be made feasible."""
+        if self.max_time is None:
+            return math.inf
+        now = perf_counter()
+        if self._cutoff is None and now >= self.deadline:
+            self._cutoff = now + _GRACE
+        cutoff = self.deadline + _GRACE if self._cutoff is None else self._cutoff
+        if is_final:
+            cutoff += max(self.max_time, _LEAST_FINAL_TIME)
+        return cutoff - now
 
     def estimate(self, spent: int) -> int:
         """Return the evaluations that will fit in `max_time`, at the recent pace."""

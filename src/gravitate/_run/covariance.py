@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from gravitate._base.types import Array, Mask
+from gravitate._base.types import Array, Indices, Mask
 
 #: A direction is decided if the slope along it is this many times its error. Above the second it
 #: is known roughly, which counts for the parameters that have only a small part in it.
@@ -33,14 +33,26 @@ class Uncertainty(NamedTuple):
 def analyse(factor: Array, errors: Array, walls: Walls) -> Uncertainty:
     """`factor` is the Jacobian's triangular factor; `errors` has each column's, as a norm."""
     held = np.vstack(walls)
-    found = _within(factor, errors, held)
-    for index in reversed(range(len(walls.equalities), len(held))):
+    kept = _first_independent(held / errors) if len(held) > len(errors) else np.arange(len(held))
+    held, found = held[kept], _within(factor, errors, held[kept])
+    for index in reversed(np.flatnonzero(kept >= len(walls.equalities))):
         # The fit may only have drifted there, along a direction that the data do not decide.
         fewer = np.delete(held, index, axis=0)
         without = _within(factor, errors, fewer)
         if without.rank <= found.rank:
             held, found = fewer, without
     return found
+
+
+def _first_independent(normals: Array) -> Indices:
+    """Return the rows that are no mix of earlier ones. There may be thousands of the others."""
+    rest = normals / np.fmax(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+    kept: list[int] = []
+    while (is_new := np.linalg.norm(rest, axis=1) > 1e-9).any():
+        kept.append(first := int(is_new.argmax()))
+        direction = rest[first] / np.linalg.norm(rest[first])
+        rest = rest - np.outer(rest @ direction, direction)
+    return np.array(kept, np.intp)
 
 
 def _within(factor: Array, errors: Array, normals: Array) -> Uncertainty:

@@ -1,6 +1,7 @@
 """The calls to the method: what it is asked for, what it is told, and the budget that it sees."""
 
 import math
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -18,10 +19,10 @@ from gravitate._run.judge import Judge
 from gravitate._run.ledger import Batch, Ledger
 from gravitate._run.repeats import with_repeats
 from gravitate._run.roaming import next_window
-from gravitate._run.screen import Screen
 from gravitate._run.stopping import Stopping
 from gravitate._space.constraints import Constraint
 from gravitate._space.projection import Projection
+from gravitate._space.screen import Screen
 from gravitate._space.space import Space
 from gravitate.methods._auto.view import Informed, View
 from gravitate.methods._swarm import Swarm
@@ -37,7 +38,9 @@ class Pilot:
         stopping: Stopping,
         job: Job,
         seed: int,
+        listed: Array | None,
     ) -> None:
+        self._listed = listed
         self._method, self._space, self._constraints = method, space, constraints
         self._judge, self._stopping, self._job, self._seed = judge, stopping, job, seed
         self._is_structured = bool(constraints or judge.limits.ends or space.grid.any())
@@ -60,18 +63,21 @@ class Pilot:
     def adopt(self, ledger: Ledger) -> None:
         """Fit the box, and what `auto` sees, to these accounts."""
         search, space, constraints = self.search, self._space, self._constraints
+        listed = self._listed if ledger.window is None else None
+        time_left = partial(self._time_left, ledger)
         if isinstance(search, View):
             space.frame(ledger.window)
+            search.time_left = time_left
             search.grid, search.stale = space.grid, ledger.stale
             search.workers = ledger.pending.workers
             if constraints:
-                search.constraints = Projection(constraints, space)
+                search.constraints = Projection(constraints, space, time_left, listed)
             if not search.noisy:
                 ledger.archive = ledger.archive or Archive.for_space(space.size)
-                search.known = Coverage(ledger, space, constraints, self._seed)
+                search.known = Coverage(ledger, space, constraints, self._seed, time_left, listed)
             show_limits(search, ledger)
             self._job.brief(search, space)
-        self.screen = Screen(constraints, space, exact=isinstance(search, View))
+        self.screen = Screen(constraints, space, isinstance(search, View), time_left, listed)
 
     def propose(self, ledger: Ledger) -> Array | None:
         """Return rows, or None while `auto` gives all its points one by one."""
@@ -137,6 +143,10 @@ class Pilot:
         search.budget = self._stopping.planned(ledger, search.spent, total)
         if isinstance(search, View) and search.budget > planned:
             cast("Informed", self.state).extend(planned, search)
+
+    def _time_left(self, ledger: Ledger) -> float:
+        """Return the seconds left for making points feasible."""
+        return self._stopping.budget.time_left(is_final=bool(ledger.ended))
 
     def _whole_scores(self, ledger: Ledger, batch: Batch, scores: Array) -> Array:
         """Return a score for each proposed point, or none if the budget held some back."""

@@ -15,6 +15,7 @@ from gravitate._base.seeds import read_seed
 from gravitate._base.types import Array, Indices, PointsLike, Seed
 from gravitate._run.archive import DISCRETE_SIZE, digests
 from gravitate._run.budget import Budget
+from gravitate._run.coverage import Coverage
 from gravitate._run.informant import show_best
 from gravitate._run.job import Job, NoisyJob
 from gravitate._run.judge import Judge
@@ -23,12 +24,14 @@ from gravitate._run.limits import Limits, LimitsLike
 from gravitate._run.pilot import Pilot
 from gravitate._run.repeats import leave_out_repeats, with_repeats
 from gravitate._run.result import Result, Status
-from gravitate._run.screen import violations
 from gravitate._run.stopping import CALLED_OFF, OUT_OF_TIME, Stopping
 from gravitate._run.summary import summarise
 from gravitate._space.bounds import BoundsLike, read_bounds
 from gravitate._space.constraints import ConstraintsLike, read_constraints
 from gravitate._space.contradiction import least_violating
+from gravitate._space.feasibility import violations
+from gravitate._space.feasible_window import feasible_window
+from gravitate._space.linear_system import list_points
 from gravitate._space.space import Space
 from gravitate.methods._auto.fitting import needs_residuals
 from gravitate.methods._auto.view import Informed, View
@@ -79,15 +82,21 @@ class Run:
         self.stopping = Stopping(self.budget, space, job, patience, tol, max_batches)
         check_memory(f"{type(self.method).__name__} in {dim} dimensions", self.method.memory(dim))
         self.judge = Judge(self.limits, self.sign, self.target)
-        self.ledger = Ledger(window=space.first_window)
+        self._listed = listed = list_points(self.constraints, space)
+        window = space.first_window
+        if self.constraints and isinstance(self.method, methods.Auto):
+            window = feasible_window(self.constraints, space, listed, self.budget.time_left)
+            space.frame(window)
+        self.ledger = Ledger(window=window)
         self.pilot = Pilot(
-            self.method, space, self.constraints, self.judge, self.stopping, job, self.seed
+            self.method, space, self.constraints, self.judge, self.stopping, job, self.seed, listed
         )
         self.pilot.start(self.ledger)
         self.search = self.pilot.search
         self.stopped_by_callback = False
         self._contradictory = False
-        if (row := least_violating(self.constraints, space)) is not None:
+        row = least_violating(self.constraints, space, listed, self.budget.time_left)
+        if row is not None:
             self._contradictory = True
             self.judge.note_infeasible(
                 self.ledger, row[None], *violations(self.constraints, row[None])
@@ -272,8 +281,10 @@ class Run:
         if ledger.archive is None and ledger.known is not None:
             ledger.proposed += max(min(ledger.skipped + skipped - ledger.known.count, skipped), 0)
             ledger.skipped += skipped
-        elif self.constraints and self.space.size > DISCRETE_SIZE:
+        elif self.constraints and self.space.size > DISCRETE_SIZE and self._listed is None:
             ledger.repaired += skipped
+        elif self.constraints and isinstance(self.search, View) and self.search.known:
+            cast("Coverage", self.search.known).scan()
         self.pilot.plan(ledger)
 
     def improve(self, best: Best, later_by: int = 0) -> None:

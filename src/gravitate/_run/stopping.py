@@ -86,9 +86,10 @@ class Stopping:
     def covers_space(self, ledger: Ledger) -> bool:
         """Whether every point of a finite space is evaluated, promised or infeasible."""
         archive, size = ledger.archive, self._space.size
-        if archive is None or size > len(archive.keys):
+        if archive is None:
             return False
-        return max(_count_tried(ledger) + ledger.promised, archive.scanned) >= size
+        is_counted = size <= len(archive.keys) and _count_tried(ledger) + ledger.promised >= size
+        return is_counted or archive.scanned >= size
 
     def is_out_of_time(self, ledger: Ledger) -> bool:
         """Something is always evaluated first."""

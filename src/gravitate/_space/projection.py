@@ -1,44 +1,68 @@
-"""The nearest point that meets the constraints. Only `auto` uses it."""
+"""The nearest point that meets the constraints."""
 
 from dataclasses import replace
-from functools import reduce
-from operator import add
+from functools import cached_property
 
 import numpy as np
 
+from gravitate._base.milp import TimeLeft, no_time_limit
 from gravitate._base.ranges import UNDEFINED, Ranges, excess
-from gravitate._base.types import Array
-from gravitate._space.constraints import Constraint
+from gravitate._base.types import Array, Indices, Mask
+from gravitate._space.feasibility import Constraint
+from gravitate._space.linearisation import Linearisation
 from gravitate._space.space import Space
-from gravitate.methods._auto.subproblem import Subproblem
+from gravitate._space.tolerance import ROUNDING
+from gravitate.methods._auto.subproblem import Subproblem, row_lengths
 
-#: Lengths are shares of each variable's range. An inequality is aimed at from this far inside, so
-#: that it holds exactly after rounding.
+#: An inequality is aimed at from inside by this share of its terms, so that it holds exactly after
+#: rounding.
 _MARGIN = 1e-12
-_DIFFERENCES, _DAMPING = (1e-6, 1e-4, 1e-3, 1e-2), 1e-3
-_MAX_NEWTON_STEPS, _MAX_HALVINGS = 30, 6
+_DAMPING = 1e-3
+_MAX_HALVINGS = 6
+#: After this many Newton steps, each has to leave no more than this share of the violation. From
+#: far away in a wide box, many steps of that kind are needed.
+_USUAL_STEPS = 30
+_STEADY = 0.6
+_MAX_STEPS = 200
 #: A step that leaves more than this share of the violation is closing in on an infeasible point.
 _CREEP = 0.97
 #: Equalities are met to this share of their tolerance if they can be, for the sake of differences.
 _GOAL = 1e-5
+#: A violation of less than this share of the box is magnified, to stand clear of DAQP's tolerance.
+_SMALL_GAP = 1e-6
+#: A row is lopsided if one variable moves it this many times as much as another.
+_LOPSIDED = 1e5
+#: The rows that are remembered hold at most this many numbers.
+_MAX_REMEMBERED = 100_000
 
+#: A pair (a, b), which asks for a point y with a y >= b.
 Beyond = tuple[Array, float] | None
 
 
 class Projection:
-    """Newton's method in the unit cube. Each step is the shortest that meets the linearised
-    constraints and keeps whole numbers whole, so linear ones take a single step.
+    """Newton's method, with lengths measured in the unit cube.
+
+    Each step is the shortest that meets the linearised constraints and keeps whole numbers whole,
+    so linear ones take a single step. If all the feasible points are `listed`, none is needed.
     """
 
-    def __init__(self, constraints: list[Constraint], space: Space) -> None:
-        self._constraints, self._space = constraints, space
-        self._ranges: Ranges | None = None
-        self._steps: dict[int, float] = {}
+    def __init__(
+        self,
+        constraints: list[Constraint],
+        space: Space,
+        time_left: TimeLeft = no_time_limit,
+        listed: Array | None = None,
+    ) -> None:
+        self._constraints, self._space, self._time_left = constraints, space, time_left
+        self._model = Linearisation([each.until(time_left) for each in constraints], space)
+        self._is_linear = all(each.is_linear for each in constraints)
+        self._listed = listed if self._is_linear else None
+        self._remembered: dict[bytes, tuple[Array, bool]] = {}
 
     def linearise(self, x: Array) -> tuple[Array, Array, Ranges]:
         row = self._space.decode(x[None])[0]
-        values, ranges = self._values(row)
-        return values, self._jacobian(row), ranges
+        values, ranges = self._model.values(row)
+        return values, self._model.jacobian(row), ranges
 
     def nearest(self, x: Array, beyond: Beyond = None) -> Array | None:
         row, feasible = self.approach_row(self._space.decode(x[None])[0], beyond)
@@ -51,40 +75,80 @@ class Projection:
 
     def approach_row(self, row: Array, beyond: Beyond = None) -> tuple[Array, bool]:
         """Return the last row reached, and whether it is feasible."""
-        values, ranges = self._values(row)
-        for count in range(_MAX_NEWTON_STEPS):
+        if self._time_left() <= 0:
+            return row, False
+        if not self._space.grid.all():
+            return self._newton(row, beyond)
+        # Among whole numbers, a search that has stalled asks for the same neighbours many times.
+        key = (row if beyond is None else np.hstack([row, *beyond])).tobytes()
+        if key not in self._remembered:
+            if len(self._remembered) * len(row) > _MAX_REMEMBERED:
+                self._remembered.clear()
+            self._remembered[key] = self._newton(row.copy(), beyond)
+        reached, is_feasible = self._remembered[key]
+        return row if np.array_equal(reached, row) else reached.copy(), is_feasible
+
+    def _newton(self, row: Array, beyond: Beyond) -> tuple[Array, bool]:
+        model = self._model
+        values, ranges = model.values(row)
+        is_beyond = beyond is None
+        for count in range(_MAX_STEPS):
             outside = excess(values, ranges.low, ranges.high)
-            if (count or beyond is None) and np.all(outside <= _GOAL * ranges.tolerance):
+            is_met = outside <= _GOAL * ranges.tolerance
+            if is_beyond and is_met.all():
                 return row, True
-            if outside.max(initial=0) >= UNDEFINED:
-                return row, False
-            jacobian = self._jacobian(row)
-            lengths = np.linalg.norm(jacobian, axis=1)
-            if np.all(lengths[outside > 0] == 0) and beyond is None:
+            if self._listed is not None:
+                return self._nearest_listed(row, beyond)
+            if outside.max(initial=0) >= UNDEFINED or self._time_left() <= 0:
                 break
-            settled = (lengths == 0) & (outside <= ranges.tolerance)
-            values = np.where(settled, values.clip(ranges.low, ranges.high), values)
+            jacobian = model.jacobian(row)
+            # An equality that no real variable moves cannot be met any more closely than it is.
+            is_fixed = ~jacobian[:, self._space.grid == 0].any(axis=1)
+            is_met |= is_fixed & (outside <= ranges.tolerance)
+            lengths = row_lengths(jacobian)
+            if is_beyond and np.all(is_met | (lengths == 0)):
+                break
             lengths[lengths == 0] = 1
-            step = self._step(row, values, jacobian, lengths, ranges, beyond)
-            if step is None:
+            problem = self._problem(row, values, jacobian, lengths, ranges, beyond)
+            if (step := self._step(row, problem, beyond)) is None:
                 break
+            distance = (outside / lengths).sum() if is_beyond else np.inf
             for _ in range(_MAX_HALVINGS):
                 moved = self._move(row, step)
-                there = self._values(moved)[0]
-                left = excess(there, ranges.low, ranges.high)
-                if (beyond and not count) or (left / lengths).sum() < (outside / lengths).sum():
+                there = model.values(moved)[0]
+                left = (excess(there, ranges.low, ranges.high) / lengths).sum()
+                if left < distance:
                     break
-                if not ranges.broken(values).any():
+                if model.is_feasible(row, values):
                     return row, True
+                if self._space.grid.all():  # A whole step cannot be halved.
+                    return row, False
                 step = np.where(self._space.grid, step, step / 2)
             else:
                 break
-            row, values = moved, there
-            if count > 2 and (left / lengths).sum() > _CREEP * (outside / lengths).sum():
+            row, values, is_beyond = moved, there, True
+            if count > 2 and left > (_CREEP if count < _USUAL_STEPS else _STEADY) * distance:
                 break
-        return row, not ranges.broken(values).any() and (count > 0 or beyond is None)
+        return row, is_beyond and model.is_feasible(row, values)
 
-    def _step(
+    def _nearest_listed(self, row: Array, beyond: Beyond) -> tuple[Array, bool]:
+        assert self._listed is not None
+        points, squares = self._listed_coordinates
+        distances = squares - 2 * (points @ self._space.encode(row[None])[0])
+        if beyond is not None:
+            distances[points @ beyond[0] < beyond[1]] = np.inf
+        if distances.min(initial=np.inf) == np.inf:
+            return row, False
+        return self._listed[distances.argmin()].copy(), True
+
+    @cached_property
+    def _listed_coordinates(self) -> tuple[Array, Array]:
+        """Return the coordinates of the listed points, and their squared lengths."""
+        assert self._listed is not None
+        points = self._space.encode(self._listed)
+        return points, row_lengths(points) ** 2
+
+    def _problem(
         self,
         row: Array,
         values: Array,
@@ -92,111 +156,145 @@ class Projection:
         lengths: Array,
         ranges: Ranges,
         beyond: Beyond,
-    ) -> Array | None:
+    ) -> Subproblem:
+        """Return the problem of the shortest step, with rows of length 1."""
         space, dim = self._space, jacobian.shape[1]
-        x, grid = space.encode(row[None])[0], space.grid
-        rows = jacobian / lengths[:, None]
+        rows, tolerance = jacobian / lengths[:, None], ranges.tolerance / lengths
         low, high = (ranges.low - values) / lengths, (ranges.high - values) / lengths
         if beyond:
-            rows = np.vstack([rows, beyond[0]])
-            low, high = np.append(low, beyond[1] - beyond[0] @ x), np.append(high, np.inf)
-        lower, upper = (np.where(space.unordered, 0, end - x) for end in (grid / 2, 1 - grid / 2))
-        problem = Subproblem(np.eye(dim), np.zeros(dim), rows, low, high, lower, upper)
-        found = problem.solve_on(grid, thorough=False)
-        if found is not None:
-            return _with_margin(problem.holding(grid > 0, found.step), found.step)
-        if beyond or all(each.matrix is not None for each in self._constraints):
-            return None
+            rows, tolerance = np.vstack([rows, beyond[0]]), np.append(tolerance, 0)
+            low = np.append(low, beyond[1] - beyond[0] @ space.encode(row[None])[0])
+            high = np.append(high, np.inf)
+        lower, upper = (
+            np.where(space.unordered, 0, space.step_between(row, end))
+            for end in (space.low, space.high)
+        )
+        return Subproblem(
+            np.eye(dim), np.zeros(dim), rows, low, high, lower, upper, tolerance, self._time_left
+        )
+
+    def _step(self, row: Array, problem: Subproblem, beyond: Beyond) -> Array | None:
+        grid = self._space.grid
+        gaps = np.clip(0, problem.low, problem.high)
+        gap = abs(gaps).max(initial=0)
+        zoom = np.full(len(grid), gap / _SMALL_GAP if 0 < gap < _SMALL_GAP else 1.0)
+        step = self._shortest(row, problem, zoom)
+        if step is None and (even := _even_units(problem.rows)) is not None:
+            step = self._shortest(row, problem, even * zoom)
+        if step is not None or beyond or self._is_linear:
+            return step
         # Far from the constraints their tangents may not meet in the box: least squares, then.
-        gaps = np.clip(0, low, high)
-        broken = rows * (gaps != 0)[:, None]
-        hessian = broken.T @ broken + _DAMPING * np.eye(dim)
-        relaxed = Subproblem(
-            hessian, -gaps @ broken, rows, np.fmin(low, 0), np.fmax(high, 0), lower, upper
+        broken = problem.rows * (gaps != 0)[:, None]
+        relaxed = replace(
+            problem,
+            hessian=broken.T @ broken + _DAMPING * problem.hessian,
+            gradient=-gaps @ broken,
+            low=np.fmin(problem.low, 0),
+            high=np.fmax(problem.high, 0),
         )
         found = relaxed.solve_on(grid, thorough=False)
         return None if found is None else found.step
 
-    def _move(self, row: Array, step: Array) -> Array:
-        """A variable that does not move keeps its bits, and one that reaches a bound is on it."""
+    def _shortest(self, row: Array, problem: Subproblem, units: Array) -> Array | None:
+        """Return the step that is shortest when each coordinate is measured in these units."""
         space = self._space
-        x = space.encode(row[None])[0] + step
-        moved, free = space.decode(x[None])[0], space.free
-        moved[free] = np.where(step == 0, row[free], moved[free])
-        moved[free] = np.where(x < _MARGIN / 100, space.low[free], moved[free])
-        moved[free] = np.where(x > 1 - _MARGIN / 100, space.high[free], moved[free])
+        scaled = replace(
+            problem,
+            rows=problem.rows * units,
+            lower=problem.lower / units,
+            upper=problem.upper / units,
+        )
+        found = scaled.solve_on(space.grid / units, thorough=False)
+        if found is None:
+            return None
+        step = found.step * units
+        if space.grid.all() or np.all(problem.low == problem.high):  # No margin is possible.
+            return step
+        margins = abs(problem.rows) @ self._rounding(row, step)
+        return _with_margin(scaled.holding(space.grid > 0, found.step), found.step, margins) * units
+
+    def _rounding(self, row: Array, step: Array) -> Array:
+        """Return a generous bound on each coordinate's rounding error after this step."""
+        space = self._space
+        target = space.moved(row, step)
+        sizes = abs(target[space.free]) / space.stretch_at(target)
+        coordinates = space.encode(target[None])[0]
+        bound: Array = _MARGIN * np.fmin(sizes + abs(step), 1) + ROUNDING * (sizes + coordinates)
+        return bound
+
+    def _move(self, row: Array, step: Array) -> Array:
+        """Take a step. A variable that reaches a bound, to rounding, is put on it."""
+        space, free = self._space, self._space.free
+        moved = space.moved(row, step)
+        for end in (space.low, space.high):
+            is_reached = abs(space.step_between(moved, end)) <= _MARGIN / 100 * abs(step)
+            moved[free] = np.where(is_reached, end[free], moved[free])
         return self._pin(moved)
 
     def _pin(self, row: Array) -> Array:
-        """A linear row with one real variable is a bound on it, which a switch may shut to a point.
+        """Put each real variable exactly within the linear rows that have no other real one.
 
-        No margin fits there, so the variable is put on it exactly.
+        Such a row is a bound, which a switch may shut to a point. No margin fits there.
         """
-        real = np.zeros(len(row), bool)
-        real[self._space.free] = self._space.grid == 0
-        for each in self._constraints:
-            if each.matrix is not None:
-                single = np.count_nonzero(each.matrix[:, real], axis=1) == 1
-                broken = each.ranges(len(single)).broken(each.function(row[None])[0]) > 0
-                for i in np.flatnonzero(single & broken):
-                    (d,) = np.flatnonzero(real & (each.matrix[i] != 0))
-                    rest = each.matrix[i] @ np.where(real, 0, row)
-                    ends = np.sort([each.low[i] - rest, each.high[i] - rest] / each.matrix[i, d])
-                    row[d] = np.clip(row[d], *ends)
+        for matrix, low, high, columns in self._bounding_rows:
+            own = matrix[np.arange(len(matrix)), columns]
+            others = np.where(self._is_real, 0, row)
+            rest = matrix @ others
+            values = rest + own * row[columns]
+            broken = (values < low) | (values > high)
+            ends = np.sort([(low - rest) / own, (high - rest) / own], axis=0)
+            np.maximum.at(row, columns[broken], ends[0, broken])
+            np.minimum.at(row, columns[broken], ends[1, broken])
         return row.clip(self._space.low, self._space.high)
 
-    def _values(self, row: Array) -> tuple[Array, Ranges]:
-        parts = [each.function(row[None])[0] for each in self._constraints]
-        if self._ranges is None:
-            pairs = zip(self._constraints, parts, strict=True)
-            self._ranges = reduce(add, (each.ranges(len(part)) for each, part in pairs))
-        return np.concatenate(parts), self._ranges
+    @cached_property
+    def _is_real(self) -> Mask:
+        real = np.zeros(len(self._space.low), bool)
+        real[self._space.free] = self._space.grid == 0
+        return real
 
-    def _jacobian(self, row: Array) -> Array:
-        space = self._space
-        blocks = [
-            self._differences(each, row)
-            if each.matrix is None
-            else each.matrix[:, space.free] * space.stretch_at(row)
-            for each in self._constraints
-        ]
-        jacobian: Array = np.vstack(blocks)
-        return np.where(np.isfinite(jacobian) & ~space.unordered, jacobian, 0)
-
-    def _differences(self, constraint: Constraint, row: Array) -> Array:
-        """Take the finest step whose slopes agree with the next, as values may have few digits."""
-        key = id(constraint)
-        if key not in self._steps:
-            space = self._space  # A fixed point, so that a resumed run chooses the same.
-            probe = space.decode(np.random.default_rng(0).uniform(0.1, 0.9, (1, len(space.free))))
-            slopes = [self._slopes(constraint, probe[0], step) for step in _DIFFERENCES]
-            self._steps[key] = _DIFFERENCES[-1]
-            for step, fine, coarse in zip(_DIFFERENCES, slopes, slopes[1:], strict=False):
-                sizes = np.fmax(abs(coarse), abs(slopes[-1])).max(axis=1, keepdims=True)
-                with np.errstate(invalid="ignore"):
-                    if not np.any(abs(fine - coarse) > 0.01 * sizes):
-                        self._steps[key] = step
-                        break
-        return self._slopes(constraint, row, self._steps[key])
-
-    def _slopes(self, constraint: Constraint, row: Array, step: float) -> Array:
-        """Central differences, within the box. A whole number steps to its neighbours."""
-        space = self._space
-        x, grid = space.encode(row[None])[0], space.grid
-        nudges = np.diag(np.where(grid, grid, step))
-        ahead, behind = ((x + way * nudges).clip(grid / 2, 1 - grid / 2) for way in (1, -1))
-        values = constraint.function(space.decode(np.vstack([ahead, behind])))
-        with np.errstate(all="ignore"):
-            slopes: Array = (values[: len(x)] - values[len(x) :]).T / (ahead - behind).diagonal()
-        return slopes
+    @cached_property
+    def _bounding_rows(self) -> list[tuple[Array, Array, Array, Indices]]:
+        """Return the linear rows that have one real variable, their limits, and that variable."""
+        found = []
+        for each in self._constraints:
+            if each.matrix is not None:
+                involved = (each.matrix != 0) & self._is_real
+                single = involved.sum(axis=1) == 1
+                if single.any():
+                    columns = involved[single].argmax(axis=1)
+                    found.append(
+                        (each.matrix[single], each.low[single], each.high[single], columns)
+                    )
+        return found
 
 
-def _with_margin(problem: Subproblem, step: Array) -> Array:
+def _even_units(rows: Array) -> Array | None:
+    """Return units in which all variables move the rows about equally, unless they do already.
+
+    Beside a variable with a far wider range, the solver would not see the others.
+    """
+    sizes = abs(rows)
+    units = np.ones(rows.shape[1])
+    is_used = sizes.any(axis=0)
+    if not is_used.any():
+        return None
+    for _ in range(4):
+        scaled = sizes * units
+        scaled /= np.fmax(scaled.max(axis=1, keepdims=True), 1e-150)
+        least = np.where(scaled > 0, scaled, np.inf).min(axis=0)
+        units[is_used] /= np.sqrt(least * np.fmax(scaled.max(axis=0), 1e-150))[is_used]
+    units /= units[is_used].max()
+    units[~is_used] = 1
+    return units if units.min() < 1 / _LOPSIDED else None
+
+
+def _with_margin(problem: Subproblem, step: Array, margins: Array) -> Array:
     """Return a step that ends inside the inequalities, where they leave room for that."""
-    movable = np.count_nonzero(problem.rows[:, problem.lower < problem.upper], axis=1)
-    margin = np.fmin(_MARGIN, (problem.high - problem.low) / 2)
+    movable = (problem.rows != 0) @ (problem.lower < problem.upper).astype(float)
+    margins = np.fmin(margins, (problem.high - problem.low) / 2)
     for least in (1, 2):
-        inset = margin * (movable >= least)
+        inset = margins * (movable >= least)
         found = replace(problem, low=problem.low + inset, high=problem.high - inset).solve()
         if found is not None and not np.any(
             excess(problem.rows @ found.step, problem.low + inset / 2, problem.high - inset / 2)

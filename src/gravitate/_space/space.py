@@ -121,6 +121,19 @@ class Space:
         stretch: Array = self._scale * np.where(self.log, row, 1)[self.free]
         return stretch
 
+    def moved(self, row: Array, step: Array) -> Array:
+        """Return the row after a step in coordinates. Unlike `decode`, it keeps all its digits."""
+        change = np.zeros(len(row))
+        change[self.free] = step * self._scale
+        moved = np.where(self.log, row * np.exp(change * self.log), row + change)
+        within: Array = np.where(self.discrete, np.rint(moved), moved).clip(self.low, self.high)
+        return within
+
+    def step_between(self, start: Array, end: Array) -> Array:
+        """Return the step in coordinates from one row to another."""
+        step: Array = (self._straighten(end) - self._straighten(start))[self.free] / self._scale
+        return step
+
     def origin(self) -> Array:
         """Return the coordinates of 0, which may lie outside the box: NaN on a log scale."""
         return np.where(self.log[self.free], np.nan, -self._offset / self._scale)

@@ -50,7 +50,7 @@ def save(run: Run, path: Path, objective: str | None = None) -> None:
 def _constraint_values(run: Run) -> Array | None:
     """The values at the best point stand in for the constraints' code."""
     row = run.ledger.best.row
-    functions = [each.function for each in run.constraints if each.matrix is None]
+    functions = [each.function for each in run.constraints if not each.is_linear]
     if row is not None and functions:
         with suppress(Exception):  # A constraint's own error may be why the run is being saved.
             return np.hstack([function(row[None]) for function in functions])

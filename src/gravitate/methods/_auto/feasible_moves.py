@@ -43,6 +43,10 @@ def _open_cone(equalities: Array, walls: Array) -> tuple[Array, Array, Array]:
     with walls w <= -1. Walls that leave no room between them count as equalities.
     """
     while True:
+        if (
+            len(equalities) > walls.shape[1]
+        ):  # `null_space` takes memory for the square of the rows.
+            equalities = np.asarray(np.linalg.qr(equalities, mode="r"))
         basis = null_space(equalities, _NEGLIGIBLE) if equalities.size else np.eye(walls.shape[1])
         lengths = np.linalg.norm(walls @ basis, axis=1)
         walls, lengths = walls[lengths > _NEGLIGIBLE], lengths[lengths > _NEGLIGIBLE]

@@ -199,38 +199,46 @@ class TrustRegion:
         low, high = self.ranges.low - values, self.ranges.high - values
         lower, upper = np.fmax(least - here.x, -radius), np.fmin(most - here.x, radius)
         problem = Subproblem(self.hessian, self.gradient, self.jacobian, low, high, lower, upper)
+        problem = replace(problem, tolerance=self.ranges.tolerance, time_left=view.time_left)
         if keep_whole is not None:
             problem = problem.holding(grid > 0, keep_whole)
-        return problem.solve_on(grid, thorough=True) or self._elastic(
-            problem, len(here.limited), grid
-        )
+        return problem.solve_on(grid, thorough=True) or self._elastic(problem, grid)
 
-    def _elastic(self, problem: Subproblem, count: int, grid: Array) -> Solution | None:
+    def _elastic(self, problem: Subproblem, grid: Array) -> Solution | None:
         """Where the linearised limits cannot hold, let each that is broken stay so in part, at a
         price (Eq. 18.12).
         """
         gaps = np.clip(0, problem.low, problem.high)
         lengths = np.linalg.norm(problem.rows, axis=1)
-        broken = np.flatnonzero(gaps)
-        distances = abs(gaps[broken]) / np.where(lengths, lengths, np.inf)[broken]
-        prices = tuning.ELASTIC_PRICE * max(
+        # A limit that no step can move stays as it is.
+        low = np.where(lengths, problem.low, np.fmin(problem.low, 0))
+        high = np.where(lengths, problem.high, np.fmax(problem.high, 0))
+        broken = np.flatnonzero((gaps != 0) & (lengths > 0))
+        distances = abs(gaps[broken]) / lengths[broken]
+        price = tuning.ELASTIC_PRICE * max(
             self._unit(), self.hessian.diagonal().max() * self.radius
         )
-        # Each slack is a length, and a limit that cannot be moved keeps all of its own.
-        spans = np.where(distances, distances, 1)
-        columns = np.zeros((len(gaps), len(broken)))
-        columns[broken, np.arange(len(broken))] = gaps[broken] / spans
+        # Each slack is a length. Of very many limits, those that are about as far away share one.
+        count = min(len(broken), max(tuning.MAX_SLACK_ENTRIES // max(len(gaps), 1), 1))
+        slacks = np.arange(len(broken))
+        if count < len(broken):
+            slacks[np.argsort(distances, kind="stable")] = slacks * count // len(broken)
+        spans = np.zeros(count)
+        np.maximum.at(spans, slacks, distances)
+        columns = np.zeros((len(gaps), count))
+        columns[broken, slacks] = gaps[broken] / spans[slacks]
+        weights = np.bincount(slacks, distances, count) / spans
         elastic = replace(
             problem,
-            hessian=block_diag(
-                problem.hessian, np.eye(len(broken)) * prices / tuning.ELASTIC_PRICE
-            ),
-            gradient=np.append(problem.gradient, prices * (distances > 0)),
+            hessian=block_diag(problem.hessian, np.diag(weights * price / tuning.ELASTIC_PRICE)),
+            gradient=np.append(problem.gradient, weights * price),
             rows=np.hstack([problem.rows, columns]),
-            lower=np.append(problem.lower, np.zeros(len(broken))),
+            low=low,
+            high=high,
+            lower=np.append(problem.lower, np.zeros(count)),
             upper=np.append(problem.upper, spans * (1 + 1e-9)),
         )
-        found = elastic.solve_on(np.append(grid, np.zeros(len(broken))), thorough=True)
+        found = elastic.solve_on(np.append(grid, np.zeros(count)), thorough=True)
         return None if found is None else Solution(found.step[: len(grid)], found.multipliers)
 
 

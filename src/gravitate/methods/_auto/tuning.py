@@ -131,6 +131,8 @@ WEIGHT = 1.5
 #: Against the objective's slope: the price of a limit that cannot hold, which puts feasibility
 #: first, and the least weight of any, so that none is broken for free.
 ELASTIC_PRICE, LEAST_WEIGHT = 100, 0.05
+#: The slacks of such limits take at most this many matrix entries, so that memory stays linear.
+MAX_SLACK_ENTRIES = 250_000
 #: The share of a weight that outlives its multiplier, so that the merit function does not cycle.
 WEIGHT_MEMORY = 0.3
 #: The curvature that whole numbers start with, against that of real ones.

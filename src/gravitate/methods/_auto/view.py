@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravitate._base.jacobian import MAX_SMALL_JACOBIAN
+from gravitate._base.milp import TimeLeft, no_time_limit
 from gravitate._base.ranges import Ranges, no_ranges
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Mask
@@ -100,6 +101,8 @@ class View(Search):
     grid: Array
     unordered: Mask
     constraints: Constraints | None = None
+    #: Returns the seconds for which the search for a feasible step may go on.
+    time_left: TimeLeft = no_time_limit
     #: The ranges of the limited outputs, and each one's usual distance from its range.
     limits: Ranges = field(default_factory=no_ranges)
     scale: Array = field(default_factory=lambda: np.empty(0))
