@@ -361,7 +361,7 @@ def test_wrong_residuals_are_named_at_once(fun, cause, on_error):
 
 def test_thousands_of_active_rows_count_as_the_one_that_they_repeat():
     def fit(count):
-        rule = scipy.optimize.LinearConstraint(np.outer(np.arange(1, count + 1), [1, 1]), ub=0)
+        rule = optimize.LinearConstraint(np.outer(np.arange(1, count + 1), [1, 1]), ub=0)
         call = {"constraints": rule, "max_evals": 60, "seed": 1}
         return least_squares(lambda x: x[[0, 1, 0, 1]] - [1, 2, 1.2, 2.1], [(-3, 3)] * 2, **call)
 
