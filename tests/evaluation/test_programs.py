@@ -179,6 +179,15 @@ def test_limits_on_a_programs_outputs(cli):
     assert "give --objective" in cli("run --var a=0:4 --max-evals 3 --", *program).err
 
 
+def test_an_output_too_large_for_a_float(cli):
+    huge = 12 * 10**399
+    program = shell(f"""echo '{{"f":0.5,"i":{huge}}}'""", "{a}")
+    line = "run --var a=0:1 --objective f --max-evals 2"
+    assert "1.200000e+400" in cli(f"{line} --", *program).out
+    assert cli(f"{line} --json --log log.csv --", *program).json["outputs"]["i"] == huge
+    assert read_log()[0]["i"] == str(huge)
+
+
 def test_each_evaluation_may_have_its_own_folder(cli, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(Path("scratch").resolve()))
     for name in ("case", "scratch"):

@@ -14,6 +14,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Optimizer, least_squares, minimize, pareto
 from gravitate._base.milp import MILP
+from gravitate._space.constraints import read_constraints
 from gravitate.methods._auto.lattice import IntegerSystem
 
 ROOTS = np.sqrt([2, 3, 5, 7, 11])
@@ -110,6 +111,27 @@ def test_max_time_holds_while_points_are_made_feasible(solver, low, seconds, mon
     assert "Ran out of time" in result.message
     for_the_covariance = max(seconds, 1) + 0.2 if solver == "fit" else 0
     assert len(rule.points) / 1e3 < seconds + 0.4 + for_the_covariance
+
+
+@pytest.mark.parametrize("method", ["auto", "pso"])
+@pytest.mark.parametrize("low", [0, 1])
+def test_a_slow_constraint_is_left_alone_when_time_is_up(method, low, monkeypatch):
+    """On this clock, each call of the constraint takes 0.2 s."""
+    rule = Recorded(lambda x: x @ x)
+    for module in ("budget", "stopping"):
+        monkeypatch.setattr(f"gravitate._run.{module}.perf_counter", lambda: len(rule.points) / 5)
+    ball = NonlinearConstraint(rule, low, 1)
+    result = minimize(np.sum, [(-9, 9)] * 2, method, constraints=ball, max_time=1, seed=1)
+    for_the_scale = 8 if low else 0
+    assert len(rule.points) <= 8 + for_the_scale
+    assert result.constr_violation < 162
+
+
+def test_measuring_the_scales_stops_when_time_is_up():
+    rule = Recorded(lambda x: x @ x)
+    space = Optimizer([(-99, 99)] * 2)._run.space
+    read_constraints(NonlinearConstraint(rule, 1, 1), space, lambda: 3 - len(rule.points))
+    assert len(rule.points) == 3
 
 
 def test_a_run_with_hardly_any_time_evaluates_something():

@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.special import ndtr, ndtri
 
-from gravitate import Optimizer, minimize
+from gravitate import Optimizer, Real, minimize
 
 pytestmark = pytest.mark.filterwarnings("ignore::gravitate.methods.ScaleWarning")
 GOAL = np.array([3.0, 4.0])
@@ -55,6 +56,79 @@ def test_a_whole_number_beside_a_wide_real(width, high, best):
     box = [(0, 1000), (0, width)]
     result = minimize(np.sum, box, constraints=rule, integrality=[1, 0], max_evals=40, seed=1)
     assert result.fun == pytest.approx(best)
+
+
+@pytest.mark.parametrize("method", ["auto", "pso"])
+@pytest.mark.parametrize(
+    ("rule", "ratio"),
+    [
+        (LinearConstraint([1, -2], 0, 0), lambda a, b: a / b / 2),
+        (NonlinearConstraint(lambda x: x["a"] - 2 * x["b"], 0, 0), lambda a, b: a / b / 2),
+        (NonlinearConstraint(lambda x: x["a"] * x["b"], 1e-14, 1e-14), lambda a, b: a * b / 1e-14),
+        (NonlinearConstraint(lambda x: x["a"] * x["b"] - 1e-14, 0, 0), lambda a, b: a * b / 1e-14),
+    ],
+)
+def test_small_terms_on_a_log_scale(method, rule, ratio):
+    ratios = []
+
+    def fun(x):
+        ratios.append(ratio(**x))
+        return (np.log10(x["a"]) + 9) ** 2 + (np.log10(x["b"]) + 11) ** 2
+
+    space = dict.fromkeys("ab", Real(1e-14, 1, log=True))
+    assert minimize(fun, space, method, constraints=rule, max_evals=60, seed=1).success
+    assert ratios == pytest.approx([1] * len(ratios), rel=3e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "pso"])
+@pytest.mark.parametrize("chance", [1e-9, 1e-20])
+def test_a_small_probability(method, chance):
+    rule = NonlinearConstraint(lambda x: ndtr(-x[0]), chance, chance)
+    result = minimize(lambda x: -x[0], [(0, 10)], method, constraints=rule, max_evals=10, seed=1)
+    assert result.x[0] == pytest.approx(-ndtri(chance))
+
+
+def test_a_small_product():
+    rule = NonlinearConstraint(np.prod, 1e-12, 1e-12)
+    result = minimize(np.sum, [(0, 1)] * 2, constraints=rule, max_evals=100, seed=1)
+    assert result.fun == pytest.approx(2e-6, rel=1e-5)
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize(
+    "rule",
+    [
+        LinearConstraint([1, 1], 1e-17, 1e-17),
+        LinearConstraint([1, 1], -1e-17, -1e-17),
+        NonlinearConstraint(lambda x: x[0] - x[1] ** 2, 1e-17, 1e-17),
+        NonlinearConstraint(np.prod, -1e-17, -1e-17),
+    ],
+)
+def test_the_rounding_of_zero_is_reachable(rule, whole):
+    call = {"constraints": rule, "integrality": whole, "max_evals": 40, "seed": 1}
+    assert minimize(np.sum, [(0, 3)] * 2, **call).fun == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["auto", "pso"])
+def test_a_small_right_hand_side_out_of_reach_is_no_success(method):
+    rule = NonlinearConstraint(lambda x: x[0] + 1e-10, 1e-12, 1e-12)
+    result = minimize(np.sum, [(0, 1)], method, constraints=rule, max_evals=5, seed=1)
+    assert not result.success
+    assert "no feasible point" in result.message
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        NonlinearConstraint(np.sum, 10**9, 10**9),
+        NonlinearConstraint(lambda x: x.sum() / 1e9, 1, 1),
+        LinearConstraint([1e-9, 1e-9], 1, 1),
+    ],
+)
+def test_whole_numbers_do_not_miss_by_a_step(rule):
+    fun = Recorded(np.sum)
+    minimize(fun, [(0, 10**9)] * 2, constraints=rule, integrality=True, max_evals=40, seed=1)
+    assert {x.sum() for x in fun.points} == {10**9}
 
 
 @given(st.integers(0, 9999))

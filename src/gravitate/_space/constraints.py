@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array, eye_array, issparse
 
+from gravitate._base.milp import TimeLeft, no_time_limit
 from gravitate._base.types import Array
 from gravitate._space.feasibility import Constraint
 from gravitate._space.space import Space
@@ -25,14 +26,18 @@ ConstraintsLike: TypeAlias = ConstraintLike | Iterable[ConstraintLike] | None
 _SMALL_MATRIX = 1_000_000
 
 
-def read_constraints(constraints: ConstraintsLike, space: Space) -> list[Constraint]:
+def read_constraints(
+    constraints: ConstraintsLike, space: Space, time_left: TimeLeft = no_time_limit
+) -> list[Constraint]:
     """Accept one constraint or several, in any of SciPy's forms."""
     if constraints is None:
         return []
     if isinstance(constraints, Mapping) or not np.iterable(constraints):
         constraints = [constraints]
     read = [_read(given, f"Constraint {index}", space) for index, given in enumerate(constraints)]
-    return [_with_scales(each) if np.any(each.low == each.high) else each for each in read]
+    return [
+        _with_scales(each, time_left) if np.any(each.low == each.high) else each for each in read
+    ]
 
 
 def _read(given: ConstraintLike, name: str, space: Space) -> Constraint:
@@ -120,9 +125,10 @@ def _point_by_point(
     return evaluate
 
 
-def _with_scales(constraint: Constraint) -> Constraint:
-    space, least_effects = constraint.space, np.full(len(constraint.low), np.inf)
+def _with_scales(constraint: Constraint, time_left: TimeLeft) -> Constraint:
+    space, least_effects = constraint.space, None
     if constraint.is_linear:
+        least_effects = np.full(len(constraint.low), np.inf)
         entries = csr_array(constraint.coefficients).tocoo()
         widths = space.high - space.low
         effects = (
@@ -130,6 +136,6 @@ def _with_scales(constraint: Constraint) -> Constraint:
         )
         np.minimum.at(least_effects, entries.row[effects > 0], effects[effects > 0])
     scales = measure_scales(
-        constraint.function, constraint.low, constraint.high, least_effects, space
+        constraint.until(time_left).function, constraint.low, constraint.high, least_effects, space
     )
-    return replace(constraint, unit=scales.unit, tolerance=scales.tolerance, usual=scales.usual)
+    return replace(constraint, **scales._asdict())

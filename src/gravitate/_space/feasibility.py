@@ -12,7 +12,7 @@ from gravitate._base.ranges import Ranges, excess
 from gravitate._base.types import Array, Mask
 from gravitate._space.differences import central_differences
 from gravitate._space.space import Space
-from gravitate._space.tolerance import ROUNDING, variable_sizes
+from gravitate._space.tolerance import ROUNDING, SMALL_SHARE, variable_sizes
 from gravitate._space.user_jacobian import UserJacobian
 
 #: Values of a linear constraint are computed this many at a time, which bounds the memory.
@@ -40,6 +40,8 @@ class Constraint:
     unit: Array | float = 1.0
     tolerance: Array | float = 0.0
     usual: Array | float = 0.0
+    is_small: Mask | bool = False
+    follows_terms: Mask | bool = False
 
     @property
     def is_linear(self) -> bool:
@@ -71,40 +73,50 @@ class Constraint:
     def tolerances(self, rows: Array, outside: Array) -> Array | float:
         """Return how far each value may miss its limits at these rows, given how far it does.
 
-        An equality between huge terms cannot hold more closely than they are rounded. Measuring
-        the terms costs calls, so it is only done where it may change the verdict.
+        An equality between huge terms cannot hold more closely than they are rounded, and one
+        between tiny terms on a log scale must hold to a share of them. Measuring the terms costs
+        calls, so it is only done where it may change the verdict.
         """
         if not self._has_equalities:
             return 0.0
         sizes = variable_sizes(rows, self.space)
         offsets = (sizes / self._widths).max(axis=1, initial=1, keepdims=True)
         most = ROUNDING * _MAX_TERM * self.usual * offsets * (self.low == self.high)
-        in_doubt = ((outside > self.tolerance) & (outside <= most)).any(axis=1)
+        in_doubt = np.where(
+            outside > self.tolerance, outside <= most, self.follows_terms & (outside > 0)
+        ).any(axis=1)
         if not in_doubt.any():
             return self.tolerance
-        rounding = np.zeros(outside.shape)
+        tolerances = np.full(outside.shape, self.tolerance)
         for index in np.flatnonzero(in_doubt):
-            rounding[index] = ROUNDING * self._terms(rows[index], sizes[index])
-        widened: Array = np.fmax(self.tolerance, np.fmin(rounding, most))
-        return widened
+            slopes = self._slopes(rows[index], sizes[index])
+            terms = slopes @ abs(rows[index])
+            rounding = ROUNDING * np.where(self.is_small, terms, slopes @ sizes[index])
+            share = np.where(self.follows_terms, SMALL_SHARE * terms, np.inf)
+            tolerances[index] = np.fmax(
+                np.fmin(self.tolerance, share), np.fmin(rounding, most[index])
+            )
+        return tolerances
 
     def until(self, time_left: TimeLeft) -> "Constraint":
         """Return a copy that stops calling the user's function when no time is left.
 
-        The first row of a call is always evaluated. Those that are left out count as undefined.
+        Its very first row is always evaluated, which shows the count of values. Rows that are left
+        out count as undefined.
         """
+        count: int | None = None
 
         def evaluate(rows: Array) -> Array:
+            nonlocal count
             if time_left() == np.inf:
                 return self.function(rows)
-            first = self.function(rows[:1])
-            values = np.full((len(rows), first.shape[1]), np.nan)
-            values[0] = first[0]
-            for index in range(1, len(rows)):
-                if time_left() <= 0:
+            found: list[Array] = []
+            for row in rows:
+                if count is not None and time_left() <= 0:
                     break
-                values[index] = self.function(rows[index : index + 1])[0]
-            return values
+                found.append(self.function(row[None])[0])
+                count = len(found[-1])
+            return np.vstack([*found, np.full((len(rows) - len(found), count or 1), np.nan)])
 
         return self if self.is_linear else replace(self, function=evaluate)
 
@@ -119,15 +131,17 @@ class Constraint:
         low, high = self.space.ends if window is None else (window.low, window.high)
         return np.where(low < high, high - low, np.inf)
 
-    def _terms(self, row: Array, sizes: Array) -> Array:
-        """Return the sum of each variable's size times the slope along it."""
+    def _slopes(self, row: Array, sizes: Array) -> Array | csr_array:
+        """Return the size of each value's slope along each variable."""
         if self.coefficients is not None:
-            return np.asarray(abs(self.coefficients) @ sizes)
+            return abs(self.coefficients)
         space = self.space
         varied = space.free[~space.unordered]
         steps = np.fmin(_TERM_STEP * sizes, _MAX_TERM_STEP * self._widths)
-        slopes = central_differences(self.function, row, varied, steps[varied], space)
-        return np.asarray(np.nan_to_num(abs(slopes), posinf=0) @ sizes[varied])
+        found = central_differences(self.function, row, varied, steps[varied], space)
+        slopes = np.zeros((len(found), len(row)))
+        slopes[:, varied] = np.nan_to_num(abs(found), posinf=0)
+        return slopes
 
 
 def violations(constraints: list[Constraint], rows: Array) -> tuple[Array, Array]:
@@ -143,5 +157,7 @@ def are_feasible(constraints: list[Constraint], rows: Array, time_left: TimeLeft
     """
     feasible = np.ones(len(rows), bool)
     for each in sorted(constraints, key=lambda each: not each.is_linear):
+        if time_left() <= 0:
+            return None
         feasible[feasible] = each.until(time_left).violations(rows[feasible])[0] == 0
     return feasible if time_left() > 0 else None

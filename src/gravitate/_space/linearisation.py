@@ -1,5 +1,6 @@
 """The values and derivatives of several constraints together, as Newton's method needs them."""
 
+from dataclasses import replace
 from functools import cached_property, reduce
 from operator import add
 
@@ -27,7 +28,7 @@ class Linearisation:
         self._places: list[slice] = []
 
     def values(self, row: Array) -> tuple[Array, Ranges]:
-        """Return the values, and their limits with the tolerances that hold everywhere."""
+        """Return the values, and their limits with the tolerances that ignore the terms."""
         parts = [each.function(row[None])[0] for each in self._constraints]
         if self._ranges is None:
             pairs = zip(self._constraints, parts, strict=True)
@@ -35,6 +36,16 @@ class Linearisation:
             stops = np.cumsum([len(part) for part in parts])
             self._places = [slice(s - len(p), s) for s, p in zip(stops, parts, strict=True)]
         return np.concatenate(parts), self._ranges
+
+    def narrowed(self, row: Array, values: Array, ranges: Ranges) -> Ranges:
+        """Return the limits with the tolerances that small terms on a log scale give this row."""
+        for each, place in zip(self._constraints, self._places, strict=True):
+            if np.any(each.follows_terms):
+                outside = excess(values[None, place], each.low, each.high)
+                tolerance = ranges.tolerance.copy()
+                tolerance[place] = np.fmin(each.tolerances(row[None], outside), each.tolerance)
+                ranges = replace(ranges, tolerance=tolerance)
+        return ranges
 
     def is_feasible(self, row: Array, values: Array) -> bool:
         """Return whether a row with these values meets every constraint."""

@@ -90,9 +90,10 @@ class Projection:
 
     def _newton(self, row: Array, beyond: Beyond) -> tuple[Array, bool]:
         model = self._model
-        values, ranges = model.values(row)
+        values, limits = model.values(row)
         is_beyond = beyond is None
         for count in range(_MAX_STEPS):
+            ranges = model.narrowed(row, values, limits)
             outside = excess(values, ranges.low, ranges.high)
             is_met = outside <= _GOAL * ranges.tolerance
             if is_beyond and is_met.all():

@@ -10,6 +10,7 @@ from gravitate._space.feasibility import Constraint, violations
 from gravitate._space.projection import Projection
 from gravitate._space.repair import Repair
 from gravitate._space.space import Space
+from gravitate._space.tolerance import EQUALITY_TOLERANCE
 
 #: `Repair`'s differences may fail in a range wider than this, or this many widths away from 0.
 _EXTREME = 1e5
@@ -27,9 +28,11 @@ class Screen:
         listed: Array | None,
     ) -> None:
         self._constraints, self._space, self._exact = constraints, space, exact
+        self._time_left = time_left
         self._timed = [each.until(time_left) for each in constraints]
         self._linear = [each for each in constraints if each.is_linear]
         self._equalities = [each for each in self._timed if np.any(each.low == each.high)]
+        self._is_fine = any(np.any(each.is_small | each.follows_terms) for each in constraints)
         self._repair = Repair(constraints, space, time_left)
         self._into_linear = Projection(self._linear, space, time_left, listed)
         without_jac = [replace(each, jac=None) for each in self._equalities]
@@ -50,18 +53,24 @@ class Screen:
                 rows[index] = self._into_linear.approach_row(rows[index])[0]
         total, peak = violations(self._timed, rows)
         if self._repair.applies and (broken := total > 0).any():
-            rows[broken] = self._repaired(rows[broken])
-            total[broken], peak[broken] = violations(self._timed, rows[broken])
+            repaired = self._repaired(rows[broken])
+            if self._time_left() > 0:  # Otherwise they could not be checked.
+                rows[broken] = repaired
+                total[broken], peak[broken] = violations(self._timed, repaired)
         return rows, total, peak
 
     def _repaired(self, rows: Array) -> Array:
-        """Return the rows after `Repair`, or where the box defeats that, after a projection."""
+        """Return the rows after `Repair`, or where the scales defeat that, after a projection."""
         rows = self._repair(rows)
-        if self._repair.applies and self._has_extreme_range():
-            broken = np.flatnonzero(violations(self._equalities, rows)[0])
-            if len(broken) > len(rows) / 2:
-                for index in broken:
-                    rows[index] = self._onto_equalities.approach_row(rows[index])[0]
+        is_extreme = self._has_extreme_range()
+        if self._repair.applies and (is_extreme or self._is_fine) and self._time_left() > 0:
+            total, peak = violations(self._equalities, rows)
+            broken = total > 0
+            if not (is_extreme and broken.mean() > 0.5):
+                # `Repair` may stop short of a tolerance that is far below the usual one.
+                broken &= self._is_fine & (peak <= EQUALITY_TOLERANCE)
+            for index in np.flatnonzero(broken):
+                rows[index] = self._onto_equalities.approach_row(rows[index])[0]
         return rows
 
     def _has_extreme_range(self) -> bool:

@@ -3,6 +3,7 @@
 import sys
 import traceback
 from collections.abc import Sequence
+from decimal import Decimal
 
 from gravitate._base.checks import BadReturnError
 from gravitate._run.limits import describe
@@ -29,11 +30,21 @@ def report_error(error: BaseException) -> int:
     return 1
 
 
+def _as_text(value: str | float) -> str:
+    """Return text as it is, and a number with 7 digits."""
+    if isinstance(value, str):
+        return value
+    try:
+        return f"{value:.7g}"
+    except OverflowError:  # A whole number may be too large for a float.
+        return f"{Decimal(value):.7g}"
+
+
 def _output_rows(result: Result) -> list[tuple[str, str]]:
     """Each limit with its state, and then the other outputs that are single numbers or text."""
     limits = result.limits or {}
     return [(name, describe(limit)) for name, limit in limits.items()] + [
-        (str(name), value if isinstance(value, str) else f"{value:.7g}")
+        (str(name), _as_text(value))
         for name, value in (result.outputs or {}).items()
         if name not in limits and isinstance(value, str | int | float)
     ]
