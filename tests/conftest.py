@@ -30,6 +30,11 @@ def pytest_runtest_call():
         raise
 
 
+def pytest_collection_modifyitems(items):
+    """Start the longest test first, so that the other process has work meanwhile."""
+    items.sort(key=lambda item: "oldest_allowed" not in item.name)
+
+
 @pytest.fixture(params=methods.names())
 def method(request):
     return request.param

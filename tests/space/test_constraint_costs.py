@@ -122,8 +122,7 @@ def test_a_slow_constraint_is_left_alone_when_time_is_up(method, low, monkeypatc
         monkeypatch.setattr(f"gravitate._run.{module}.perf_counter", lambda: len(rule.points) / 5)
     ball = NonlinearConstraint(rule, low, 1)
     result = minimize(np.sum, [(-9, 9)] * 2, method, constraints=ball, max_time=1, seed=1)
-    for_the_scale = 8 if low else 0
-    assert len(rule.points) <= 8 + for_the_scale
+    assert len(rule.points) <= 8
     assert result.constr_violation < 162
 
 

@@ -220,7 +220,7 @@ def _as_array(name: str, value: object) -> Array:
     try:
         if (array := np.asarray(without_masks(value))).dtype.kind in "biufO":
             return array.astype(float, copy=False)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         pass
     raise BadReturnError(
         f"The output {name!r} has a limit, so it must be numbers, not {reprlib.repr(value)}."

@@ -69,7 +69,6 @@ class Run:
             warn(fault, methods.VariantWarning)
         self.space = space = Space(*read_bounds(bounds, integrality), self.method, x0)
         self.limits = Limits(objective, limits)
-        self.constraints = read_constraints(constraints, space)
         self.noisy = bool(noisy)
         self.job = job = job or (NoisyJob() if noisy else Job())
         self.sign = -1.0 if maximize else 1.0
@@ -79,6 +78,7 @@ class Run:
         self.budget = Budget(max_evals, max_time, dim)
         if not dim:
             self.budget.max_evals = min(self.budget.max_evals or 30, 30) if noisy else 1
+        self.constraints = read_constraints(constraints, space, self.budget.time_left)
         self.stopping = Stopping(self.budget, space, job, patience, tol, max_batches)
         check_memory(f"{type(self.method).__name__} in {dim} dimensions", self.method.memory(dim))
         self.judge = Judge(self.limits, self.sign, self.target)
