@@ -1,6 +1,6 @@
 """`auto` beside the specialist for each everyday kind of problem, on tuned and held-out sets.
 
-    python benchmarks/everyday.py [scant] [choices] [noise] [blends] [rugged]
+    python benchmarks/everyday.py [small_budgets] [choices] [noise] [mixtures] [rugged]
 
 All take about 15 minutes of CPU time.
 """
@@ -76,7 +76,7 @@ def scores(solvers, problems, budget):
     ]
 
 
-def scant():
+def small_budgets():
     sets = [("", (1, 2, 3), [(3, 50), (5, 100), (10, 300)])]
     sets += [(", held out", (101, 102, 103), [(2, 30), (4, 70), (7, 180), (14, 400)])]
     rows = (
@@ -87,7 +87,7 @@ def scant():
     print_table(["BBOB score", "`auto`", "Restarted BOBYQA"], rows)
 
 
-def blends():
+def mixtures():
     sets = [("", range(1, 41), dim) for dim in (10, 20)]
     sets += [(", held out", range(501, 661), dim) for dim in (8, 16)]
     solvers = [auto, PEERS["rcmaes"][0]]
@@ -239,6 +239,6 @@ def choices():
 
 
 if __name__ == "__main__":
-    for part in (scant, choices, noise, blends, rugged):
+    for part in (small_budgets, choices, noise, mixtures, rugged):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

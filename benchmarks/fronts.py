@@ -8,6 +8,7 @@ import os
 
 os.environ |= dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"], "1")
 
+import heapq
 import sys
 from time import process_time
 
@@ -74,7 +75,11 @@ SMALL = {"NSGA-II, population 30": peer(NSGA2, 30), "SMS-EMOA, population 30": p
 
 def share(solve, suite, name, budget, seed):
     problem = SUITES[suite][0](name, seed)
-    scaled = (solve(problem, budget, seed) - problem.ideal) / (problem.nadir - problem.ideal)
+    return hypervolume(problem, solve(problem, budget, seed))
+
+
+def hypervolume(problem, front):
+    scaled = (front - problem.ideal) / (problem.nadir - problem.ideal)
     return moocore.hypervolume(scaled, ref=1.1) / 1.1 ** scaled.shape[1] if len(scaled) else 0.0
 
 
@@ -120,7 +125,52 @@ def own_cost():
             print(f"{name}, {budget}: {mine:.0f} us, NSGA-II {theirs:.0f} us: {mine / theirs:.2f}")
 
 
+def on_workers(problem, seed, is_asynchronous, workers=16, duration=100):
+    """Return the hypervolume and the workers' busy share after `duration` of simulated time.
+
+    Run times are log-normal, with sigma 0.8 and a mean of 1. Either way the budget is what the
+    workers can evaluate in that time.
+    """
+    names = [f"f{k}" for k in range(len(problem.ideal))]
+    is_limited = problem.evaluate(np.full((1, problem.dim), 0.3))[1].size
+    aims = {"objectives": names, "limits": {"g": (None, 0)} if is_limited else None}
+
+    def simulate(budget):
+        box, rng = [(0, 1)] * problem.dim, np.random.default_rng(seed)
+        optimizer = gravitate.Optimizer(box, **aims, max_points=POINTS, max_evals=budget, seed=seed)
+        waiting, running, now, busy, count = [], [], 0.0, 0.0, 0
+        while True:
+            if is_asynchronous:
+                waiting = list(optimizer.ask(workers - len(running)))
+            elif not (waiting or running or optimizer.done):
+                waiting = list(optimizer.ask())
+            while waiting and len(running) < workers:
+                end, count = now + rng.lognormal(-0.32, 0.8), count + 1
+                heapq.heappush(running, (end, count, waiting.pop()))
+                busy += min(end, duration) - now
+            if not running or running[0][0] > duration:
+                return optimizer.result, busy / workers / duration
+            now, _, x = heapq.heappop(running)
+            f, g = problem.evaluate(x[None])
+            optimizer.tell([dict(zip(names, f[0], strict=True), g=g[0])], [x])
+
+    front, busy = simulate(workers * duration)
+    if not is_asynchronous:  # Batches get through fewer, so they plan for that many.
+        front, busy = simulate(front.nfev)
+    return hypervolume(problem, front.fun), busy
+
+
+def uneven_workers(seeds=range(101, 104)):
+    rows = []
+    for suite, (make, names) in SUITES.items():
+        cases = [(n, s, how) for how in (True, False) for n in names for s in seeds]
+        found = Parallel(-1)(delayed(on_workers)(make(n, s), s, how) for n, s, how in cases)
+        rows.append([suite, *np.reshape(found, (2, -1, 2)).mean(axis=1).T.ravel().round(3)])
+    header = ["Asynchronous", "Batches", "Busy, asynchronous", "Busy, batches"]
+    print_table(["16 workers", *header], rows)
+
+
 if __name__ == "__main__":
-    for part in (hypervolumes, own_cost):
+    for part in (hypervolumes, own_cost, uneven_workers):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
 from gravitate import methods, study
-from gravitate.methods._auto import beginnings
-from gravitate.methods._auto.agenda import Step
-from gravitate.methods._auto.lshade import LSHADE
+from gravitate.methods._auto import phase_conditions
+from gravitate.methods._auto.schedule import Step
+from gravitate.methods._phases.population.lshade import LSHADE
 
 ROOT = Path(__file__).parents[1]
 TARGETS = np.logspace(2, -8, 51)
@@ -42,7 +42,7 @@ HELD_OUT = [
     ("bbob", 15, 6_000, 5),
     ("bbob", 30, 15_000, 3),
 ]
-#: Each part, and the steps of the agenda without which it never runs.
+#: Each part, and the steps of the schedule without which it never runs.
 PARTS = {
     "descents": [Step.SMOOTHNESS],
     "restarts": [Step.RESTART],
@@ -58,7 +58,7 @@ ABLATED = [("bbob", 5, 100, 3), ("bbob", 10, 1_000, 3), *TUNED[1:3], TUNED[4]]
 
 @dataclass(frozen=True, kw_only=True)
 class Without(methods.Auto):
-    """`auto` with a part of its agenda skipped."""
+    """`auto` with a part of its schedule skipped."""
 
     part: str = "descents"
 
@@ -74,10 +74,10 @@ class Without(methods.Auto):
     def skipping(self):
         changes = dict.fromkeys(PARTS[self.part], lambda found, view: None)
         if self.part == "CMA-ES":  # L-SHADE then has to serve at any budget.
-            changes[Step.L_SHADE] = lambda found, view: LSHADE.start(
-                view.budget, found.best.score, 1, view
+            changes[Step.L_SHADE] = lambda traits, context: LSHADE.start(
+                context.budget, traits.best.score, 1, context
             )
-        table = beginnings.BEGIN  # By its module, or a worker would get a copy of it.
+        table = phase_conditions.BEGIN  # By its module, or a worker would get a copy of it.
         kept = {step: table[step] for step in changes}
         table.update(changes)
         try:

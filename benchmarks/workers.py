@@ -189,6 +189,25 @@ def kills():
     print(f"A Dask worker lost: {result.nfev} of 400, {result.nfail} failed, {repeated} rerun.")
 
 
+LONG_RUN = """
+import resource, gravitate
+fun = gravitate.problems.get("rastrigin", 10, shift=1)
+gravitate.minimize(fun, fun.bounds, max_evals={evals}, batch=True, seed=1, checkpoint={path!r})
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+"""
+
+
+def growth():
+    def row(evals):
+        with tempfile.TemporaryDirectory() as folder:
+            code = LONG_RUN.format(evals=evals, path=(path := f"{folder}/run.ckpt"))
+            peak = float(subprocess.check_output([sys.executable, "-c", code]))
+            return f"{evals:,}", f"{peak:.0f} MB", f"{os.path.getsize(path) / 1e6:.2f} MB"
+
+    row(100_000)  # Compiles.
+    print_table(["Evaluations", "Peak memory", "Checkpoint"], map(row, (100_000, 1_000_000)))
+
+
 def busy(x):
     end = time.thread_time() + 0.02
     while time.thread_time() < end:
@@ -220,6 +239,6 @@ def costs():
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--victim"]:
         victim(sys.argv[2])
-    for part in (real, simulated, uneven, longer, kills, costs):
+    for part in (real, simulated, uneven, longer, kills, growth, costs):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

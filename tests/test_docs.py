@@ -17,11 +17,11 @@ import pytest
 from helpers import ROOT
 from surface import MODULES
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_examples(page, cli, capfd, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())  # As for a script beside the page's files.
     shutil.copytree(ROOT / "examples", "examples")
@@ -43,7 +43,7 @@ def test_examples(page, cli, capfd, monkeypatch):
                 assert found.status == 0, (line, found.err)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links(page):
     targets = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
     for path, anchor in targets:

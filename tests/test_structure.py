@@ -3,6 +3,7 @@
 import ast
 import json
 import re
+from graphlib import TopologicalSorter
 
 import pytest
 from helpers import ROOT, SAMPLES
@@ -15,6 +16,7 @@ LAYERS = [
     re.findall(r"`(\w+)/`", cell)
     for cell in re.findall(r"^\| (`\w+/`.*?) \|", (ROOT / "docs/architecture.md").read_text(), re.M)
 ]
+TYPE_TESTS = "isinstance", "issubclass", "cast"
 DEPTH = {folder: depth for depth, folders in enumerate(LAYERS) for folder in folders}
 
 
@@ -38,6 +40,40 @@ def test_each_layer_imports_only_from_below():
             for name in (name for name in imported(tree) if name.startswith("gravitate.")):
                 other = name.split(".")[1]  # A name at the top, such as minimize, hides its layer.
                 assert other == layer or DEPTH.get(other, -1) > DEPTH[layer], (path, name)
+
+
+def module_name(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
+
+
+def test_no_files_import_one_another_in_a_circle():
+    """Imports for typing count too. The top `__init__` only lists names, to be loaded on use."""
+    modules = {module_name(path): tree for path, tree in TREES.items()}
+    del modules["gravitate"]
+    graph = {
+        name: {each if each in modules else each.rpartition(".")[0] for each in imported(tree)}
+        for name, tree in modules.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) > len(modules)
+
+
+def test_nothing_outside_the_methods_knows_the_types_of_auto():
+    inner = tuple(f"gravitate.methods.{name}." for name in ("_auto", "_phases", "_pareto"))
+    for path, tree in TREES.items():
+        if path.relative_to(PACKAGE).parts[0] != "methods":
+            names = {name for name in imported(tree) if name.startswith(inner)}
+            assert names <= {"gravitate.methods._pareto.method.Pareto"}, path
+            for node in ast.walk(tree):
+                if isinstance(node, ast.Call) and ast.unparse(node.func) in TYPE_TESTS:
+                    tested = ast.unparse(node)
+                    assert not re.search(r"\b(Auto|Pareto|SearchContext|Strategy)\b", tested), path
+
+
+def test_only_the_settlement_writes_the_accounts():
+    writes = re.compile(r"accounts\.(count_\w+\(|improve\(|replace_best\(|[\w.]+ [-+]?= )")
+    assert [path.name for path in TREES if writes.search(path.read_text())] == ["settlement.py"]
 
 
 def test_few_arguments_are_typed_any():

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from gravitate._api.optimizer import Optimizer
     from gravitate._api.pareto import pareto
     from gravitate._api.scipy import scipy_method
-    from gravitate._run.fit_result import Fit
-    from gravitate._run.result import Front, Result
+    from gravitate._run.results.fit import Fit
+    from gravitate._run.results.result import Front, Result
     from gravitate._space.variables import Choice, Integer, Real
 
 __version__ = "0.2.0"
@@ -51,15 +51,15 @@ _HOMES = {
     "Choice": "_space.variables",
     "Integer": "_space.variables",
     "Real": "_space.variables",
-    "Result": "_run.result",
+    "Result": "_run.results.result",
     "Optimizer": "_api.optimizer",
     "check_method": "_api.check",
     "least_squares": "_api.least_squares",
-    "Fit": "_run.fit_result",
+    "Fit": "_run.results.fit",
     "maximize": "_api.minimize",
     "minimize": "_api.minimize",
     "pareto": "_api.pareto",
-    "Front": "_run.result",
+    "Front": "_run.results.result",
     "scipy_method": "_api.scipy",
 }
 

@@ -5,10 +5,12 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-#: A pickled estimator holds its space and its method. Add a row whenever one of those moves.
+#: Pickles name the classes of results, variables and methods. Add a row when one of those moves.
 MOVED = {
     "gravitate._checks": "gravitate._base.checks",
     "gravitate._minimize": "gravitate._api.minimize",
+    "gravitate._run.fit_result": "gravitate._run.results.fit",
+    "gravitate._run.result": "gravitate._run.results.result",
     "gravitate._scipy": "gravitate._api.scipy",
     "gravitate._variables": "gravitate._space.variables",
     "gravitate.methods._alo": "gravitate.methods._baselines.alo",

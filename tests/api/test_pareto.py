@@ -9,7 +9,7 @@ from helpers import Interrupted, Recorded, assert_same
 from scipy.optimize import LinearConstraint
 
 from gravitate import Choice, Integer, Real, least_squares, minimize, pareto
-from gravitate._run import front_job
+from gravitate._run.goals import front as front_goal
 
 BOX = [(-3, 5)] * 3
 AIMS = {"near": "min", "far": "max"}
@@ -51,8 +51,8 @@ def test_the_front_is_right_whole_and_even():
 
 def test_no_evaluated_point_dominates_one_of_the_front(monkeypatch):
     """With few candidates, many good points are thinned out on the way."""
-    monkeypatch.setattr(front_job, "_LEAST_CANDIDATES", 1)
-    monkeypatch.setattr(front_job, "_CANDIDATES_PER_POINT", 1)
+    monkeypatch.setattr(front_goal, "_LEAST_CANDIDATES", 1)
+    monkeypatch.setattr(front_goal, "_CANDIDATES_PER_POINT", 1)
     front = found(fun := Recorded(bowls), max_evals=2000)
     seen = np.array([bowls(x) for x in fun.points])[:, None]
     assert not ((seen <= front.fun).all(axis=2) & (seen < front.fun).any(axis=2)).any()

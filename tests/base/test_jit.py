@@ -98,7 +98,7 @@ def test_a_function_is_compiled_once_that_pays_and_then_loaded_at_once(hot, caus
     if cause == "time":
         jit.interpreter.seconds_left = 0
     jit.interpreter.expect(1e6 if cause == "long run" else 10)
-    assert first(np.ones(1000 if cause == "large call" else 3)) == len(first.signatures) == 1
+    assert first(np.ones(300_000 if cause == "large call" else 3)) == len(first.signatures) == 1
     later = hot()
     assert later(np.ones(3)) == len(later.stats.cache_hits) == 1
 

@@ -47,6 +47,10 @@ def design(x):
     return {"mass": bowl(x), "span": x[0] + x[1], "note": "ok"}
 
 
+def noisy_design(x):
+    return design(x) | {"mass": noisy(x)}
+
+
 def decay(x):
     return x[0] * np.exp(-x[1] * TIMES) - 2 * np.exp(-TIMES) + 0.01 * np.cos(9 * TIMES)
 
@@ -91,6 +95,7 @@ RUNS = {
     "window": SampleRun(minimize, bowl, 30, 1e-9, {"bounds": [(None, None)] * 3, "x0": [0.01] * 3}),
     "averaging": SampleRun(minimize, noisy, 300, 0.3, {"noisy": True}),
     "final-repeats": SampleRun(minimize, noisy, 590, 0.3, {"noisy": True}),
+    "final-limits": SampleRun(minimize, noisy_design, 595, 0.6, {"noisy": True} | DESIGN),
     "known": SampleRun(minimize, coupled, 300, 0.1, {"known": (KNOWN, [1.5, 3, 6])}),
     "l-shade": SampleRun(minimize, lambda x: rugged(x) if x[0] < 2 else np.nan, 1500, 1e-6,
                          {"max_evals": 3500}),

@@ -233,8 +233,8 @@ def test_foreign_and_newer_files_are_refused(path):
             minimize(pytest.fail, BOX, checkpoint=path)
         assert path.read_bytes() == content
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("run.json", '{"format": "gravitate-checkpoint", "version": 3}')
-    with pytest.raises(ValueError, match="version 3, newer"):
+        archive.writestr("run.json", '{"format": "gravitate-checkpoint", "version": 99}')
+    with pytest.raises(ValueError, match="version 99, newer"):
         minimize(pytest.fail, BOX, checkpoint=path)
 
 
@@ -256,7 +256,7 @@ def test_named_spaces_and_what_a_file_cannot_hold(path):
 
 def test_size_stays_flat(method, path):
     sizes = []
-    for evals in (300, 30_000):
+    for evals in (11_000 if method == "auto" else 300, 30_000):  # It keeps 10,000 trials.
         minimize(
             RUGGED, RUGGED.bounds, method, max_evals=evals, seed=1, checkpoint=f"{path}{evals}"
         )

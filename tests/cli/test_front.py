@@ -97,7 +97,6 @@ def test_an_error_keeps_the_front_so_far(cli):
     ("flags", "cause"),
     [
         ("--method gsa", "--method does not apply"),
-        ("--async", "--async does not apply"),
         ("--target 0", "--target does not apply"),
         ("--maximize", "life:max"),
         ("--objective metal:max", "both min and max"),

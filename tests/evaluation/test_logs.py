@@ -22,10 +22,10 @@ from gravitate._base.columns import ColumnNames
 from gravitate._base.outputs import Outputs
 from gravitate._run.limits import Limits
 from gravitate._space.space import Space
+from gravitate.evaluation.call import Finished
 from gravitate.evaluation.logs import writer as log_module
 from gravitate.evaluation.logs.reader import read_log
 from gravitate.evaluation.logs.writer import EvaluationLog
-from gravitate.evaluation.objective import Finished
 from gravitate.methods import Auto
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -13,7 +13,7 @@ from helpers import BOX, KINDS, Recorded, assert_same, bowl, is_gone, wait_until
 
 from gravitate import Choice, minimize, problems
 from gravitate.evaluation import remote
-from gravitate.evaluation.objective import Objective
+from gravitate.evaluation.call import Objective
 from gravitate.evaluation.remote import evaluate_here
 
 SHORT = {"max_evals": 150, "seed": 2}

@@ -6,10 +6,11 @@ import pytest
 from helpers import assert_same
 
 from gravitate import Choice, Optimizer, methods, minimize, problems
-from gravitate.methods._auto import bfgs, variation
-from gravitate.methods._auto.gaussian import Gaussian
-from gravitate.methods._auto.interpolation import Interpolation, least_in_ball
-from gravitate.methods._auto.line_search import next_step
+from gravitate.methods._phases.local import bfgs
+from gravitate.methods._phases.local.line_search import next_step
+from gravitate.methods._phases.model.interpolation import Interpolation, least_in_ball
+from gravitate.methods._phases.population import lshade_operators
+from gravitate.methods._phases.population.gaussian import Gaussian
 
 
 def solve(problem, evals, seed=0, **options):
@@ -17,10 +18,10 @@ def solve(problem, evals, seed=0, **options):
 
 
 def spending(fun, bounds, evals):
-    """Return the evaluations that each step of the agenda took."""
+    """Return the evaluations that each step of the schedule took."""
     optimizer, spent = Optimizer(bounds, max_evals=evals, seed=0), {}
     while not optimizer.done:
-        points, step = optimizer.ask(), optimizer._run.pilot.state.director.step
+        points, step = optimizer.ask(), optimizer._run.driver.strategy.sequencer.step
         spent[step] = spent.get(step, 0) + len(points)
         optimizer.tell(fun(points))
     return spent
@@ -47,8 +48,8 @@ def test_solves_each_kind_of_landscape(name, options, evals):
 
 def test_a_tiny_budget_beats_random_search():
     problem = problems.get("schwefel_2_22", 5, shift=1)
-    found = [solve(problem, 60, seed).fun for seed in range(5)]
-    random = problem(np.random.default_rng(0).uniform(-10, 10, (300, 5))).reshape(5, 60).min(axis=1)
+    found = [solve(problem, 60, seed).fun for seed in range(25)]
+    random = problem(np.random.default_rng(0).uniform(-10, 10, (1500, 5))).reshape(25, 60).min(1)
     assert np.median(found) < np.median(random) / 4
 
 
@@ -140,11 +141,11 @@ def test_every_step_survives_a_checkpoint(tmp_path):
         options = {"max_evals": evals, "seed": 0, "x0": [1, 1]}
         optimizer, last = Optimizer(problem.bounds, **options), None
         while not optimizer.done:
-            step = optimizer._run.pilot.state.director.step
+            step = optimizer._run.driver.strategy.sequencer.step
             if step != last or optimizer.result.nit % 20 == 0:
                 optimizer.save(tmp_path / "c")
                 optimizer, last = Optimizer.load(tmp_path / "c"), step
-                steps.add(type(optimizer._run.pilot.state.director.phase).__name__)
+                steps.add(type(optimizer._run.driver.strategy.sequencer.phase).__name__)
             optimizer.tell(problem(optimizer.ask()))
         assert_same(optimizer.result, minimize(problem, problem.bounds, **options))
     assert steps == {"Sample", "BOBYQA", "Smoothness", "Descent", "BrentSTEP", "CMAES", "LSHADE"}
@@ -199,7 +200,7 @@ def test_the_line_search_finds_a_parabola_in_one_step():
 
 
 @pytest.mark.parametrize(("dim", "budget"), [(2, 30), (6, 120)])
-def test_a_scant_budget_solves_a_narrow_valley(dim, budget):
+def test_a_small_budget_solves_a_narrow_valley(dim, budget):
     problem = problems.get("schwefel_1_2", dim, shift=1, rotate=1)
     assert np.median([solve(problem, budget, seed).fun for seed in range(5)]) < 1e-8
 
@@ -260,13 +261,13 @@ def test_l_shade_follows_its_equations():
         np.array([[1, 0, 1], [2, 2, 0], [5, 4, 3], [0, 1, 2]]),
         np.eye(3, k=1, dtype=bool),
     )
-    found = variation.trials(pool, donors, draws, kept.copy(), frame)
+    found = lshade_operators.trials(pool, donors, draws, kept.copy(), frame)
     for i, (leader, a, b, forced) in enumerate(donors.T):
         axes = frame if draws[2, i] else np.eye(3)
         step = draws[0, i] * (pool[leader] - pool[i] + pool[a] - pool[b])
         mask = kept[i] | (np.arange(3) == forced)
         np.testing.assert_allclose(found[i], pool[i] + axes @ (step @ axes * mask))
     f_memory, cr_memory, success = np.zeros(1), np.zeros((2, 1)), np.zeros(2)
-    variation.remember(np.array([1.0, -1, 3]), draws, 0, f_memory, cr_memory, success)
+    lshade_operators.remember(np.array([1.0, -1, 3]), draws, 0, f_memory, cr_memory, success)
     expected = [(0.25 + 3 * 0.04) / (0.5 + 3 * 0.2), (0.09 + 3 * 0.64) / (0.3 + 2.4) / 2, 0, 0.1, 0]
     np.testing.assert_allclose([*f_memory, *cr_memory[:, 0], *success], expected)

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Choice, Optimizer, Real, minimize
-from gravitate._base.ranges import Ranges
-from gravitate.methods._auto.lagrangian import Lagrangian
-from gravitate.methods._auto.subproblem import Subproblem
-from gravitate.methods._auto.trust_region import damped_bfgs
+from gravitate._base.numerics.ranges import Ranges
+from gravitate._base.numerics.subproblem import Subproblem
+from gravitate.methods._phases.local.trust_region import damped_bfgs
+from gravitate.methods._phases.population.lagrangian import Lagrangian
 
 MOST = {"pressure vessel": 500, "tension spring": 150, "welded beam": 100}
 

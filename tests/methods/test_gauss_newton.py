@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gravitate import least_squares
-from gravitate._base.jacobian import fit_slopes, triangular_factor
-from gravitate.methods._auto.gauss_newton import levenberg_marquardt
+from gravitate._base.numerics.jacobian import fit_jacobian, triangular_factor
+from gravitate.methods._phases.local.gauss_newton import levenberg_marquardt
 
 
 def plain_step(jacobian, residuals, radius):
@@ -48,7 +48,7 @@ def test_slopes_and_their_error_over_several_blocks():
     jacobian, here = rng.normal(size=(40_000, 3)), rng.normal(size=40_000)
     offsets = np.vstack([np.eye(3), -np.eye(3)]) * [1e-6, 1, 1e3]
     nearby = [here + jacobian @ each + rng.normal(0, 1e-11, len(here)) for each in offsets]
-    slopes, error = fit_slopes(offsets, nearby, here)
+    slopes, error = fit_jacobian(offsets, nearby, here)
     np.testing.assert_allclose(slopes.T, jacobian, atol=1e-4)
     assert error == pytest.approx(1e-11 * len(here) ** 0.5, rel=0.02)
     factor = triangular_factor(slopes)

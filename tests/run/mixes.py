@@ -39,11 +39,13 @@ class Mix:
         self.limit = pick(None, None, None, *LIMITS, allowed=self.job != "fit")
         self.constraint = pick(None, None, None, "linear", "equality", "nonlinear")
         self.noisy = pick(False, False, False, True, allowed=is_single)
-        self.asks = pick(None, "batches", 1, 4, allowed=self.job == "minimize")
+        self.asks = pick(None, "batches", 1, 4, allowed=self.job != "fit")
         self.failure = pick(None, None, "nan", "nan" if self.asks else "raise")
         self.known_count = pick(0, 0, 3, 12)
         self.max_evals = pick(7, 30, 60, 130)
         self.pause = int(rng.integers(self.max_evals))
+        #: Whether the experiments that are run differ a little from those that were asked for.
+        self.strays = pick(False, False, True, allowed=bool(self.asks) and not self.constraint)
 
     def __repr__(self):
         return " ".join(f"{name}={value}" for name, value in vars(self).items() if value)
@@ -154,6 +156,7 @@ class Mix:
             return SOLVERS[self.job](fun, **call), calls
 
     def _ask_and_tell(self, fun, call, calls, folder):
+        call |= {"maximize": True} if self.job == "maximize" else {}
         optimizer, rng = Optimizer(**call), np.random.default_rng(self.seed)
         while not optimizer.done or len(optimizer.pending):
             if self.asks != "batches":
@@ -167,5 +170,10 @@ class Mix:
                 assert optimizer.done, "it neither gives a point nor ends"
                 break
             point = pending[rng.integers(len(pending))]
-            optimizer.tell([fun(point)], [point])
+            if self.strays:
+                x = self.numbers(point)
+                actual = self.point(np.where(np.isin(self.kinds, "real"), 0.99 * x, x))
+                optimizer.tell([fun(actual)], [actual], asked=[point])
+            else:
+                optimizer.tell([fun(point)], [point])
         return optimizer.result

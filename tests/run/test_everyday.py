@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from gravitate import Choice, Integer, Optimizer, Real, maximize, methods, minimize, scipy_method
-from gravitate._run.archive import REAL_SIZE, Archive, digests
 
 OPEN = [(None, None)] * 3
 
@@ -133,17 +132,6 @@ def test_no_point_is_evaluated_twice(whole):
     fun = Recorded(lambda x: abs(x + 99).sum() + x[2])
     assert minimize(fun, BOX, integrality=whole, max_evals=3000, seed=1).nfev == 3000
     assert distinct(fun.points) == 3000
-
-
-def test_the_archive_forgets_only_the_oldest():
-    archive, rows = Archive.for_space(np.inf), np.arange(3.5 * REAL_SIZE)[:, None]
-    for part in np.array_split(rows, 50):
-        assert archive.find(part).all_new
-        archive.add(digests(part), part[:, 0], None)
-    assert archive.holds(rows).tolist() == [False] * (len(rows) - REAL_SIZE) + [True] * REAL_SIZE
-    found = archive.find(np.array([[-1], rows[-REAL_SIZE // 2], [-1]]))
-    assert (found.firsts.tolist(), found.slots[0]) == ([0, 1, 0], -1)
-    assert archive.values[found.slots[1]] == rows[-REAL_SIZE // 2, 0]
 
 
 def test_other_methods_and_noisy_runs_still_repeat():

@@ -115,7 +115,7 @@ def test_an_optimizer_logs_and_keeps_what_is_known(tmp_path):
 
 def read(path, space=SPACE, **problem):
     optimizer = Optimizer(space, known=path, **problem)
-    return optimizer.result.x, optimizer.result.fun, optimizer._run.ledger.known.count
+    return optimizer.result.x, optimizer.result.fun, len(optimizer.result.trials["value"])
 
 
 def rewritten(path, rows=lambda rows: rows, encoding="utf-8", **dialect):

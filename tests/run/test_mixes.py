@@ -1,7 +1,6 @@
 """What every run promises, whatever features it mixes. A new feature belongs in `mixes.py`."""
 
 import csv
-import re
 
 import numpy as np
 import pytest
@@ -25,15 +24,13 @@ def test_every_promise_holds(mix, tmp_path):
         if "evaluations failed; this is the first" not in "".join(error.__notes__):
             raise
         return
-    except (ValueError, RuntimeWarning) as error:
-        if mix.asks in (1, 4) and mix.constraint and re.search("NaN in it|in cast", str(error)):
-            pytest.xfail("ask(n) can centre its search on a point that was never evaluated")
-        raise
     check_calls(mix, result, calls)
+    check_trials(mix, result.trials, calls)
     for folder in (None, tmp_path):  # The seed repeats, and so does a run that was resumed.
         again, calls_again = mix.run(folder)
         np.testing.assert_equal(calls_again, calls)
         assert_same(again, result)
+        np.testing.assert_equal(again.trials, result.trials)
     check_log(mix, calls, tmp_path / "log.csv")
     check_answer(mix, result, [*calls, *mix.known_rows()])
 
@@ -42,17 +39,34 @@ def check_calls(mix, result, calls):
     assert all(mix.is_in_bounds(x) and mix.meets_constraint(x) for x in calls)
     assert result.nfev == len(calls) <= mix.max_evals
     assert result.nfail == sum(map(mix.fails, calls))
-    if mix.method == "auto" and not mix.noisy and mix.job != "fit":
+    if mix.method == "auto" and not (mix.noisy or mix.strays) and mix.job != "fit":
         assert len({tuple(x) for x in calls}) == len(calls)
         assert not {tuple(x) for x in calls} & {tuple(x) for x in mix.known_rows()}
+
+
+def check_trials(mix, trials, calls):
+    if mix.method != "auto":
+        assert trials is None
+        return
+    names = [*trials][: len(mix.kinds)]
+    points = zip(*(trials[name] for name in names), strict=True)
+    listed = [tuple(mix.numbers(dict(enumerate(p)) if mix.is_named else p)) for p in points]
+    known = [tuple(x) for x in mix.known_rows()]
+    known = known if mix.noisy else [*dict.fromkeys(known)]
+    own = [tuple(x) for x in calls]
+    # A whole batch is listed in the order in which it was asked for.
+    in_order = sorted if mix.asks == "batches" else list
+    assert (sorted(listed[: len(known)]), in_order(listed[len(known) :])) == (
+        sorted(known),
+        in_order(own),
+    )
+    assert np.isnan(trials["value"]).tolist() == [mix.fails(np.array(x)) for x in listed]
 
 
 def check_answer(mix, result, seen):
     usable = [x for x in seen if mix.meets_constraint(x) and not mix.fails(x)]
     # An equality's tolerance shrinks with its values, so a point near its edge may go either way.
     good = [mix.outputs(x) for x in usable if mix.meets_limit(x, margin=1e-12)]
-    if good and not result.success and mix.noisy:
-        pytest.xfail("a noisy run's answer is an untried point, with nothing to fall back on")
     assert result.success or not good, result.message
     if not result.success:
         return

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Optimizer, least_squares, minimize, pareto
-from gravitate._base.milp import MILP
+from gravitate._base.numerics.lattice import IntegerSystem
+from gravitate._base.numerics.milp import MILP
 from gravitate._space.constraints import read_constraints
-from gravitate.methods._auto.lattice import IntegerSystem
 
 ROOTS = np.sqrt([2, 3, 5, 7, 11])
 
@@ -64,7 +64,7 @@ def test_a_used_up_space_ends_the_run_at_once(most, rules, count):
     result = finish(optimizer, np.sum)
     assert result.nfev == count
     assert result.message.startswith("Every feasible point was tried")
-    assert optimizer._run.ledger.stale < 100
+    assert optimizer._run.state.accounts.repeats_in_a_row < 100
 
 
 def test_a_listed_space_resumes_exactly(tmp_path):
@@ -103,7 +103,7 @@ SOLVERS = {
 def test_max_time_holds_while_points_are_made_feasible(solver, low, seconds, monkeypatch):
     """On this clock, each call of the constraint takes a millisecond."""
     rule = Recorded(lambda x: x @ x)
-    for module in ("budget", "stopping"):
+    for module in ("budget", "stop_rules"):
         monkeypatch.setattr(f"gravitate._run.{module}.perf_counter", lambda: len(rule.points) / 1e3)
     ball = NonlinearConstraint(rule, low, 9)
     call = {"bounds": [(-4, 4)] * 20, "max_time": seconds, "max_evals": 10**5, "seed": 1}
@@ -118,7 +118,7 @@ def test_max_time_holds_while_points_are_made_feasible(solver, low, seconds, mon
 def test_a_slow_constraint_is_left_alone_when_time_is_up(method, low, monkeypatch):
     """On this clock, each call of the constraint takes 0.2 s."""
     rule = Recorded(lambda x: x @ x)
-    for module in ("budget", "stopping"):
+    for module in ("budget", "stop_rules"):
         monkeypatch.setattr(f"gravitate._run.{module}.perf_counter", lambda: len(rule.points) / 5)
     ball = NonlinearConstraint(rule, low, 1)
     result = minimize(np.sum, [(-9, 9)] * 2, method, constraints=ball, max_time=1, seed=1)
@@ -128,7 +128,7 @@ def test_a_slow_constraint_is_left_alone_when_time_is_up(method, low, monkeypatc
 
 def test_measuring_the_scales_stops_when_time_is_up():
     rule = Recorded(lambda x: x @ x)
-    space = Optimizer([(-99, 99)] * 2)._run.space
+    space = Optimizer([(-99, 99)] * 2)._run.problem.space
     read_constraints(NonlinearConstraint(rule, 1, 1), space, lambda: 3 - len(rule.points))
     assert len(rule.points) == 3
 

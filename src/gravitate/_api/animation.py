@@ -12,7 +12,7 @@ from gravitate._base.checks import require, warn
 from gravitate._base.types import Array, Points
 from gravitate._space.bounds import BoundsLike, read_bounds
 from gravitate._space.variables import Choice, Real
-from gravitate.evaluation.objective import Finished
+from gravitate.evaluation.call import Finished
 
 #: Beyond this many batches, a frame shows several.
 MAX_FRAMES = 500

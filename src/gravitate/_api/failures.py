@@ -6,10 +6,11 @@ import numpy as np
 
 from gravitate._base.checks import BadReturnError, unknown, warn
 from gravitate._base.types import Points
-from gravitate._run.ledger import Ledger
-from gravitate._run.result import Result
+from gravitate._run.results.result import Result
 from gravitate._run.run import Run
-from gravitate.evaluation.outputs import MissingOutputError
+from gravitate._run.state import RunState
+from gravitate._run.trials.table import DONE, PENDING, TOLD
+from gravitate.evaluation.readers.outputs import MissingOutputError
 
 #: With on_error="skip", a run whose first this many evaluations all fail is given up.
 HOPELESS_AFTER = 40
@@ -23,6 +24,7 @@ class Failures:
         self.gave_up = False
         self._count = 0
         self._first: BaseException | None = None
+        self._evaluated_before = 0
 
     def admit(self, error: BaseException, points: Points, run: Run) -> None:
         """Count a failure, or raise it with its point."""
@@ -30,17 +32,21 @@ class Failures:
             error.add_note(_where(points))
         if not self.skip or (isinstance(error, BadReturnError) and len(points) > 1):
             raise error
-        if isinstance(error, MissingOutputError) and run.best().outputs is None:
+        if (
+            isinstance(error, MissingOutputError)
+            and run.driver.scoring.best_so_far().outputs is None
+        ):
             raise error  # No evaluation has had that name, so it is the name that is wrong.
         self._count += len(points)
-        self._first = self._first or error
+        if self._first is None:
+            self._first, self._evaluated_before = error, run.evaluated
 
     def stop_if_hopeless(self, run: Run) -> None:
         """Raise the first error if all the early points failed."""
         if self._first is None:
             return
-        early = min(HOPELESS_AFTER, run.search.budget)
-        if _early_points_failed(run.ledger, early):
+        early = min(HOPELESS_AFTER, run.driver.context.budget)
+        if self._evaluated_before < early and _early_points_failed(run.state, early):
             self.gave_up = True
             self._first.add_note(f"All of the first {early} evaluations failed; this is the first.")
             raise self._first
@@ -53,19 +59,16 @@ class Failures:
             )
 
 
-def _early_points_failed(ledger: Ledger, early: int) -> bool:
-    """Judged by the points' order and not their timing, as failures tend to come back first."""
-    batch, pending = ledger.batch, ledger.pending
-    if ledger.nfail < ledger.nfev:
+def _early_points_failed(state: RunState, early: int) -> bool:
+    """Return whether the first points that were handed out failed, however long each one took."""
+    accounts, trials = state.accounts, state.trials
+    if accounts.nfail < accounts.nfev:
         return False
-    if pending.issued:
-        told = np.empty(0) if batch is None else batch.values[batch.known]
-        is_whole = pending.issued >= early and not len(pending.tickets(stop=early))
-        return is_whole and bool(np.isnan(told).all())
-    head = slice(max(early - ledger.nfev, 0))
-    if batch is None or not ledger.nfev < early <= ledger.nfev + len(batch.rows):
-        return False
-    return bool(batch.known[head].all() and np.isnan(batch.values[head]).all())
+    states = trials.states[: trials.count]
+    lacking = early - accounts.nfev + np.count_nonzero(states == DONE)  # Others have no row.
+    first = trials.in_state(PENDING, TOLD, DONE).nonzero()[0][: max(lacking, 0)]
+    has_failed = (states[first] != PENDING) & np.isnan(trials.values[first])
+    return bool(len(first) >= lacking and has_failed.all())
 
 
 def _where(points: Points) -> str:

@@ -11,11 +11,11 @@ from scipy.optimize import Bounds
 from gravitate._api.loop import Callback
 from gravitate._api.minimize import optimize
 from gravitate._api.scipy_names import explains_scipy_names
-from gravitate._api.told import KnownLike
+from gravitate._api.user_evaluations import KnownLike
 from gravitate._base.checks import warn
 from gravitate._base.types import FilePath, PointsLike, Seed
-from gravitate._run.fit_job import FitJob
-from gravitate._run.fit_result import Fit
+from gravitate._run.goals.fit import BestFit
+from gravitate._run.results.fit import Fit
 from gravitate._space.bounds import BoundsLike, label
 from gravitate._space.constraints import ConstraintsLike
 from gravitate._space.variables import Variable
@@ -97,7 +97,7 @@ def least_squares(
     if not callable(residuals):
         raise TypeError(f"residuals must be a function, not {residuals!r}.")
     options["bounds"] = _read_bounds(bounds, x0)
-    fit = cast("Fit", optimize(residuals, **options, job=FitJob(bool(absolute_sigma))))
+    fit = cast("Fit", optimize(residuals, **options, goal=BestFit(bool(absolute_sigma))))
     _warn_of_undecided(fit)
     return fit
 

@@ -11,18 +11,18 @@ from numpy.typing import ArrayLike
 from gravitate._api.failures import Failures
 from gravitate._api.loop import Callback, Loop, Recorder
 from gravitate._api.scipy_names import explains_scipy_names
-from gravitate._api.told import KnownLike, open_log, output_reader, read_known
+from gravitate._api.user_evaluations import KnownLike, open_log, output_reader, read_known
 from gravitate._base.types import FilePath, PointsLike, Seed
-from gravitate._run.known import take_known
 from gravitate._run.limits import LimitsLike
-from gravitate._run.result import Result
+from gravitate._run.results.result import Result
 from gravitate._run.run import Run
+from gravitate._run.user_evaluations import add_known
 from gravitate._space.bounds import BoundsLike
 from gravitate._space.constraints import ConstraintsLike
+from gravitate.checkpoint.autosave import Autosave
 from gravitate.checkpoint.fingerprint import fingerprint
-from gravitate.checkpoint.keeper import Keeper
 from gravitate.checkpoint.lock import exclusive
-from gravitate.evaluation.objective import Objective
+from gravitate.evaluation.call import Objective
 from gravitate.evaluation.parallel import WorkersLike, open_evaluator
 from gravitate.methods._registry import MethodLike
 
@@ -222,11 +222,11 @@ def optimize(
         if (evaluation_log := open_log(run, log)) is not None:
             cleanup.callback(evaluation_log.close)
             recorders = [*recorders, evaluation_log]
-        keeper = None
+        autosave = None
         if path is not None:
-            keeper = Keeper(path, run, partial(fingerprint, fun, objective.args))
-            keeper.open(evaluator, any_seed=problem.get("seed") is problem.get("rng") is None)
+            autosave = Autosave(path, run, partial(fingerprint, fun, objective.args))
+            autosave.open(evaluator, any_seed=problem.get("seed") is problem.get("rng") is None)
         if evaluations is not None:
-            take_known(run, evaluations)
-        loop = Loop(run, evaluator, failures, callback, keeper, recorders, asynchronous)
+            add_known(run, evaluations)
+        loop = Loop(run, evaluator, failures, callback, autosave, recorders, asynchronous)
         return loop.finish(progress)

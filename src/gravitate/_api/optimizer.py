@@ -7,7 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravitate._api.told import (
+from gravitate import methods
+from gravitate._api.pareto import check_finite_bounds
+from gravitate._api.user_evaluations import (
     KnownLike,
     ValuesLike,
     open_log,
@@ -16,22 +18,32 @@ from gravitate._api.told import (
     read_values,
 )
 from gravitate._base.checks import whole
-from gravitate._base.types import FilePath, Indices, PointsLike, Seed
-from gravitate._run.dispatch import Dispatcher
-from gravitate._run.known import Evaluations, take_known
+from gravitate._base.types import Array, FilePath, Indices, PointsLike, Seed
+from gravitate._run.goals.objectives import DEFAULT_POINTS, ObjectivesLike, front_arguments
 from gravitate._run.limits import LimitsLike
-from gravitate._run.matching import match
-from gravitate._run.result import Result
+from gravitate._run.results.result import Result
 from gravitate._run.run import Run
+from gravitate._run.scoring import Evaluations
+from gravitate._run.trials.matching import match
+from gravitate._run.trials.table import PENDING, Ids
+from gravitate._run.user_evaluations import add_known, move
 from gravitate._space.bounds import BoundsLike
 from gravitate._space.constraints import ConstraintsLike
 from gravitate.checkpoint import snapshot
 from gravitate.methods import Method
 from gravitate.methods._registry import MethodLike
+from gravitate.methods._strategy import is_adaptive
 
 
 class Optimizer:
-    """Minimise with a loop of your own. The arguments are those of `minimize`.
+    """Optimise with a loop of your own. The arguments are those of `minimize`, and these.
+
+    Parameters
+    ----------
+    maximize : bool
+        Seek the greatest value.
+    objectives, max_points
+        As in `pareto`. With `objectives`, the result is a `Front`.
 
     Examples
     --------
@@ -71,49 +83,43 @@ class Optimizer:
         rng: Seed = None,
         log: FilePath | None = None,
         known: KnownLike | None = None,
+        maximize: bool = False,
+        objectives: ObjectivesLike | None = None,
+        max_points: int = DEFAULT_POINTS,
     ) -> None:
-        run = Run(
-            bounds,
-            method,
-            x0=x0,
-            objective=objective,
-            limits=limits,
-            constraints=constraints,
-            integrality=integrality,
-            max_evals=max_evals,
-            max_time=max_time,
-            target=target,
-            noisy=noisy,
-            patience=patience,
-            tol=tol,
-            seed=seed,
-            rng=rng,
-        )
-        self._start(run, log, known)
+        arguments = dict(locals())
+        for name in ("self", "log", "known", "objectives", "max_points"):
+            del arguments[name]
+        if objectives is not None:
+            _check_front(arguments)
+            arguments |= front_arguments(objectives, max_points, limits)
+        elif max_points != DEFAULT_POINTS:
+            raise ValueError("max_points is the size of a front, so it needs objectives=.")
+        self._start(Run(**arguments), log, known)
 
     def _start(self, run: Run, log: FilePath | None, known: KnownLike | None) -> None:
         evaluations = read_known(run, known, log)
-        self._run, self._dispatcher, self._log = run, Dispatcher(run), open_log(run, log)
+        self._run, self._log = run, open_log(run, log)
         if self._log is not None:
             weakref.finalize(self, self._log.close)
         if evaluations is not None:
-            take_known(run, evaluations)
+            add_known(run, evaluations)
 
     @property
     def done(self) -> bool:
         """Whether no point is left to ask for. Pending points can still be told."""
         run = self._run
-        if run.ledger.pending.count and len(self._dispatcher.whole_batch()):
-            is_done = bool(run.stop_reason())
+        if len(self._last_asked()):
+            is_done = bool(run.stopping.end_of_run())
         else:
-            is_done = not self._dispatcher.has_more()
+            is_done = not run.scheduler.has_more()
         if is_done and self._log is not None:
             self._log.catch_up()
         return is_done
 
     @property
     def result(self) -> Result:
-        """The result so far, as `minimize` returns it."""
+        """The result so far, as `minimize` returns it, or with `objectives` as `pareto` does."""
         if self._log is not None:
             self._log.flush()
         return self._run.result()
@@ -121,7 +127,7 @@ class Optimizer:
     @property
     def pending(self) -> Any:
         """The points that have been asked for and not yet told, oldest first."""
-        return self._points(self._run.ledger.pending.tickets())
+        return self._run.points(self._run.state.trials.ids(PENDING))
 
     def ask(self, n: int | None = None) -> Any:
         """Return points: the rows of an array, or dicts in a named space.
@@ -132,42 +138,51 @@ class Optimizer:
         Without `n`, they are the method's next batch. Asking again before `tell` gives the same.
         """
         if n is not None:
-            return self._points(self._dispatcher.take(whole("n", n, least=0)))
-        if not len(tickets := self._dispatcher.take_batch()):
+            return self._run.points(self._run.scheduler.ask(whole("n", n, least=0)))
+        if not len(ids := self._ask_batch()):
             raise RuntimeError(f"The run is over. {self.result.message}")
-        return self._points(tickets)
+        return self._run.points(ids)
 
-    def tell(self, values: ValuesLike, points: PointsLike | None = None) -> None:
+    def tell(
+        self,
+        values: ValuesLike,
+        points: PointsLike | None = None,
+        *,
+        asked: PointsLike | None = None,
+    ) -> None:
         """Give the values of points. NaN marks a point that failed, or that you give up.
 
         With `objective`, give a dict for each point, or one dict of arrays with a row for each.
+        With `objectives`, give for each point what the function of `pareto` would return.
 
         Without `points`, the values are those of the batch from `ask()`, or else of all that are
         pending, in their order. Each of `points` closes the pending point that it equals, but for
         rounding in a text file. Any other counts as `known`.
+
+        If the experiments differed from the plan, give the planned points as `asked`. Each is then
+        closed and counted, and its value is recorded at the one of `points` that was really run.
         """
-        run, dispatcher = self._run, self._dispatcher
+        run, is_rounding = self._run, points is None or asked is None
+        points = asked if points is None else points
+        ids, rows = self._awaited() if points is None else self._matched(points, asked)
+        which = "each point"
         if points is None:
-            tickets = dispatcher.awaited()
-            if not len(tickets):
-                raise RuntimeError("There are no points to tell values of: call ask() first.")
-            rows = run.ledger.pending.rows[tickets]
-        else:
-            rows = read_told_points(run.space, points)
-            tickets = match(run, rows)
-        which = "each open point, unless it is given points" if points is None else "each point"
-        told = read_values(
-            run, values, len(rows), f"tell(values, points) needs a value for {which}."
-        )
+            is_part = len(ids) < run.state.trials.pending
+            which = "each point from ask()" if is_part else "each open point"
+            which += ", unless it is given points"
+        lead = f"tell(values, points) needs a value for {which}."
+        told = read_values(run, values, len(rows), lead)
         if self._log is not None:
-            self._log(run.space.points(rows), told)
-        if -1 not in tickets.tolist():
-            dispatcher.give(tickets, told.values, told.outputs, None if points is None else rows)
-            return
-        asked, evaluations = tickets >= 0, Evaluations(rows, told.values, told.outputs)
-        rows, numbers, outputs = evaluations.only(asked)
-        dispatcher.give(tickets[asked], numbers, outputs, rows)
-        take_known(run, evaluations.only(~asked))
+            self._log(run.problem.space.points(rows), told)
+        evaluations = known = Evaluations(rows, told.values, told.outputs)
+        if has_known := -1 in ids.tolist():
+            known = evaluations.only(np.flatnonzero(ids < 0))
+            ids, evaluations = ids[ids >= 0], evaluations.only(np.flatnonzero(ids >= 0))
+        if points is not None:
+            move(run, ids, evaluations.rows, is_rounding)
+        run.scheduler.tell(ids, evaluations.values, evaluations.outputs)
+        if has_known:
+            add_known(run, known, are_fresh=True)
 
     def save(self, path: FilePath) -> None:
         """Write a checkpoint, in place of any file that is there. Valid at any moment."""
@@ -187,7 +202,7 @@ class Optimizer:
         log: FilePath | None = None,
         known: KnownLike | None = None,
     ) -> Self:
-        """Carry on from a checkpoint, whether `save` or `minimize` wrote it.
+        """Carry on from a checkpoint, whether `save`, `minimize` or `pareto` wrote it.
 
         A file holds no code, so pass again any `constraints`, a `method` of your own, and `bounds`
         with a `Choice` of objects other than numbers, text, None and tuples of them. Pass
@@ -198,8 +213,59 @@ class Optimizer:
         optimizer._start(run, log, known)
         return optimizer
 
-    def _points(self, tickets: Indices) -> Any:
-        space, rows = self._run.space, self._run.ledger.pending.rows
-        return space.points(
-            rows.take(tickets, 0) if len(tickets) else np.empty((0, len(space.variables)))
-        )
+    def _last_asked(self) -> Ids:
+        """Return what is still pending of the points that `ask()` last gave."""
+        state = self._run.state
+        if not state.trials.pending:
+            return range(0)
+        (first, stop), ids = state.last_asked, state.trials.ids(PENDING)
+        return ids[(first <= ids) & (ids < stop)]
+
+    def _ask_batch(self) -> Ids:
+        """Return the batch until it is told, or all that is pending if the method has to wait."""
+        run = self._run
+        if not len(ids := self._last_asked()):
+            if not len(ids := run.scheduler.ask_batch(at_least_one=True)):
+                ids = run.state.trials.ids(PENDING)
+            run.state.last_asked = [int(ids[0]), int(ids[-1]) + 1] if len(ids) else [0, 0]
+        return ids
+
+    def _awaited(self) -> tuple[Indices, Array]:
+        """Return the ids and the rows for values that come without their points."""
+        state = self._run.state
+        if not len(ids := self._last_asked()):
+            ids = state.trials.ids(PENDING)
+        if not len(ids) and state.open_batch:  # It may have been asked for before a checkpoint.
+            ids = self._ask_batch()
+        if not len(ids):
+            raise RuntimeError("There are no points to tell values of: call ask() first.")
+        return np.asarray(ids), state.trials.rows_of(ids).copy()
+
+    def _matched(self, points: PointsLike, asked: PointsLike | None) -> tuple[Indices, Array]:
+        """Return the id that each told point closes, or -1, and the points' rows."""
+        space, trials = self._run.problem.space, self._run.state.trials
+        rows = read_told_points(space, points, "points")
+        if asked is None:
+            return match(trials, space, rows), rows
+        planned = read_told_points(space, asked, "asked")
+        if len(planned) != len(rows):
+            raise ValueError(f"asked has {len(planned)} points, but points has {len(rows)}.")
+        if np.isinf(rows).any():
+            raise ValueError("A point that was run cannot have an infinite variable.")
+        for index in np.flatnonzero((ids := match(trials, space, planned)) < 0):
+            raise ValueError(
+                f"Point {index} of asked is not open: it was never asked for, or has been told."
+            )
+        return ids, rows
+
+
+def _check_front(arguments: dict[str, Any]) -> None:
+    """Refuse by name what has no meaning for a front."""
+    for name in ("objective", "maximize", "target", "patience", "tol", "noisy"):
+        if arguments[name] or (name == "target" and arguments[name] is not None):
+            raise ValueError(
+                f"{name} is for a single objective, so it does not go with objectives."
+            )
+    if not is_adaptive(methods.get(arguments["method"])):
+        raise ValueError('Only method="auto" takes several objectives.')
+    check_finite_bounds(arguments["bounds"])

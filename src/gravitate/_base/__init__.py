@@ -1,1 +1,1 @@
-"""What knows nothing of optimisation."""
+"""Helpers that every layer shares: input checks, compilation, text files and numerics."""

@@ -17,7 +17,7 @@ class BadReturnError(TypeError, ValueError):
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
-    """Word the message for a misspelt name, with the nearest valid ones."""
+    """Return the error message for a misspelt name, with the nearest valid ones."""
     by_lower = {option.lower(): option for option in valid}
     nearest = get_close_matches(str(name).lower(), by_lower, n=3, cutoff=0.6)
     if not nearest and len(by_lower) <= 12:

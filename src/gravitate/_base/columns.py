@@ -5,12 +5,19 @@ from collections.abc import Sequence
 
 from gravitate._base.outputs import element_names
 
+#: A longer array is a field or a signal, and would drown the rest. Limited ones are always kept.
+MAX_ELEMENTS = 100
 _INDICES = re.compile(r"(\[(0|[1-9][0-9]{0,17})\])+\Z")
 
 
 def variable_names(names: Sequence[str] | None, count: int) -> list[str]:
     """Return the variables' own names, or else x0, x1 and so on."""
     return list(names) if names else [f"x{index}" for index in range(count)]
+
+
+def describe_error(error: BaseException) -> str:
+    """Return the cell of the error column: the error's kind and message, on one line."""
+    return " ".join(f"{type(error).__name__}: {error}".split())
 
 
 def split_indices(column: str) -> tuple[str, tuple[int, ...]]:

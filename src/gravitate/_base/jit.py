@@ -20,7 +20,7 @@ _INTERPRETED_SECONDS = 2.0
 #: Those seconds are enough for a run whose points hold this many numbers in all.
 _MAX_NUMBERS_IN_RUN = 100_000
 #: A single call may take too long in Python if its first argument's size, times the length of its
-#: rows, is above this.
+#: rows if it has any, is above this.
 _MAX_WORK_IN_CALL = 250_000
 
 
@@ -94,7 +94,7 @@ class Interpreter:
 
     def can_afford(self, first_argument: object) -> bool:
         shape = getattr(first_argument, "shape", ())
-        is_small = not shape or math.prod(shape) * shape[-1] <= _MAX_WORK_IN_CALL
+        is_small = math.prod(shape) * math.prod(shape[1:]) <= _MAX_WORK_IN_CALL
         return is_small and self._is_short_run and self.seconds_left > 0
 
     def call(self, function: Callable[..., object], *arguments: object) -> object:

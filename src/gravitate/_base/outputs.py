@@ -13,10 +13,10 @@ RESIDUALS = "residuals"
 
 
 class Outputs(dict[str, Any]):
-    """A dict that files know to store only in part."""
+    """The outputs of one evaluation, by name. Files store only those that `storable` yields."""
 
     def storable(self) -> Iterator[tuple[str, Any]]:
-        """Yield the numbers, text and arrays of those. Lists and tuples count as arrays.
+        """Yield each output that is a number, text or an array of those, such as a list or tuple.
 
         A number that is masked, or is None within an array, becomes NaN.
         """

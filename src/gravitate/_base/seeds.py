@@ -1,4 +1,4 @@
-"""The one int that repeats a run, from whatever stands for a seed."""
+"""Turn a `seed` or `rng` argument into the one int that repeats a run."""
 
 import secrets
 

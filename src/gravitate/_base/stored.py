@@ -1,4 +1,4 @@
-"""The names under which dataclasses stand in checkpoints."""
+"""The tags and versions under which dataclasses are stored in checkpoints."""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
@@ -12,9 +12,9 @@ class Label(NamedTuple):
 
 
 def stored(tag: str, version: int) -> Callable[[Kind], Kind]:
-    """Free a class's name from the file format.
+    """Give a class its tag and version in checkpoints, so that it can be renamed freely.
 
-    When its fields change, raise the version and add a step to `checkpoint/migrations.py`.
+    When its fields change, raise the version and add a step to `checkpoint/migrations/`.
     """
 
     def mark(kind: Kind) -> Kind:
@@ -25,6 +25,6 @@ def stored(tag: str, version: int) -> Callable[[Kind], Kind]:
 
 
 def label_of(kind: type) -> Label:
-    """A user's own class stands under its name, as version 0."""
+    """Return a class's tag and version. A user's own class has its name and version 0."""
     label: Label = vars(kind).get("_stored_as", Label(kind.__name__, 0))
     return label

@@ -1,4 +1,4 @@
-"""Objects named as `file.py:name`."""
+"""Load a user's objects that are named as `file.py:name`."""
 
 import hashlib
 import re
@@ -19,7 +19,7 @@ def is_reference(text: str) -> bool:
 
 @dataclass(frozen=True)
 class UserCode:
-    """Carries the file's text, so that a worker on another machine needs no copy of it."""
+    """An object in a user's file. It carries the file's text, so a remote worker needs no copy."""
 
     path: Path
     name: str

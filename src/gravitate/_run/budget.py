@@ -1,9 +1,9 @@
 """Limits on evaluations and time, and the length that they give to a method's schedules."""
 
 import math
+import sys
+from collections.abc import Callable
 from time import perf_counter
-
-from gravitate._base.checks import positive, whole
 
 #: When time is up, making points feasible may go on for this many seconds. So a quick batch is
 #: never cut short, and even a run with hardly any time evaluates something.
@@ -13,18 +13,22 @@ _LEAST_FINAL_TIME = 1.0
 
 
 def default_evals(dim: int) -> int:
+    """Return the budget of a run that sets none."""
     return min(max(2_000 * dim, 10_000), 200_000)
 
 
 class Budget:
     """With `max_time` alone there is no limit on evaluations, and the pace sets the schedule."""
 
-    def __init__(self, max_evals: object, max_time: object, dim: int) -> None:
-        self.max_time = None if max_time is None else positive("max_time", max_time)
-        self.max_evals = None if max_evals is None else whole("max_evals", max_evals)
-        if max_evals is None and max_time is None:
-            self.max_evals = default_evals(dim)
+    def __init__(self, max_time: float | None) -> None:
+        self.max_time = max_time
         self.restart_clock(0.0, 0)
+
+    def allow(self, max_evals: int | None, reserve: Callable[[int], int]) -> None:
+        """Set the limit on evaluations. `reserve` gives the part that is kept for a final batch."""
+        self.max_evals, self.reserve = max_evals, reserve
+        #: The evaluations that the search may spend.
+        self.allowance = sys.maxsize if max_evals is None else max_evals - reserve(max_evals)
 
     def restart_clock(self, elapsed: float, spent: int) -> None:
         now = perf_counter()

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gravitate._base.checks import BadReturnError
+from gravitate._base.numerics.ranges import Ranges, excess
 from gravitate._base.outputs import Outputs, element_names, without_masks
-from gravitate._base.ranges import Ranges, excess
 from gravitate._base.stored import stored
 from gravitate._base.types import Array
 
@@ -32,7 +32,7 @@ class LimitReport(TypedDict):
 
 @stored("gauge", 1)
 @dataclass(slots=True)
-class Gauge:
+class OutputScales:
     """What the first evaluations show of the limited outputs, which it lays out as one row."""
 
     shapes: list[list[int]]
@@ -41,8 +41,8 @@ class Gauge:
     #: until a batch has shown it.
     scale: Array
 
-    def calibrated(self, limited: Array) -> "Gauge":
-        """Return a gauge whose scales and tolerances suit these rows, unless it has them."""
+    def calibrated(self, limited: Array) -> "OutputScales":
+        """Return scales and tolerances that suit these rows, unless these are set already."""
         if len(self.scale) or np.isnan(limited).all(axis=0).any():
             return self
         low, high = self.ranges.low, self.ranges.high
@@ -51,7 +51,7 @@ class Gauge:
         known = [column[np.isfinite(column) & (column > 0)] for column in distances]
         scale = np.array([np.median(column) if len(column) else 1.0 for column in known])
         widest = np.array([column.max() if len(column) else 1.0 for column in known])
-        return Gauge(self.shapes, _with_tolerance(low, high, np.fmin(widest, 1)), scale)
+        return OutputScales(self.shapes, _with_tolerance(low, high, np.fmin(widest, 1)), scale)
 
     def violations(self, limited: Array) -> Array:
         """Return each row's total, in which every element counts by its own scale."""
@@ -60,7 +60,7 @@ class Gauge:
         return total
 
     def finite(self, limited: Array) -> Array:
-        """An infinite output that meets its limit, such as an endless life, is just far inside."""
+        """Return the outputs, with an infinite one that meets its limit as just far inside it."""
         if not np.isinf(limited).any():
             return limited
         low, high, far = self.ranges.low, self.ranges.high, 100 * self.scale
@@ -91,8 +91,8 @@ class Limits:
         self.objective = objective
         self.ends = {name: _read_pair(name, pair) for name, pair in (limits or {}).items()}
 
-    def lay_out(self, outputs: Outputs) -> Gauge | None:
-        """Return None if an output is a bare NaN, which may stand for an array."""
+    def lay_out(self, outputs: Outputs) -> OutputScales | None:
+        """Return where each output stands in a row, or None if a NaN may stand for an array."""
         arrays = [_as_array(name, outputs[name]) for name in self.ends]
         if any(map(_is_bare_nan, arrays)):
             return None
@@ -111,15 +111,17 @@ class Limits:
                     f"{array.shape}."
                 ) from None
         low, high = np.concatenate(ends, axis=1)
-        return Gauge([list(a.shape) for a in arrays], _with_tolerance(low, high, 1.0), np.empty(0))
+        return OutputScales(
+            [list(a.shape) for a in arrays], _with_tolerance(low, high, 1.0), np.empty(0)
+        )
 
-    def measure(self, outputs: Outputs, gauge: Gauge) -> Array:
+    def measure(self, outputs: Outputs, scales: OutputScales) -> Array:
         """Return the limited outputs as one row."""
         values = [outputs[name] for name in self.ends]
-        if not any(gauge.shapes) and all(isinstance(value, float) for value in values):
+        if not any(scales.shapes) and all(isinstance(value, float) for value in values):
             return np.array(values)  # The usual case, at a fifth of the cost.
         parts = []
-        for name, shape in zip(self.ends, gauge.shapes, strict=True):
+        for name, shape in zip(self.ends, scales.shapes, strict=True):
             array = _as_array(name, outputs[name])
             if list(array.shape) != shape:
                 if not _is_bare_nan(array):
@@ -131,15 +133,23 @@ class Limits:
             parts.append(array.ravel())
         return np.concatenate(parts)
 
-    def report(self, limited: Array, gauge: Gauge) -> dict[str, LimitReport]:
-        low, high = gauge.ranges.low, gauge.ranges.high
+    def as_outputs(self, limited: Array | None, scales: OutputScales | None) -> Outputs:
+        """Return the outputs that `measure` turned into this row."""
+        if limited is None or scales is None:
+            return Outputs()
+        parts = np.split(limited, np.cumsum([np.prod(shape, dtype=int) for shape in scales.shapes]))
+        arrays = [part.reshape(shape) for part, shape in zip(parts, scales.shapes, strict=False)]
+        return Outputs(zip(self.ends, (a if a.ndim else a.item() for a in arrays), strict=True))
+
+    def report(self, limited: Array, scales: OutputScales) -> dict[str, LimitReport]:
+        low, high = scales.ranges.low, scales.ranges.high
         with np.errstate(invalid="ignore"):
             end = np.where(limited - low < high - limited, low, high)
             size = np.fmin(
-                np.where(end == 0, np.inf, abs(end)), gauge.scale if len(gauge.scale) else 1
+                np.where(end == 0, np.inf, abs(end)), scales.scale if len(scales.scale) else 1
             )
             active = (abs(limited - end) <= _ACTIVE * size) | (low == high)
-        broken = gauge.ranges.broken(limited)
+        broken = scales.ranges.broken(limited)
         return {
             name: LimitReport(
                 value=float(limited[i]),
@@ -147,11 +157,11 @@ class Limits:
                 high=None if high[i] == np.inf else float(high[i]),
                 state="broken" if broken[i] else "active" if active[i] else "slack",
             )
-            for i, name in enumerate(self._element_names(gauge))
+            for i, name in enumerate(self._element_names(scales))
         }
 
-    def _element_names(self, gauge: Gauge) -> Iterator[str]:
-        for name, shape in zip(self.ends, gauge.shapes, strict=True):
+    def _element_names(self, scales: OutputScales) -> Iterator[str]:
+        for name, shape in zip(self.ends, scales.shapes, strict=True):
             yield from element_names(name, shape)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array, eye_array, issparse
 
-from gravitate._base.milp import TimeLeft, no_time_limit
+from gravitate._base.numerics.milp import TimeLeft, no_time_limit
 from gravitate._base.types import Array
 from gravitate._space.feasibility import Constraint
 from gravitate._space.space import Space

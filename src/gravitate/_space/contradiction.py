@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
 
-from gravitate._base.milp import MILP, TimeLeft, has_many_rows, no_time_limit
+from gravitate._base.numerics.milp import MILP, TimeLeft, has_many_rows, no_time_limit
 from gravitate._base.types import Array, Mask
 from gravitate._space.feasibility import Constraint, violations
 from gravitate._space.linear_system import LinearSystem, stack

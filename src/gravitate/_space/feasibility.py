@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from gravitate._base.milp import TimeLeft
-from gravitate._base.ranges import Ranges, excess
+from gravitate._base.numerics.milp import TimeLeft
+from gravitate._base.numerics.ranges import Ranges, excess
 from gravitate._base.types import Array, Mask
 from gravitate._space.differences import central_differences
 from gravitate._space.space import Space

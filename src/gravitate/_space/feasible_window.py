@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gravitate._base.milp import TimeLeft
+from gravitate._base.numerics.milp import TimeLeft
 from gravitate._base.types import Array
 from gravitate._space.feasibility import Constraint
 from gravitate._space.projection import Projection

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from gravitate._base.numerics.lattice import IntegerSystem
 from gravitate._base.types import Array
 from gravitate._space.feasibility import Constraint, violations
 from gravitate._space.space import Space
 from gravitate._space.tolerance import ROUNDING
-from gravitate.methods._auto.lattice import IntegerSystem
 
 #: No more points are listed than a run remembers.
 _MAX_LISTED = 100_000

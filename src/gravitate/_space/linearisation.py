@@ -6,7 +6,7 @@ from operator import add
 
 import numpy as np
 
-from gravitate._base.ranges import Ranges, excess
+from gravitate._base.numerics.ranges import Ranges, excess
 from gravitate._base.types import Array
 from gravitate._space.differences import Differences
 from gravitate._space.feasibility import Constraint

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from gravitate._base.milp import TimeLeft, no_time_limit
-from gravitate._base.ranges import UNDEFINED, Ranges, excess
+from gravitate._base.numerics.milp import TimeLeft, no_time_limit
+from gravitate._base.numerics.ranges import UNDEFINED, Ranges, excess
+from gravitate._base.numerics.subproblem import Subproblem, row_lengths
 from gravitate._base.types import Array, Indices, Mask
 from gravitate._space.feasibility import Constraint
 from gravitate._space.linearisation import Linearisation
 from gravitate._space.space import Space
 from gravitate._space.tolerance import ROUNDING
-from gravitate.methods._auto.subproblem import Subproblem, row_lengths
 
 #: An inequality is aimed at from inside by this share of its terms, so that it holds exactly after
 #: rounding.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.sparse import csr_array
 
-from gravitate._base.milp import TimeLeft, has_many_rows, no_time_limit
+from gravitate._base.numerics.milp import TimeLeft, has_many_rows, no_time_limit
 from gravitate._base.types import Array
 from gravitate._space.feasibility import Constraint
 from gravitate._space.space import Space

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gravitate._base.milp import TimeLeft
+from gravitate._base.numerics.milp import TimeLeft
 from gravitate._base.types import Array
 from gravitate._space.feasibility import Constraint, violations
 from gravitate._space.projection import Projection

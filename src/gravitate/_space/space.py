@@ -3,6 +3,7 @@
 import math
 import reprlib
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from gravitate._base.types import Array, Mask, Points, PointsLike
 from gravitate._space.bounds import label
 from gravitate._space.variables import Choice, Integer, Real, Variable
 from gravitate._space.window import Window, first_window
-from gravitate.methods import BGSA, Auto, Method
+from gravitate.methods import BGSA, Method
+from gravitate.methods._strategy import is_adaptive
 from gravitate.physics import clip
 
 
@@ -82,7 +84,7 @@ class Space:
             )
 
     def _open_window(self) -> Window | None:
-        is_auto = isinstance(self._method, Auto)
+        is_auto = is_adaptive(self._method)
         if is_auto and len(self.x0):
             return first_window(self.x0, self.ends, self.log, self.discrete)
         for index in np.flatnonzero(np.isinf(self.ends).any(axis=0)):
@@ -113,6 +115,10 @@ class Space:
         return clip(rows, self.low, self.high)
 
     def encode(self, rows: Array) -> Array:
+        if self._plain:
+            coordinates = np.empty(rows.shape)
+            _shrink(rows, self._offset, self._scale, self.lower, self.upper, coordinates)
+            return coordinates
         coordinates = (self._straighten(rows)[:, self.free] - self._offset) / self._scale
         return np.ascontiguousarray(np.clip(coordinates, self.lower, self.upper))
 
@@ -166,6 +172,22 @@ class Space:
             )
         return rows.reshape(-1, count)
 
+    def with_first_of_equal_options(self, rows: Array) -> Array:
+        """Return the rows as `rows` would read them back, if a `Choice` lists an option twice."""
+        for index, firsts in self._first_options.items():
+            rows = rows.copy()
+            rows[:, index] = firsts[rows[:, index].astype(np.intp)]
+        return rows
+
+    @cached_property
+    def _first_options(self) -> dict[int, Array]:
+        choices = {i: each for i, each in enumerate(self.variables) if isinstance(each, Choice)}
+        return {
+            index: np.array([_find_option(each, option) or 0 for option in each.options], float)
+            for index, each in choices.items()
+            if len({*map(_spelling, each.options)}) < len(each.options)
+        }
+
     def within_bounds(self, rows: Array) -> tuple[Array, Mask]:
         """Return the rows, and which are inside. Rounding may have put one just past a bound."""
         clipped = rows.clip(*self.ends)
@@ -199,18 +221,31 @@ class Space:
         row = [point[name] for name in names]
         for index, variable in enumerate(self.variables):
             if isinstance(variable, Choice):
-                matches = [_same(row[index], option) for option in variable.options]
-                if not any(matches) and name == "x0":
+                found = _find_option(variable, row[index])
+                if found is None and name == "x0":
                     raise ValueError(
                         f"x0 has {row[index]!r} for variable {names[index]!r}, "
                         f"which is not in {variable.options}."
                     )
-                row[index] = matches.index(True) if any(matches) else np.nan
+                row[index] = np.nan if found is None else found
         return row
 
     def _straighten(self, rows: Array) -> Array:
         straight: Array = np.log(rows, out=rows.copy(), where=self.log)
         return straight
+
+
+def _find_option(choice: Choice, given: object) -> int | None:
+    """Return the index of an option. Of equal ones, such as 1 and 1.0, it is the one most alike."""
+    equal = [index for index, option in enumerate(choice.options) if _same(given, option)]
+    if len(equal) > 1:
+        alike = [index for index in equal if _spelling(choice.options[index]) == _spelling(given)]
+        equal = alike or equal
+    return equal[0] if equal else None
+
+
+def _spelling(option: object) -> str:
+    return repr(option.item() if isinstance(option, np.generic) else option)
 
 
 def _same(given: object, option: object) -> bool:
@@ -238,3 +273,14 @@ def _stretch(
             rows[i, d] = high[d] if value > high[d] else value
     if undefined:
         raise ValueError("The method proposed a point with NaN in it.")
+
+
+@jit_when_hot
+def _shrink(
+    rows: Array, offset: Array, scale: Array, lower: Array, upper: Array, coordinates: Array
+) -> None:
+    for i in range(len(rows)):
+        for d in range(len(lower)):
+            value = (rows[i, d] - offset[d]) / scale[d]
+            value = lower[d] if value < lower[d] else value
+            coordinates[i, d] = upper[d] if value > upper[d] else value

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-FORMAT, VERSION = "gravitate-checkpoint", 2
+FORMAT, VERSION = "gravitate-checkpoint", 3
 _DOCUMENT = "run.json"
 
 

@@ -15,26 +15,26 @@ from gravitate.methods._registry import BUILT_IN
 
 def describe(run: Run) -> dict[str, Any]:
     """Return what must be the same for a run to carry on, as plain JSON values."""
-    method = run.method
+    problem, method = run.problem, run.problem.method
     return {
-        "names": run.space.names,
-        "bounds": [_describe_variable(variable) for variable in run.space.variables],
+        "names": problem.space.names,
+        "bounds": [_describe_variable(variable) for variable in problem.space.variables],
         "method": type(method).__name__,
         "settings": describe_settings(method),
         "constraints": [
             [None if part is None else part.tolist() for part in (each.low, each.high, each.matrix)]
-            for each in run.constraints
+            for each in problem.constraints
         ],
-        "objective": run.limits.objective,
+        "objective": problem.limits.objective,
         "limits": [
-            [name, low.tolist(), high.tolist()] for name, (low, high) in run.limits.ends.items()
+            [name, low.tolist(), high.tolist()] for name, (low, high) in problem.limits.ends.items()
         ],
-        "direction": "minimize" if run.sign > 0 else "maximize",
+        "direction": "minimize" if problem.sign > 0 else "maximize",
         "max_evals": run.budget.max_evals,
-        "seed": run.seed,
-        "x0": run.space.x0.tolist(),
-        "noisy": run.noisy,
-        "job": run.job.name,
+        "seed": problem.seed,
+        "x0": problem.space.x0.tolist(),
+        "noisy": problem.noisy,
+        "job": run.goal.name,
     }
 
 

@@ -1,6 +1,7 @@
 """A run to a file and back."""
 
 from contextlib import suppress
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,49 +9,46 @@ import numpy as np
 
 import gravitate
 from gravitate._base.types import Array
-from gravitate._run.extension import carry_on
-from gravitate._run.ledger import Ledger
+from gravitate._run.goals.objectives import front_arguments
 from gravitate._run.run import Run
-from gravitate._run.stopping import CALLED_OFF, OUT_OF_TIME
+from gravitate._run.state import RunState
 from gravitate._space.bounds import BoundsLike, read_bounds
 from gravitate._space.constraints import ConstraintsLike
 from gravitate._space.space import Rows
-from gravitate.checkpoint import archive, setup
-from gravitate.checkpoint.migrations import SETUP_DEFAULTS
+from gravitate.checkpoint import archive, migrations, setup
 from gravitate.checkpoint.state import flatten, rebuild
 from gravitate.methods._registry import MethodLike
 
-_KEYS = {"setup", "objective", "max_time", "target", "elapsed", "search", "ledger", "state"}
+_KEYS = {"setup", "objective", "stop_rules", "goal_settings", "elapsed", "search", "state"}
 
 
 def save(run: Run, path: Path, objective: str | None = None) -> None:
-    """`objective` is the fingerprint of the function, where the run knows it."""
-    search = run.search
+    """Write a checkpoint. `objective` is the fingerprint of the function, where it is known."""
+    context = run.driver.context
     document = {
         "written_by": gravitate.__version__,
         "setup": setup.describe(run),
         "objective": objective,
         "constraint_values": _constraint_values(run),
-        "max_time": run.budget.max_time,
-        "target": run.target,
-        "patience": run.stopping.patience,
-        "tol": run.stopping.tol,
+        "stop_rules": asdict(run.rules),
+        "goal_settings": run.goal.settings(),
         "elapsed": run.budget.elapsed,
         "search": {
-            "budget": search.budget,
-            "spent": search.spent,
-            "rng": search.rng.bit_generator.state,
+            "budget": context.budget,
+            "spent": context.spent,
+            "rng": context.rng.bit_generator.state,
         },
-        "ledger": flatten(run.ledger),
-        "state": flatten(run.pilot.state),
+        "run": flatten(replace(run.state, trials=run.state.trials.snapshot())),
+        "goal": flatten(run.goal.state),
+        "state": flatten(run.driver.method_state),
     }
     archive.write(path, document)
 
 
 def _constraint_values(run: Run) -> Array | None:
-    """The values at the best point stand in for the constraints' code."""
-    row = run.ledger.best.row
-    functions = [each.function for each in run.constraints if not each.is_linear]
+    """Return the nonlinear constraints at the best point, which stand in for their code."""
+    row = run.state.accounts.best.row
+    functions = [each.function for each in run.problem.constraints if not each.is_linear]
     if row is not None and functions:
         with suppress(Exception):  # A constraint's own error may be why the run is being saved.
             return np.hstack([function(row[None]) for function in functions])
@@ -58,41 +56,38 @@ def _constraint_values(run: Run) -> Array | None:
 
 
 def read(path: Path) -> dict[str, Any]:
+    """Return a checkpoint's document, with its arguments in today's form."""
     document = archive.read(path)
-    if missing := _KEYS - document.keys():
-        raise archive.damaged(path, KeyError(min(missing)))
-    document["setup"] = SETUP_DEFAULTS | document["setup"]
+    try:
+        document = migrations.upgrade_arguments(document)
+        if missing := _KEYS - document.keys():
+            raise KeyError(min(missing))
+    except (KeyError, TypeError) as error:
+        raise archive.damaged(path, error) from error
     return document
 
 
-def restore(run: Run, document: dict[str, Any], path: Path, keep_pending: bool) -> None:
+def restore(
+    run: Run, document: dict[str, Any], path: Path, keep_pending: bool, any_seed: bool = False
+) -> None:
     """Put a fresh run where the saved one stood, if they are of the same problem.
 
     Unless `keep_pending`, nobody is at work on the points that were out.
     """
-    saved = dict(document["setup"])
+    saved, wanted = dict(document["setup"]), setup.describe(run)
     earlier_budget = saved.pop("max_evals", None)
-    if found := setup.difference(saved, setup.describe(run)):
+    if found := setup.difference(saved, wanted | {"seed": saved["seed"]} if any_seed else wanted):
         raise another_problem(path, found)
     try:
-        ledger = rebuild(document["ledger"], Ledger)
-        run.pilot.state = rebuild(document["state"], type(run.pilot.state))
-        run.search.budget, run.search.spent = (
-            document["search"][key] for key in ("budget", "spent")
-        )
-        run.search.rng.bit_generator.state = document["search"]["rng"]
-    except (KeyError, TypeError, ValueError) as error:
+        document = migrations.upgrade_run(document, run.problem)
+        run.goal.state = rebuild(document["goal"], type(run.goal.state))
+        method_state = rebuild(document["state"], type(run.driver.method_state))
+        run.restore(rebuild(document["run"], RunState), method_state, saved["seed"])
+        context, search = run.driver.context, document["search"]
+        context.budget, context.spent = search["budget"], search["spent"]
+        context.rng.bit_generator.state = search["rng"]
+    except (LookupError, TypeError, ValueError) as error:
         raise archive.damaged(path, error) from error
-    has_more_room = not keep_pending and bool(ledger.pending.spares)
-    if not keep_pending:
-        ledger.forget_pending()
-    run.ledger = ledger
-    run.pilot.adopt(ledger)
-    was_paused = run.job.always_ends and ledger.ended in (OUT_OF_TIME, CALLED_OFF)
-    if (
-        has_more_room or was_paused or run.budget.max_evals != earlier_budget
-    ) and run.pilot.state is not None:
-        carry_on(run)
     then, now = document.get("constraint_values"), _constraint_values(run)
     if (
         then is not None
@@ -102,7 +97,10 @@ def restore(run: Run, document: dict[str, Any], path: Path, keep_pending: bool) 
         raise another_problem(path, "the constraints give other values at its best point")
     # Time is the whole run's budget only if there is no other. Otherwise it limits each call.
     elapsed = document["elapsed"] if run.budget.max_evals is None else 0.0
-    run.budget.restart_clock(elapsed, run.search.spent)
+    run.budget.restart_clock(elapsed, context.spent)
+    if not keep_pending:
+        run.scheduler.take_back()
+    run.carry_on(has_new_budget=run.budget.max_evals != earlier_budget)
 
 
 def load(
@@ -115,29 +113,29 @@ def load(
     """Rebuild a run from its file. The arguments stand in for what a file cannot hold."""
     document = read(path)
     saved = document["setup"]
-    if saved.get("job"):
+    if saved.get("job") == "least_squares":
         raise ValueError(
-            f"The run in {path} is of {saved['job']}: call that again with it as checkpoint=."
+            f"The run in {path} is of least_squares: call that again with it as checkpoint=."
         )
     if saved["constraints"] and not constraints:
         raise ValueError(f"The run in {path} has constraints: pass them again as constraints=.")
     fits = bounds is None or len(read_bounds(bounds)[1]) == len(saved["bounds"])
-    run = Run(
-        setup.rebuild_bounds(saved) if bounds is None else bounds,
-        setup.rebuild_method(saved) if method is None else method,
-        objective=saved["objective"],
-        limits={name: ends for name, *ends in saved["limits"]},
-        constraints=constraints,
-        max_evals=saved["max_evals"] if max_evals is None else max_evals,
-        max_time=document["max_time"],
-        target=document["target"],
-        x0=Rows(saved["x0"]) if saved["x0"] and fits else None,
-        noisy=saved["noisy"],
-        patience=document.get("patience"),
-        tol=document.get("tol", 0.0),
-        seed=saved["seed"],
-        maximize=saved["direction"] == "maximize",
-    )
+    arguments = document["stop_rules"] | {
+        "bounds": setup.rebuild_bounds(saved) if bounds is None else bounds,
+        "objective": saved["objective"],
+        "limits": {name: ends for name, *ends in saved["limits"]},
+        "constraints": constraints,
+        "max_evals": saved["max_evals"] if max_evals is None else max_evals,
+        "x0": Rows(saved["x0"]) if saved["x0"] and fits else None,
+        "noisy": saved["noisy"],
+        "seed": saved["seed"],
+        "maximize": saved["direction"] == "maximize",
+    }
+    if saved.get("job") == "pareto":
+        arguments |= front_arguments(**document["goal_settings"]) | {"limits": arguments["limits"]}
+    else:
+        arguments["method"] = setup.rebuild_method(saved) if method is None else method
+    run = Run(**arguments)
     restore(run, document, path, keep_pending=document["objective"] is None)
     return run
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from gravitate._base.outputs import Outputs
 from gravitate._base.stored import label_of
-from gravitate.checkpoint.migrations import read_label, upgrade
+from gravitate.checkpoint.migrations import upgrade
+from gravitate.checkpoint.migrations.nodes import read_label
 
 _hints = cache(get_type_hints)
 
@@ -22,6 +23,8 @@ def flatten(value: object) -> object:
         return {"$tag": tag, "$version": version, **members}
     if isinstance(value, Outputs):  # As pairs, since a user's name may be one of the format's own.
         return {"$outputs": [[name, _listed(value[name], item)] for name, item in value.storable()]}
+    if isinstance(value, dict) and value and all(type(key) is int for key in value):
+        return {"$items": [[key, flatten(item)] for key, item in value.items()]}
     if isinstance(value, dict):
         if not all(isinstance(key, str) for key in value):
             raise TypeError(f"A checkpoint holds dicts with text keys only, not {list(value)!r}.")
@@ -40,6 +43,8 @@ def rebuild(tree: object, annotation: object) -> Any:
         return tree
     if "$outputs" in tree:
         return Outputs(tree["$outputs"])
+    if "$items" in tree:
+        return {key: rebuild(item, annotation) for key, item in tree["$items"]}
     if (label := read_label(tree)) is None:
         return {key: rebuild(item, annotation) for key, item in tree.items()}
     declared = {label_of(kind): kind for kind in _classes(annotation) if is_dataclass(kind)}

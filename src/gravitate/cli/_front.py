@@ -7,13 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from gravitate._api.plotting import plot_front
-from gravitate._base.columns import ColumnNames
-from gravitate._base.csv import safe_cell
+from gravitate._base.columns import MAX_ELEMENTS, ColumnNames
 from gravitate._base.outputs import Outputs
-from gravitate._run.result import Front
+from gravitate._base.text.csv import safe_cell
+from gravitate._run.results.result import Front
 from gravitate.cli._outcome import counts, print_fields
 from gravitate.cli._shared import reader_may_leave
-from gravitate.evaluation.logs.writer import MAX_ELEMENTS
 
 
 def show_front(

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from gravitate._base.checks import BadReturnError
 from gravitate._run.limits import describe
-from gravitate._run.result import Result
+from gravitate._run.results.result import Result
 from gravitate.evaluation.workers import WorkerLostError
 
 

@@ -25,7 +25,7 @@ from gravitate.cli._shared import (
 
 if TYPE_CHECKING:
     from gravitate._api.loop import Recorder
-    from gravitate.evaluation.objective import Finished
+    from gravitate.evaluation.call import Finished
 
 
 def run(
@@ -117,10 +117,11 @@ def run(
     """Minimise a built-in problem, a Python function or an external program, or find a front."""
     from gravitate._api.animation import Animation
     from gravitate._api.minimize import optimize
-    from gravitate._api.pareto import DEFAULT_POINTS, find_front
+    from gravitate._api.pareto import find_front
     from gravitate._api.plotting import check_plot_path, plot_convergence
     from gravitate._base.user_code import is_reference
-    from gravitate._run.result import Front, Result
+    from gravitate._run.goals.objectives import DEFAULT_POINTS
+    from gravitate._run.results.result import Front, Result
     from gravitate.cli._front import show_front
     from gravitate.cli._objectives import read_method, read_objective
     from gravitate.cli._outcome import print_result, report_error
@@ -143,7 +144,6 @@ def run(
             noisy=noisy,
             patience=patience is not None,
             animate=animate,
-            **{"async": asynchronous},
         )
         _refuse("is for one objective. Of several, write each as in life:max.", maximize=maximize)
         if out and known and out.resolve() == known.resolve():
@@ -180,7 +180,6 @@ def run(
                 method=read_method(method, settings or []),
                 objective=next(iter(aims), None),
                 maximize=maximize,
-                asynchronous=asynchronous,
                 target=target,
                 noisy=noisy,
                 patience=patience,
@@ -199,6 +198,7 @@ def run(
                 seed=seed,
                 batch=batch,
                 workers=pool,
+                asynchronous=asynchronous,
                 on_error=on_error or "raise",
                 timeout=timeout,
                 checkpoint=checkpoint,

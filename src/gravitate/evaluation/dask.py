@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeGuard
 
 from gravitate._base.types import Points
 from gravitate.evaluation import remote
-from gravitate.evaluation.objective import Work
+from gravitate.evaluation.call import Work
 from gravitate.evaluation.remote import Reply
 from gravitate.evaluation.workers import Courier, SharedWorkers
 

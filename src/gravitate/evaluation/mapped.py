@@ -9,7 +9,7 @@ import cloudpickle
 
 from gravitate._base.types import Points
 from gravitate.evaluation import remote
-from gravitate.evaluation.objective import Finished, Work
+from gravitate.evaluation.call import Finished, Work
 from gravitate.evaluation.workers import Courier
 
 MapLike = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]

@@ -13,9 +13,9 @@ import numpy as np
 
 from gravitate._base.checks import positive
 from gravitate._base.types import Points
+from gravitate.evaluation.call import TICK, Evaluator, Finished, Work
 from gravitate.evaluation.dask import DaskClient, DaskWorkers, is_dask_client
 from gravitate.evaluation.mapped import MapLike, Mapped
-from gravitate.evaluation.objective import TICK, Evaluator, Finished, Work
 from gravitate.evaluation.workers import (
     ExecutorWorkers,
     LocalWorkers,

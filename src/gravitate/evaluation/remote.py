@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 import cloudpickle
 
 from gravitate._base.types import Points
-from gravitate.evaluation.objective import TICK, Finished, Work
+from gravitate.evaluation.call import TICK, Finished, Work
 
 #: For each of the latest runs, by token: its pickled objective, and a copy for each thread, as an
 #: objective may keep state. A shared worker may serve several runs at once.

@@ -16,7 +16,7 @@ import loky
 from gravitate._base.checks import whole
 from gravitate._base.types import Points
 from gravitate.evaluation import remote
-from gravitate.evaluation.objective import Work
+from gravitate.evaluation.call import Work
 from gravitate.evaluation.remote import Reply
 
 _GRACE_SECONDS = 3.0

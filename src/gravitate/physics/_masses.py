@@ -3,7 +3,7 @@
 import numpy as np
 
 from gravitate._base.jit import jit
-from gravitate._base.scores import FAILED, INFEASIBLE
+from gravitate._base.numerics.scores import FAILED, INFEASIBLE
 from gravitate._base.types import Array, Indices
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gravitate._base.text import read_text
+from gravitate._base.text.decoding import read_text
 from gravitate._base.types import Array, Indices
 from gravitate.problems._transforms import random_rotation
 

@@ -12,7 +12,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from gravitate import methods
 from gravitate._base.checks import number, unknown, whole
 from gravitate._base.types import Array, Indices, Mask
-from gravitate._run.result import Result
+from gravitate._run.results.result import Result
 from gravitate.methods._registry import MethodLike
 from gravitate.sklearn._search import search
 

@@ -14,7 +14,7 @@ from gravitate._base.types import Array
 from gravitate._base.user_code import UserCode, UserFunction, is_reference
 from gravitate._run.budget import default_evals
 from gravitate._space.bounds import read_bounds
-from gravitate.evaluation.values import as_value, as_values
+from gravitate.evaluation.readers.values import as_value, as_values
 from gravitate.problems import Problem
 from gravitate.problems._lookup import canonical, fixed_dim
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from gravitate._base.scores import FAILED, score_values
+from gravitate._base.numerics.scores import FAILED, score_values
 from gravitate._run.history import History
 from gravitate.problems import Problem
 from gravitate.study._peers import BudgetSpent

@@ -12,7 +12,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from gravitate._base.checks import number, unknown
-from gravitate._base.text import slug
+from gravitate._base.text.decoding import slug
 from gravitate.study import _comparisons as comparisons
 from gravitate.study import _figures as figures
 from gravitate.study import _latex as latex

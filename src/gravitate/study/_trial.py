@@ -13,7 +13,7 @@ import numpy as np
 
 from gravitate import methods, problems
 from gravitate._base.types import Array
-from gravitate.evaluation.objective import Finished
+from gravitate.evaluation.call import Finished
 from gravitate.study._cases import Case
 from gravitate.study._plan import Cell
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from gravitate._base.files import check_shape
-from gravitate._base.grid import StoredDate
-from gravitate._base.text import lines_of
+from gravitate._base.text.decoding import lines_of
+from gravitate._base.text.files import check_shape
+from gravitate._base.text.grid import StoredDate
 from gravitate.tables.date_patterns import ISO_8601
 from gravitate.tables.spelling import unique
 from gravitate.tables.table import Table

@@ -8,7 +8,13 @@ from enum import Enum, auto
 
 import numpy as np
 
-from gravitate._base.numbers import Stored, is_missing, looks_numeric, parse_number, proven_marks
+from gravitate._base.text.numbers import (
+    Stored,
+    is_missing,
+    looks_numeric,
+    parse_number,
+    proven_marks,
+)
 from gravitate._base.types import Array
 from gravitate.tables.date_patterns import read_declared_dates
 from gravitate.tables.dates import looks_like_date, read_dates

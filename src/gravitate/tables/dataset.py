@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gravitate._base.numbers import MARKS, is_missing, looks_numeric
+from gravitate._base.text.numbers import MARKS, is_missing, looks_numeric
 from gravitate._base.types import Array, Mask
 from gravitate.tables.columns import Column, Kind, read_columns
 from gravitate.tables.identifiers import is_identifier

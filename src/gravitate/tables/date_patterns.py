@@ -10,7 +10,7 @@ from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
-from gravitate._base.grid import StoredDate
+from gravitate._base.text.grid import StoredDate
 from gravitate.tables.guesses import EPOCH, Guesses
 from gravitate.tables.zones import ZONE
 

@@ -7,8 +7,8 @@ from itertools import islice
 from operator import itemgetter
 from statistics import median
 
-from gravitate._base.grid import Grid, Line
-from gravitate._base.numbers import is_missing, looks_numeric, parse_number
+from gravitate._base.text.grid import Grid, Line
+from gravitate._base.text.numbers import is_missing, looks_numeric, parse_number
 from gravitate.tables.dates import looks_like_date
 from gravitate.tables.spelling import fold_form, unique
 from gravitate.tables.table import Table

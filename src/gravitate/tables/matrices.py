@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gravitate._base.files import check_shape
-from gravitate._base.text import lines_of
+from gravitate._base.text.decoding import lines_of
+from gravitate._base.text.files import check_shape
 from gravitate.tables.spelling import listed
 from gravitate.tables.table import Cells, Table
 

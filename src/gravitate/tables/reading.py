@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from gravitate._base.files import read_bytes
-from gravitate._base.grid import is_workbook, text_grid, workbook_grid
-from gravitate._base.text import WESTERN, decode
+from gravitate._base.text.decoding import WESTERN, decode
+from gravitate._base.text.files import read_bytes
+from gravitate._base.text.grid import is_workbook, text_grid, workbook_grid
 from gravitate.tables.arff import is_arff, read_arff
 from gravitate.tables.layout import find_layout
 from gravitate.tables.matrices import is_libsvm, is_matlab, read_libsvm, read_matlab

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from gravitate._base.checks import unknown
-from gravitate._base.numbers import is_missing
+from gravitate._base.text.numbers import is_missing
 from gravitate._base.types import Array
 from gravitate.tables.spelling import fold_form
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gravitate._base.numbers import parse_number
+from gravitate._base.text.numbers import parse_number
 from gravitate.tables.columns import Column, Kind
 from gravitate.tables.spelling import category_key, listed, unify
 from gravitate.tables.writing import with_points

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from gravitate._base.checks import require
-from gravitate._base.csv import safe_cell
-from gravitate._base.grid import StoredDate, Tidied
-from gravitate._base.numbers import Stored
+from gravitate._base.text.csv import safe_cell
+from gravitate._base.text.grid import StoredDate, Tidied
+from gravitate._base.text.numbers import Stored
 from gravitate.tables.columns import Column, Kind
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}

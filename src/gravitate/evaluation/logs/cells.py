@@ -8,8 +8,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from gravitate._base.csv import is_formula
-from gravitate._base.numbers import MARKS, Stored, parse_number
+from gravitate._base.text.csv import is_formula
+from gravitate._base.text.numbers import MARKS, Stored, parse_number
 from gravitate._base.types import Array
 
 #: Ends a cell that may have lost its last characters when a run was killed.

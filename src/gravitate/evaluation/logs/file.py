@@ -14,7 +14,7 @@ from typing import BinaryIO, NamedTuple
 
 from gravitate._base.checks import warn
 from gravitate._base.columns import ColumnNames
-from gravitate._base.csv import long_cells_allowed, safe_cell
+from gravitate._base.text.csv import long_cells_allowed, safe_cell
 from gravitate.evaluation.logs.cells import DOUBT_MARK, read_text, write_text
 
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from gravitate._base.checks import warn
 from gravitate._base.columns import ColumnNames, variable_names
-from gravitate._base.grid import Line
-from gravitate._base.numbers import MARKS, is_missing, proven_marks
 from gravitate._base.outputs import Outputs
+from gravitate._base.text.grid import Line
+from gravitate._base.text.numbers import MARKS, is_missing, proven_marks
 from gravitate._base.types import Array
-from gravitate._run.known import Evaluations
 from gravitate._run.limits import Limits
+from gravitate._run.scoring import Evaluations
 from gravitate._space.space import Space
 from gravitate._space.variables import Choice
 from gravitate.evaluation.logs.cells import (

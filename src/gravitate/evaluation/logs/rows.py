@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gravitate._base.columns import split_indices
+from gravitate._base.columns import describe_error, split_indices
 from gravitate._base.outputs import Outputs
 from gravitate._base.types import Points
 from gravitate._space.variables import Choice, Variable
+from gravitate.evaluation.call import Finished
 from gravitate.evaluation.logs.cells import write_empty_array, write_output, write_text
 from gravitate.evaluation.logs.file import LogFile
 from gravitate.evaluation.logs.options import option_labels
-from gravitate.evaluation.objective import Finished
-from gravitate.evaluation.values import as_numbers
+from gravitate.evaluation.readers.values import as_numbers
 
 #: About what Python needs for a cell, beside its characters.
 _BYTES_PER_CELL = 150
@@ -60,8 +60,7 @@ class RowMaker:
     def rows(self, points: Points, finished: Finished) -> Iterator[Row]:
         """Yield a row for each evaluation."""
         error, values = finished.error, finished.values.tolist()
-        cause = "" if error is None else " ".join(f"{type(error).__name__}: {error}".split())
-        cause = write_text(cause)
+        cause = write_text("" if error is None else describe_error(error))
         inputs = [[*p.values()] for p in points] if isinstance(points, list) else points.tolist()
         outputs = finished.outputs or [None] * len(values)
         for point, value, named in zip(inputs, values, outputs, strict=True):

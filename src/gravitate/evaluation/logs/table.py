@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 from gravitate._base.checks import warn
 from gravitate._base.columns import ColumnNames
-from gravitate._base.csv import long_cells_allowed
-from gravitate._base.files import read_bytes
-from gravitate._base.grid import (
+from gravitate._base.text.csv import long_cells_allowed
+from gravitate._base.text.decoding import decode, lines_of
+from gravitate._base.text.files import read_bytes
+from gravitate._base.text.grid import (
     DELIMITERS,
     Grid,
     Line,
@@ -22,7 +23,6 @@ from gravitate._base.grid import (
     text_grid,
     workbook_grid,
 )
-from gravitate._base.text import decode, lines_of
 from gravitate.evaluation.logs.cells import folded, plain, read_text
 from gravitate.evaluation.logs.file import check_unclosed, is_own_header, read_records
 

@@ -8,15 +8,13 @@ from pathlib import Path
 from time import perf_counter
 
 from gravitate._base.checks import warn
-from gravitate._base.columns import ColumnNames, variable_names
+from gravitate._base.columns import MAX_ELEMENTS, ColumnNames, variable_names
 from gravitate._base.types import Points
 from gravitate._space.space import Space
+from gravitate.evaluation.call import Finished
 from gravitate.evaluation.logs.file import LogFile
 from gravitate.evaluation.logs.rows import Row, RowMaker
-from gravitate.evaluation.objective import Finished
 
-#: A longer array is a field or a signal, and would drown the rest. Limited ones are always logged.
-MAX_ELEMENTS = 100
 #: The memory for rows that wait until the file can be written again.
 MAX_WAITING_BYTES = 50_000_000
 #: Each new set of columns costs a copy of the file, so a run adds only so many.

@@ -1,5 +1,5 @@
 """The default method.
 
-`agenda` lists its steps, `beginnings` says when each applies, and `director` works through them.
-`tuning` has the shares and thresholds. Each phase has a file, under its name in the literature.
+`schedule` lists its steps, `phase_conditions` says when each applies, and `sequencer` works through
+them. `strategy` is what the run asks and tells. The phases themselves are in `_phases`.
 """

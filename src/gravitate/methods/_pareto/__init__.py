@@ -1,3 +1,5 @@
-"""The search for a front: `auto`'s phases on one blend of the objectives at a time, and between
-those dives a population that fills in and refines what they found.
+"""The search for a front.
+
+A scalarised search runs one of `auto`'s phases on a weighted sum of the objectives. Between those
+searches, a population fills in and refines what they found.
 """

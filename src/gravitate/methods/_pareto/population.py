@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from gravitate._base import fronts
-from gravitate._base.scores import INFEASIBLE
+from gravitate._base.numerics import fronts
+from gravitate._base.numerics.scores import INFEASIBLE
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
-from gravitate.methods._auto.view import Observed
+from gravitate.methods._observed import Observed
 from gravitate.methods._pareto import tuning
 
 
@@ -56,8 +56,9 @@ class Population:
         return Observed(self.points, self.scores, np.zeros(len(self.scores)), self.limited)
 
     def merge(self, seen: Observed) -> tuple[Indices, float]:
-        """Keep the best of these and the members. Return where in `seen` the front's new points
-        are, in its order and with -1 for the others, and the hypervolume that they gained.
+        """Merge these trials into the population, and keep the best.
+
+        Return each front point's index in `seen`, or -1 for an old one, and the hypervolume gained.
         """
         usable = np.flatnonzero((seen.values < INFEASIBLE) & np.isfinite(seen.limited).all(axis=1))
         if not len(usable) or not seen.limited.size:

@@ -3,7 +3,7 @@
 Gains are in the objectives as scaled to the front, so that units do not matter.
 """
 
-from gravitate.methods._auto.tuning import Share
+from gravitate.methods._phases.tuning import Share
 
 # The population
 
@@ -13,10 +13,12 @@ LEAST_POPULATION, MOST_POPULATION, FILLED_TO = 50, 200, 12
 #: A stricter one leaves gaps in a front's flat tails.
 TRADE_OFF = 1e-4
 
-# Breeding
+# Operators
 
 #: A generation is this part of the budget, within these sizes. Smaller ones cost too much time.
 GENERATIONS, GENERATION_SIZES = 100, (30, 100)
+#: Children that come back singly are merged once there is one for each worker, and this many.
+LEAST_SINGLES = 8
 #: A parent's mates are among this many of its nearest.
 NEIGHBOURS = 8
 #: The share of each operator's record that outlives a generation, and that of the points which
@@ -29,7 +31,7 @@ LONG_JUMPS, LONGEST_JUMP = 0.3, 100
 #: This share of the changes of one variable go to those that vary along the front.
 BY_SPREAD = 0.5
 
-# Dives
+# Searches
 
 #: The axes get this many rounds to show that their gains add up, given this budget a variable.
 AXES_TRIAL_ROUNDS, AXES_LEAST_PER_VARIABLE = 4, 20
@@ -42,16 +44,16 @@ MIDDLE_SHARE, END_SHARE, GAP_SHARE = Share(0.3, 40), Share(0.15, 30), Share(0.1,
 #: The weight of the other objectives beside the one that is minimised, which breaks its ties.
 OTHERS_WEIGHT = 1e-3
 #: A descent ends once two moves together gain less than this.
-DIVE_GAIN = 1e-4
+SEARCH_GAIN = 1e-4
 #: The steps that a line search tries at once: a batch costs more time than a point.
 LINE_BATCH = 3
-#: Dives and generations each get at least this share, so that their rates stay known.
-LEAST_DIVED, LEAST_BRED = 0.03, 0.1
-#: The weight of the latest in each one's rate. Dives are fewer.
-DIVE_RATE_WEIGHT, GENERATION_RATE_WEIGHT = 0.5, 0.3
-#: Dives cost more time, so to get more they must gain this many times as much, and the second.
-DIVE_LEAD, LEAST_DIVE_RATE = 4, 1e-6
-#: The share of later dives that seek an end, and not a gap.
+#: Searches and generations each get at least this share, so that their rates stay known.
+LEAST_SEARCHED, LEAST_BRED = 0.03, 0.1
+#: The weight of the latest in each one's rate. Searches are fewer.
+SEARCH_RATE_WEIGHT, GENERATION_RATE_WEIGHT = 0.5, 0.3
+#: Searches cost more time, so to get more they must gain this many times as much, and the second.
+SEARCH_LEAD, LEAST_SEARCH_RATE = 4, 1e-6
+#: The share of later searches that seek an end, and not a gap.
 END_CHANCE = 0.15
 #: While they do not lead, this share start at random, given this budget a variable: a part of the
 #: front may lie in another valley. The share that then seek an end is the third.

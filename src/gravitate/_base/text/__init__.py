@@ -1,0 +1,1 @@
+"""Text files: their encodings, rows, numbers and limits."""

@@ -1,0 +1,82 @@
+"""The goal of finding the best point, on which the other goals build."""
+
+from gravitate._base.outputs import Outputs
+from gravitate._base.types import Array
+from gravitate._run.accounts import Best
+from gravitate._run.method_driver import MethodDriver
+from gravitate._run.results.result import Result
+from gravitate._run.scoring import Evaluations
+from gravitate._space.space import Space
+
+
+class BestPoint:
+    """The goal of finding the point with the best value. Other goals override what they need."""
+
+    #: What a checkpoint has to match, beyond the arguments of `minimize`.
+    name: str | None = None
+    #: A stored dataclass, if the goal has anything to remember.
+    state: object = None
+    #: Whether the function returns residuals.
+    is_fit = False
+    #: Whether `collect` is to see all that the function returned at every point.
+    keeps_all_outputs = False
+    #: Whether measurements of the goal's own follow the search.
+    has_final_batch = False
+    #: Whether they do so even after a callback or the clock has ended the search.
+    concludes_after_pause = False
+    # Of a front: the names of the objectives, and whether the function returns them by name.
+    objectives: tuple[str, ...] = ()
+    are_named = True
+
+    def settings(self) -> dict[str, object]:
+        """Return the arguments that `Optimizer.load` needs to make this goal again."""
+        return {}
+
+    def check(self, outputs: Outputs) -> None:
+        """Raise BadReturnError if these outputs do not fit the earlier ones."""
+
+    def collect(self, evaluations: Evaluations, scores: Array) -> None:
+        """Keep what the result needs of these evaluations, beyond the best."""
+
+    def prefers(self, challenger: Best, best: Best, driver: MethodDriver) -> bool:
+        """Return whether a point with a better score is to replace the best."""
+        return True
+
+    def present(self, result: Result, best: Best, driver: MethodDriver) -> Result:
+        """Return the result in the goal's own form."""
+        return result
+
+    def standing(self, best: Best) -> str:
+        """Return the best so far, for a message."""
+        return f"{best.value:.6g}"
+
+    # The rest is for a goal with final measurements.
+
+    @property
+    def is_concluded(self) -> bool:
+        return False
+
+    @property
+    def needs_another_batch(self) -> bool:
+        """Whether a further batch is sure to follow the final one that is open."""
+        return False
+
+    def reserve(self, total: int, space: Space) -> int:
+        """Return how many evaluations of a budget are kept for the final measurements."""
+        return 0
+
+    def final_rows(self, best: Best, driver: MethodDriver) -> Array:
+        """Return the rows to evaluate next. It is called until the goal `is_concluded`."""
+        raise NotImplementedError
+
+    def conclude(
+        self, best: Best, measured: Evaluations, left_out: Array, driver: MethodDriver
+    ) -> Best:
+        """Take in the final measurements, and return the best point.
+
+        `left_out` holds the rows for which the budget had no room.
+        """
+        raise NotImplementedError
+
+    def reopen(self) -> None:
+        """Forget the final measurements, as the search goes on."""

@@ -1,0 +1,182 @@
+"""The goal under noise: measure the answer afresh, as the best value seen is partly luck."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gravitate._base.numerics.ranges import no_ranges
+from gravitate._base.numerics.scores import INFEASIBLE
+from gravitate._base.outputs import Outputs, without_masks
+from gravitate._base.stored import stored
+from gravitate._base.types import Array
+from gravitate._run.accounts import Best
+from gravitate._run.goals.best_point import BestPoint
+from gravitate._run.method_driver import MethodDriver
+from gravitate._run.scoring import Evaluations
+from gravitate._space.space import Space
+
+#: An answer that may fail or break a limit first gets this share of the repeats.
+_TRIAL_SHARE = 0.25
+#: A point to fall back on meets each limit by this many standard deviations of its noise.
+_SAFE_MARGIN = 3
+
+
+@stored("noisy", 1)
+@dataclass(slots=True)
+class NoisyState:
+    #: The point that is being measured, its repeats so far, and how many more are to be asked for.
+    answer: Array | None = None
+    repeats: Evaluations | None = None
+    left: int = 0
+    is_concluded: bool = False
+
+
+class NoisyBest(BestPoint):
+    """Measures the method's estimate of the best point.
+
+    That estimate has never been tried. If it fails or breaks a limit, a trial that was good takes
+    its place.
+    """
+
+    has_final_batch = True
+
+    def __init__(self) -> None:
+        self.state: NoisyState = NoisyState()
+
+    @property
+    def is_concluded(self) -> bool:
+        return self.state.is_concluded
+
+    @property
+    def needs_another_batch(self) -> bool:
+        return self.state.left > 0
+
+    def reopen(self) -> None:
+        self.state = NoisyState()
+
+    def reserve(self, total: int, space: Space) -> int:
+        """Return the final repeats' count: 4 % of the budget, from 20 to 100 if it has room."""
+        return min(max(total // 25, 20), 100, total // 3)
+
+    def final_rows(self, best: Best, driver: MethodDriver) -> Array:
+        state, space = self.state, driver.problem.space
+        count, state.left = state.left, 0
+        if state.answer is None:
+            state.answer = _estimate(best, driver)
+            count = max(self.reserve(driver.budget.max_evals or driver.context.spent, space), 1)
+            if driver.reads_trials and (driver.problem.limits.ends or driver.has_failures):
+                state.left = count - math.ceil(_TRIAL_SHARE * count)
+                count -= state.left
+        if state.answer is None:
+            return np.empty((0, len(space.variables)))
+        return np.tile(state.answer, (count, 1))
+
+    def conclude(
+        self, best: Best, measured: Evaluations, left_out: Array, driver: MethodDriver
+    ) -> Best:
+        state = self.state
+        repeats = state.repeats = measured if state.repeats is None else state.repeats + measured
+        state.is_concluded = not state.left or len(left_out) > 0
+        if not len(repeats.rows):
+            state.is_concluded = True
+            return best
+        repeats = _at_one_point(repeats, state.answer)
+        average = _average(repeats, driver)
+        fallback = None if average.score < INFEASIBLE else _fallback(best, repeats, driver)
+        if state.is_concluded:
+            return fallback or average
+        if fallback is not None:
+            state.answer, state.repeats = fallback.row, None
+        return best
+
+
+def _estimate(best: Best, driver: MethodDriver) -> Array | None:
+    """Return the row that the method takes for the best, or else that with the best value."""
+    if (x := driver.strategy.estimate(driver.context)) is not None:
+        rows, violations, _ = driver.screen(driver.problem.space.decode(x[None]))
+        if not violations[0]:
+            return np.array(rows[0])
+    return best.row
+
+
+def _at_one_point(repeats: Evaluations, asked: Array | None) -> Evaluations:
+    """Return the repeats of the commonest row, or of equals the nearest to the one asked for.
+
+    They differ only if the user told other points than were asked for.
+    """
+    rows, groups, counts = np.unique(repeats.rows, axis=0, return_inverse=True, return_counts=True)
+    if len(rows) == 1 or asked is None:
+        return repeats
+    distances = (abs(rows - asked) / np.fmax(np.ptp(rows, axis=0), 1e-300)).sum(axis=1)
+    return repeats.only(np.flatnonzero(groups.ravel() == np.lexsort([distances, -counts])[0]))
+
+
+def _average(repeats: Evaluations, driver: MethodDriver) -> Best:
+    """Return the repeated point, judged on its means."""
+    value, stderr = _mean_and_error(repeats.values)
+    limited = _complete_rows(repeats)
+    means = _mean(limited)[None] if len(limited) else np.full((1, limited.shape[1]), np.nan)
+    score = driver.scoring.score_outputs(np.array([value]), means).scores.item()
+    violation = driver.screen(repeats.rows[:1], move=False)[2].item()
+    best = Best(repeats.rows[0], score, value, violation, stderr=stderr)
+    if outputs := [each for each in repeats.outputs or () if each is not None]:
+        best.outputs, best.limited = _mean_outputs(outputs), means[0] if means.size else None
+    return driver.scoring.with_limits(best)
+
+
+def _fallback(best: Best, repeats: Evaluations, driver: MethodDriver) -> Best | None:
+    """Return the best point seen that is safely feasible, given the noise in these repeats."""
+    scales, limited = driver.scoring.scales, _complete_rows(repeats)
+    safe = no_ranges() if scales is None else scales.ranges
+    if limited.size:
+        safe = safe.narrowed(_SAFE_MARGIN * _deviations(limited))
+    is_safe = best.score < INFEASIBLE and (
+        best.limited is None or not safe.broken(best.limited).any()
+    )
+    if is_safe and (repeats.rows[0] != best.row).any():
+        return best
+    return driver.scoring.best_trial_within(safe, repeats.rows[0]) or (best if is_safe else None)
+
+
+def _complete_rows(repeats: Evaluations) -> Array:
+    """Return the limited outputs of the repeats that have them all."""
+    assert repeats.limited is not None
+    complete: Array = repeats.limited[~np.isnan(repeats.limited).any(axis=1)]
+    return complete
+
+
+def _deviations(rows: Array) -> Array:
+    bounded = rows.clip(-1e100, 1e100)
+    deviations: Array = (bounded - bounded[0]).std(axis=0)
+    return deviations
+
+
+def _mean_and_error(values: Array) -> tuple[float, float]:
+    """Return the mean and its standard error. Failed repeats are left out."""
+    known = values[~np.isnan(values)]
+    if len(known) < 2 or not np.isfinite(known).all():
+        return float(known.max()) if len(known) else math.nan, math.inf
+    size = abs(known).max() or 1  # So that no square overflows.
+    spread = (known / size).std(ddof=1) * size if np.ptp(known / size) else 0.0
+    return float(_mean(known)), float(spread / math.sqrt(len(known)))
+
+
+def _mean(rows: Array) -> Array:
+    """Return the mean row. A value that never varies keeps its bits, and so meets its limit."""
+    with np.errstate(invalid="ignore"):
+        is_constant = (rows == rows[0]).all(axis=0)
+        means: Array = np.where(is_constant, rows[0], (rows / len(rows)).sum(axis=0))
+    return means
+
+
+def _mean_outputs(repeats: Sequence[Outputs]) -> Outputs:
+    """Return the means of numbers and arrays, and the last of anything else."""
+    means = Outputs(repeats[-1])
+    for name, value in repeats[-1].storable():
+        columns = [np.asarray(without_masks(each[name])) for each in repeats if name in each]
+        if all(c.shape == np.shape(value) and c.dtype.kind in "biuf" for c in columns):
+            average = _mean(np.array(columns, float))
+            means[name] = average if average.ndim else float(average)
+    return means

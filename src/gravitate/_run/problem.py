@@ -1,0 +1,72 @@
+"""The problem that a run solves, and the method that it uses."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from gravitate import methods
+from gravitate._base.checks import warn
+from gravitate._base.memory import check_memory
+from gravitate._base.numerics.milp import TimeLeft
+from gravitate._base.seeds import read_seed
+from gravitate._base.types import Array, PointsLike, Seed
+from gravitate._run.limits import Limits, LimitsLike
+from gravitate._space.bounds import BoundsLike, read_bounds
+from gravitate._space.constraints import ConstraintsLike, read_constraints
+from gravitate._space.feasibility import Constraint
+from gravitate._space.linear_system import list_points
+from gravitate._space.space import Space
+from gravitate.methods._faults import class_faults
+from gravitate.methods._registry import MethodLike
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """What must stay the same when a run carries on from a checkpoint."""
+
+    space: Space
+    method: methods.Method[Any]
+    limits: Limits
+    constraints: list[Constraint]
+    #: All the rows that meet the linear constraints, if they are few.
+    listed: Array | None
+    #: 1 to minimise, and -1 to maximise.
+    sign: float
+    noisy: bool
+    seed: int
+
+
+def read_problem(
+    bounds: BoundsLike,
+    method: MethodLike = "auto",
+    *,
+    x0: PointsLike | None = None,
+    objective: str | None = None,
+    limits: LimitsLike | None = None,
+    constraints: ConstraintsLike = (),
+    integrality: ArrayLike | None = None,
+    maximize: bool = False,
+    noisy: bool = False,
+    seed: Seed = None,
+    rng: Seed = None,
+    time_left: TimeLeft,
+) -> Problem:
+    """Check the user's arguments, which `minimize` documents."""
+    settings = methods.get(method)
+    for fault in class_faults(settings):
+        warn(fault, methods.VariantWarning)
+    space = Space(*read_bounds(bounds, integrality), settings, x0)
+    dim = len(space.free)
+    check_memory(f"{type(settings).__name__} in {dim} dimensions", settings.memory(dim))
+    checked = read_constraints(constraints, space, time_left)
+    return Problem(
+        space=space,
+        method=settings,
+        limits=Limits(objective, limits),
+        constraints=checked,
+        listed=list_points(checked, space),
+        sign=-1.0 if maximize else 1.0,
+        noisy=bool(noisy),
+        seed=read_seed(seed, rng),
+    )

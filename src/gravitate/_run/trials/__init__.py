@@ -1,0 +1,1 @@
+"""The table of trials, and what is looked up in it."""

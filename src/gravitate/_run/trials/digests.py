@@ -1,0 +1,61 @@
+"""64-bit digests of points, and a hash table that finds equal ones."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gravitate._base.jit import jit_when_hot
+from gravitate._base.types import Array, Indices
+
+Keys: TypeAlias = NDArray[np.uint64]
+
+_MINUS_ZERO = np.uint64(1 << 63)
+
+
+def digests(rows: Array) -> Keys:
+    """Return a digest of each row. Checkpoints hold them, so the formula must not change."""
+    keys = np.empty(len(rows), np.uint64)
+    _fill_digests(np.ascontiguousarray(rows).view(np.uint64), keys)
+    return keys
+
+
+@jit_when_hot
+def _fill_digests(words: Keys, keys: Keys) -> None:
+    for i in range(len(words)):
+        key = np.uint64(0)
+        for d in range(words.shape[1]):  # A sum of SplitMix64's outputs, which run side by side.
+            word = words[i, d] if words[i, d] != _MINUS_ZERO else np.uint64(0)
+            word += np.uint64(d + 1) * np.uint64(0x9E3779B97F4A7C15)
+            word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            key += word ^ (word >> np.uint64(31))
+        keys[i] = key
+
+
+@jit_when_hot
+def enter_rows(words: Keys, start: int, keys: Keys, slots: NDArray[np.int32]) -> int:
+    """Digest the rows from position `start` on, `look_up` each, and return the count of repeats."""
+    stop = start + len(words)
+    _fill_digests(words, keys[start:stop])
+    return look_up(keys[start:stop], np.arange(start, stop), keys, slots)
+
+
+@jit_when_hot
+def look_up(wanted: Keys, found: Indices, keys: Keys, slots: NDArray[np.int32]) -> int:
+    """Find digests among `keys`, and return how many were not found where they were expected.
+
+    `slots` is a hash table of positions in `keys`, with -1 where it is free. On entry `found` has
+    each digest's own position, which is added to the table if no equal one is there, or -1 only to
+    look. On return it has the position of the first equal digest, or -1.
+    """
+    mask, elsewhere = len(slots) - 1, 0
+    for i in range(len(wanted)):
+        slot = int(np.intp(wanted[i] & np.uint64(mask)))
+        while slots[slot] >= 0 and keys[slots[slot]] != wanted[i]:
+            slot = (slot + 1) & mask
+        if slots[slot] < 0:
+            slots[slot] = found[i]
+        elsewhere += slots[slot] != found[i]
+        found[i] = slots[slot]
+    return elsewhere

@@ -1,0 +1,76 @@
+"""Find the pending trial that a told point stands for, though a text file may have rounded it."""
+
+from decimal import Decimal
+
+import numpy as np
+
+from gravitate._base.jit import jit_when_hot
+from gravitate._base.types import Array, Indices, Mask
+from gravitate._run.trials.digests import digests
+from gravitate._run.trials.table import DONE, PENDING, TOLD, Trials
+from gravitate._space.space import Space
+
+#: Any number may be off by this share of itself, as in single precision.
+_SINGLE = 1.2e-7
+#: A short number such as 0.5 may stand for a range. It is trusted up to six digits,
+_SIX_DIGITS = 5.1e-6
+#: or up to this share of the variable's range.
+_COARSEST = 1e-3
+
+
+def match(trials: Trials, space: Space, rows: Array) -> Indices:
+    """Return for each row the id of a pending trial of its own, or -1. Exact matches go first."""
+    positions = trials.in_state(PENDING).nonzero()[0]
+    pending = space.with_first_of_equal_options(trials.rows.take(positions, axis=0))
+    is_open = np.ones(len(pending), bool)
+    found = _claim(rows, np.zeros(rows.shape), pending, is_open)
+    if -1 in found.tolist() and is_open.any():
+        others = rows[found < 0]
+        found[found < 0] = _claim(others, _slack(trials, space, others), pending, is_open)
+    return np.append(trials.ids_at(positions), -1)[found]
+
+
+def _slack(trials: Trials, space: Space, rows: Array) -> Array:
+    """Return how far rounding may have moved each number."""
+    size = abs(np.nan_to_num(rows))
+    width = np.where(space.log, size, space.high - space.low)
+    last_place = np.array([[_last_place(x) for x in row] for row in size.tolist()])
+    printed = np.fmin(0.51 * last_place, np.fmax(_SIX_DIGITS * size, _COARSEST * width))
+    any_file = _SINGLE * np.fmax(size, np.fmin(width, 1))
+    # A point that is told twice with all its digits must not close its neighbour.
+    with np.errstate(over="ignore"):
+        has_all_digits = ((last_place < 1e-10 * size) & (rows.astype(np.float32) != rows)).any(1)
+    if has_all_digits.any():
+        any_file[has_all_digits & _were_told(trials, rows)] = 0
+    return np.where(space.discrete, 0, np.fmax(printed, any_file))
+
+
+def _were_told(trials: Trials, rows: Array) -> Mask:
+    positions = trials.in_state(TOLD, DONE).nonzero()[0]
+    alike = positions[np.isin(trials.rows[positions, 0], rows[:, 0])]
+    return np.isin(digests(rows), digests(trials.rows[alike]))
+
+
+def _last_place(number: float) -> float:
+    return 10.0 ** int(Decimal(repr(number)).normalize().as_tuple().exponent)
+
+
+@jit_when_hot
+def _claim(rows: Array, slack: Array, pending: Array, is_open: Mask) -> Indices:
+    """Give each row the nearest open point within its slack, or the oldest of equals."""
+    found = np.empty(len(rows), np.intp)
+    for i in range(len(rows)):
+        found[i], least = -1, np.inf
+        for j in range(len(pending)):
+            distance = 0.0 if is_open[j] else np.inf
+            for d in range(rows.shape[1]):
+                gap = abs(rows[i, d] - pending[j, d])
+                if distance == np.inf or not gap <= slack[i, d]:
+                    distance = np.inf
+                    break
+                distance += gap / slack[i, d] if gap else 0.0
+            if distance < least:
+                found[i], least = j, distance
+        if found[i] >= 0:
+            is_open[found[i]] = False
+    return found

@@ -1,0 +1,96 @@
+"""Answer a point that the run has met before, so that none is paid for twice."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gravitate._base.types import Array, Indices, Mask
+from gravitate._run.state import RunState
+from gravitate._run.trials.digests import digests, enter_rows, look_up
+from gravitate._run.trials.memory import Memory
+from gravitate._run.trials.table import (
+    DONE,
+    PENDING,
+    QUEUED,
+    REPEAT,
+    TOLD,
+    WAITING,
+    Ids,
+)
+
+#: In a space of discrete variables, the run remembers this many points whose rows are gone. With
+#: real variables, a repeat comes soon or never.
+MAX_REMEMBERED = 100_000
+
+
+class Repeats:
+    """Looks for points among the known ones, and if `among_trials` among the run's own too."""
+
+    def __init__(self, state: RunState, among_trials: bool) -> None:
+        self._state, self._trials, self._among_trials = state, state.trials, among_trials
+        self._slots, self._revision = np.empty(0, np.int32), -1
+
+    @property
+    def is_needed(self) -> bool:
+        return self._among_trials or len(self._state.known.keys) > 0
+
+    def _memories(self) -> list[Memory]:
+        return [each for each in (self._state.dropped, self._state.known) if len(each.keys)]
+
+    def are_new(self, rows: Array) -> Mask:
+        """Return which rows have been neither evaluated, given nor proposed."""
+        keys = digests(rows)
+        found = np.full(len(keys), -1, np.intp)
+        if self._among_trials:
+            look_up(keys, found, self._trials.keys, self._hash_table())
+        new = found < 0
+        for memory in self._memories():
+            new &= memory.find(keys) < 0
+        return new
+
+    def answer(self, ids: Ids, only_note: bool = False) -> bool:
+        """Mark those of these trials that need no evaluation, and return whether there are any.
+
+        With `only_note` they all stay queued, but later repeats of them will be found.
+        """
+        trials = self._trials
+        span, state = trials.positions(ids), self._state
+        if isinstance(span, slice) and not (state.dropped.keys.size or state.known.keys.size):
+            words = trials.rows[span].view(np.uint64)  # The usual case takes one compiled call.
+            if not enter_rows(words, span.start, trials.keys, self._hash_table()):
+                return False
+        keys = trials.keys[span] = digests(trials.rows[span])
+        own = np.arange(span.start, span.stop) if isinstance(span, slice) else span
+        has_repeats = False
+        if self._among_trials:
+            slots, sources = self._hash_table(), own.copy()
+            if look_up(keys, sources, trials.keys, slots) and not only_note:
+                has_repeats, repeats = True, sources != own
+                self._copy(own[repeats], sources[repeats])
+        for memory in () if only_note else self._memories():
+            has_repeats |= self._recall(memory, own)
+        return has_repeats
+
+    def _copy(self, repeats: Indices, sources: Indices) -> None:
+        trials = self._trials
+        trials.states[repeats] = np.where(trials.states[sources] >= TOLD, REPEAT, WAITING)
+        trials.values[repeats] = trials.values[sources]
+        trials.limited[repeats] = trials.limited[sources]
+
+    def _recall(self, memory: Memory, positions: Indices) -> bool:
+        trials = self._trials
+        places = memory.find(trials.keys[positions])
+        repeats, places = positions[places >= 0], places[places >= 0]
+        trials.states[repeats], trials.values[repeats] = REPEAT, memory.values[places]
+        if memory.limited.size:
+            trials.limited[repeats] = memory.limited[places]
+        return len(repeats) > 0
+
+    def _hash_table(self) -> NDArray[np.int32]:
+        """Return the hash table, which is built anew when the table of trials has been resized."""
+        trials = self._trials
+        if self._revision != trials.revision:
+            self._revision = trials.revision
+            self._slots = np.full(2 << len(trials.keys).bit_length(), -1, np.int32)
+            positions = trials.in_state(QUEUED, PENDING, TOLD, DONE).nonzero()[0]
+            look_up(trials.keys[positions], positions, trials.keys, self._slots)
+        return self._slots

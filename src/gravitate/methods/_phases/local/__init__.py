@@ -1,0 +1,1 @@
+"""Searches that improve one point, step by step."""

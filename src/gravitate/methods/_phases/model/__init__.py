@@ -1,0 +1,1 @@
+"""Searches that fit a model to the values, and try its minimum."""

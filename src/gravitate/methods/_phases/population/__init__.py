@@ -1,0 +1,1 @@
+"""Searches that move many points at once: CMA-ES and L-SHADE."""

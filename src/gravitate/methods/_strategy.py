@@ -1,0 +1,177 @@
+"""The interface between a run and a search: `Strategy`, and the `SearchContext` that it gets."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, fields
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from gravitate._base.numerics.milp import TimeLeft, no_time_limit
+from gravitate._base.numerics.ranges import Ranges, no_ranges
+from gravitate._base.types import Array, Indices, Mask
+from gravitate.methods._base import Method, Search, State
+from gravitate.methods._observed import Observed
+
+
+class Constraints(Protocol):
+    """The cheap constraints, in the unit cube. They are the user's code, so they may raise."""
+
+    def linearise(self, x: Array) -> tuple[Array, Array, Ranges]:
+        """Return their values, their Jacobian, which is exact for linear ones, and their ranges."""
+
+    def nearest(self, x: Array, beyond: tuple[Array, float] | None = None) -> Array | None:
+        """Return a feasible point y near x, if one is found. `beyond` (a, b) asks that a y >= b."""
+
+    def approach(self, x: Array) -> Array:
+        """Return a feasible point near x, or failing that one that is less infeasible."""
+
+
+class Coverage(Protocol):
+    """Which points the run has met. Proposing one of those again costs no evaluation."""
+
+    def count_new(self, points: Array) -> int: ...
+
+    def unseen(self, count: int) -> Array:
+        """Return up to `count` others, if the space is small enough to list."""
+
+
+class TrialReader(Protocol):
+    """The run's table of trials."""
+
+    @property
+    def next_id(self) -> int:
+        """The id that the next proposed point will get. The points after it count on from there."""
+
+    def observe(self, ids: Indices) -> Observed:
+        """Return these finished trials. Old ones may be gone, unless they are in `held_ids`."""
+
+    def finished(self, since: int = 0) -> Observed:
+        """Return every finished trial from this id on, wherever it came from."""
+
+
+@dataclass(slots=True, kw_only=True)
+class SearchContext(Search):
+    """The run as a strategy sees it, beyond the box and the budget that every method gets."""
+
+    #: The spacing of each variable's values, or 0 for a real one.
+    grid: Array
+    #: Which variables are a `Choice`.
+    unordered: Mask
+    trials: TrialReader | None = None
+    coverage: Coverage | None = None
+    constraints: Constraints | None = None
+    #: Returns the seconds for which the search for a feasible step may go on.
+    time_left: TimeLeft = no_time_limit
+    #: The ranges of the limited outputs, and each one's usual distance from its range.
+    limits: Ranges = field(default_factory=no_ranges)
+    scale: Array = field(default_factory=lambda: np.empty(0))
+    noisy: bool = False
+    #: In a fit, the coordinates of 0, from which its parameters' sizes follow.
+    origin: Array | None = None
+    patience: float = math.inf
+    #: The repeats that have been proposed since the last new point.
+    repeats_in_a_row: int = 0
+    #: How many points are out at once, if they are asked for singly, and otherwise 0.
+    workers: int = 0
+    has_choices: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.has_choices = bool(self.unordered.any())
+
+    @classmethod
+    def plain(cls, search: Search) -> Self:
+        """Return the context for a strategy that gets nothing but scores, in whole batches."""
+        shared = [each.name for each in fields(Search) if each.init]
+        if isinstance(search, SearchContext):
+            shared += ["coverage", "repeats_in_a_row"]
+        grid, unordered = np.zeros(search.dim), np.zeros(search.dim, bool)
+        return cls(
+            **{name: getattr(search, name) for name in shared}, grid=grid, unordered=unordered
+        )
+
+    @property
+    def has_residuals(self) -> bool:
+        return self.origin is not None
+
+    @property
+    def is_constrained(self) -> bool:
+        return self.constraints is not None or bool(len(self.scale))
+
+    @property
+    def integer(self) -> Mask:
+        """Which variables are whole numbers in order."""
+        return (self.grid > 0) & ~self.unordered
+
+    def box(self) -> tuple[Array, Array]:
+        """Return the least and greatest values. A whole number lies midway in its stretch."""
+        return self.grid / 2, 1 - self.grid / 2
+
+
+class Strategy(ABC):
+    """A search in progress, with the methods through which the run drives it."""
+
+    @abstractmethod
+    def ask(self, context: SearchContext) -> Array:
+        """Return the next batch. With `context.workers`, an empty one leaves all to singles."""
+
+    def ask_singly(self, count: int, context: SearchContext) -> Array:
+        """Return `count` points for free workers. They belong to no batch."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def tell(self, seen: Observed, context: SearchContext) -> bool:
+        """Take in a whole batch, single points or known ones. Return whether a generation ended."""
+
+    def extend(self, planned: int, context: SearchContext) -> None:  # noqa: B027
+        """Adjust to a budget that has grown from what was `planned`."""
+
+    def held_ids(self) -> list[int]:
+        """Return the trials that it will read later, so that the table keeps them."""
+        return []
+
+    def estimate(self, context: SearchContext) -> Array | None:
+        """Return the point that is likely best under noise, or None for the best one seen."""
+        return None
+
+    # The rest is for fits.
+
+    @property
+    def needs_residuals(self) -> bool:
+        """Whether the latest batch needs the residuals of all its points."""
+        return False
+
+    def is_clearly_better(self, cost: float, incumbent: float) -> bool:
+        """Return whether a cost is lower by more than rounding or a descent's last steps leave."""
+        return True
+
+    def final_differences(self, x: Array, residual_count: int, context: SearchContext) -> Array:
+        """End the search, and return the points that give the Jacobian at `x`."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptiveMethod(Method[State]):
+    """A method whose state is a `Strategy`. It searches the unit cube, and repeats no point."""
+
+    def box(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        return np.zeros_like(lower), np.ones_like(upper)
+
+    def propose(self, state: State, search: Search) -> Array:
+        raise NotImplementedError
+
+    def update(self, state: State, values: Array, search: Search) -> None:
+        raise NotImplementedError
+
+
+def is_adaptive(method: Method[Any]) -> bool:
+    return isinstance(method, AdaptiveMethod)
+
+
+def reads_trials(method: Method[Any]) -> bool:
+    """Return whether the run is to ask and tell the method's state itself.
+
+    A user's subclass with its own `propose` or `update` is driven through those instead.
+    """
+    hooks = method.propose, method.update
+    return is_adaptive(method) and all(hook.__module__.startswith("gravitate.") for hook in hooks)
