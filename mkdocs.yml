@@ -54,6 +54,14 @@ nav:
       - new-variant.md
       - studies.md
       - reproduction.md
+  - Benchmarks:
+      - benchmarks/auto.md
+      - benchmarks/constraints.md
+      - benchmarks/fits.md
+      - benchmarks/fronts.md
+      - benchmarks/workers.md
+      - benchmarks/selection.md
+      - performance.md
   - Reference:
       - gravitate: reference/gravitate.md
       - gravitate.methods: reference/methods.md
@@ -62,6 +70,5 @@ nav:
       - gravitate.sklearn: reference/sklearn.md
       - gravitate.study: reference/study.md
   - Internals:
-      - performance.md
       - formats.md
       - architecture.md
