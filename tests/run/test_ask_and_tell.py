@@ -253,3 +253,13 @@ def test_asked_without_points_must_be_open_too():
         optimizer.tell([-5], asked=[[0.123, 0.456]])
     optimizer.tell([1], asked=points[:1])
     assert (optimizer.result.fun, len(optimizer.pending)) == (1, 2)
+
+
+def test_known_points_that_break_the_constraints_change_no_published_run():
+    def run(points):
+        known = points, [float(x) for (x,) in points]
+        rule = LinearConstraint([[1]], 3, 4)
+        options = {"constraints": rule, "known": known, "max_evals": 30, "seed": 1}
+        return minimize(sum, [Integer(0, 9)], "pso", **options).message
+
+    assert run([[3], [4]]) == run([[0], [1], [3], [4], [8]])

@@ -47,7 +47,7 @@ def add_known(run: Run, known: Evaluations, are_fresh: bool = False) -> None:
     for trial in trials.among(ids, KNOWN):
         trials.returned.pop(int(trial), None)
     if not run.problem.noisy:
-        state.known.add(trials, at)
+        state.known.add(trials, trials.positions(trials.feasible(ids)))
     run.settlement.settle_known(trials.among(ids, GIVEN))
     if not (run.problem.noisy or run.driver.strategy.needs_residuals):
         run.scheduler.answer_repeats(trials.ids(QUEUED))
@@ -61,6 +61,7 @@ def _new_ones(run: Run, known: Evaluations) -> Indices:
     firsts = np.sort(order[np.unique(keys[order], return_index=True)[1]])
     queued = digests(trials.rows_of(trials.ids(QUEUED)))
     is_wanted = repeats.are_new(known.rows[firsts]) | np.isin(keys[firsts], queued)
+    is_wanted &= ~np.isin(keys[firsts], trials.keys[trials.in_state(KNOWN).nonzero()[0]])
     if not is_wanted.all():  # A point that was given up may yet get its value.
         finished = trials.in_state(TOLD, GIVEN, DONE, KNOWN).nonzero()[0]
         met, have_failed = trials.keys[finished], np.isnan(trials.values[finished])
