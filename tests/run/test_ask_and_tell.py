@@ -263,3 +263,12 @@ def test_known_points_that_break_the_constraints_change_no_published_run():
         return minimize(sum, [Integer(0, 9)], "pso", **options).message
 
     assert run([[3], [4]]) == run([[0], [1], [3], [4], [8]])
+
+
+def test_a_feasible_point_that_is_known_to_fail_is_not_called_infeasible():
+    rule, known = LinearConstraint([[1]], 1, 1), ([[1]], [np.nan])
+    result = minimize(
+        sum, [Integer(0, 2)], "pso", constraints=rule, known=known, seed=1, max_evals=1
+    )
+    assert result.x is None
+    assert "no feasible point" not in result.message

@@ -255,8 +255,8 @@ class Scheduler:
             ids = trials.add(rows)
             trials.note_violations(ids, totals, largest)
             trials.states[trials.positions(ids)][totals > 0] = REJECTED
-            self._settlement.note_rejected(trials.among(ids, REJECTED))
-            feasible = trials.among(ids, QUEUED)
+            if not len(feasible := trials.among(ids, QUEUED)):
+                self._settlement.note_rejected(ids)
         else:
             feasible = ids = trials.add(rows)
         new = feasible
