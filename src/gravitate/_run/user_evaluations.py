@@ -9,7 +9,7 @@ from gravitate._base.numerics.ranges import excess
 from gravitate._base.types import Array, Indices
 from gravitate._run.run import Run
 from gravitate._run.scoring import Evaluations
-from gravitate._run.trials.digests import digests
+from gravitate._run.trials.digests import are_among, digests
 from gravitate._run.trials.table import DONE, GIVEN, KNOWN, QUEUED, TOLD
 
 
@@ -60,12 +60,12 @@ def _new_ones(run: Run, known: Evaluations) -> Indices:
     order = np.isnan(known.values).argsort(kind="stable")
     firsts = np.sort(order[np.unique(keys[order], return_index=True)[1]])
     queued = digests(trials.rows_of(trials.ids(QUEUED)))
-    is_wanted = repeats.are_new(known.rows[firsts]) | np.isin(keys[firsts], queued)
-    is_wanted &= ~np.isin(keys[firsts], trials.keys[trials.in_state(KNOWN).nonzero()[0]])
+    is_wanted = repeats.are_new(known.rows[firsts]) | are_among(keys[firsts], queued)
+    is_wanted &= ~are_among(keys[firsts], trials.keys[trials.in_state(KNOWN).nonzero()[0]])
     if not is_wanted.all():  # A point that was given up may yet get its value.
         finished = trials.in_state(TOLD, GIVEN, DONE, KNOWN).nonzero()[0]
         met, have_failed = trials.keys[finished], np.isnan(trials.values[finished])
-        is_late = np.isin(keys, np.setdiff1d(met[have_failed], met[~have_failed]))
+        is_late = are_among(keys, np.setdiff1d(met[have_failed], met[~have_failed]))
         is_wanted |= (is_late & ~np.isnan(known.values))[firsts]
     return firsts[is_wanted]
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravitate._base.jit import jit_when_hot
-from gravitate._base.types import Array, Indices
+from gravitate._base.types import Array, Indices, Mask
 
 Keys: TypeAlias = NDArray[np.uint64]
 
@@ -18,6 +18,11 @@ def digests(rows: Array) -> Keys:
     keys = np.empty(len(rows), np.uint64)
     _fill_digests(np.ascontiguousarray(rows).view(np.uint64), keys)
     return keys
+
+
+def are_among(keys: Keys, others: Keys) -> Mask:
+    """Return which digests are among the others."""
+    return np.isin(keys, others, kind="sort")  # NumPy 2.0's default overflows on large integers.
 
 
 @jit_when_hot

@@ -6,7 +6,7 @@ import numpy as np
 
 from gravitate._base.jit import jit_when_hot
 from gravitate._base.types import Array, Indices, Mask
-from gravitate._run.trials.digests import digests
+from gravitate._run.trials.digests import are_among, digests
 from gravitate._run.trials.table import DONE, PENDING, TOLD, Trials
 from gravitate._space.space import Space
 
@@ -48,7 +48,7 @@ def _slack(trials: Trials, space: Space, rows: Array) -> Array:
 def _were_told(trials: Trials, rows: Array) -> Mask:
     positions = trials.in_state(TOLD, DONE).nonzero()[0]
     alike = positions[np.isin(trials.rows[positions, 0], rows[:, 0])]
-    return np.isin(digests(rows), digests(trials.rows[alike]))
+    return are_among(digests(rows), digests(trials.rows[alike]))
 
 
 def _last_place(number: float) -> float:
