@@ -10,7 +10,7 @@ from gravitate._base.types import Array, Indices
 from gravitate._run.run import Run
 from gravitate._run.scoring import Evaluations
 from gravitate._run.trials.digests import are_among, digests
-from gravitate._run.trials.table import DONE, GIVEN, KNOWN, QUEUED, TOLD
+from gravitate._run.trials.table import GIVEN, KNOWN, QUEUED
 
 
 def add_known(run: Run, known: Evaluations, are_fresh: bool = False) -> None:
@@ -63,7 +63,7 @@ def _new_ones(run: Run, known: Evaluations) -> Indices:
     is_wanted = repeats.are_new(known.rows[firsts]) | are_among(keys[firsts], queued)
     is_wanted &= ~are_among(keys[firsts], trials.keys[trials.in_state(KNOWN).nonzero()[0]])
     if not is_wanted.all():  # A point that was given up may yet get its value.
-        finished = trials.in_state(TOLD, GIVEN, DONE, KNOWN).nonzero()[0]
+        finished = trials.evaluations()
         met, have_failed = trials.keys[finished], np.isnan(trials.values[finished])
         is_late = are_among(keys, np.setdiff1d(met[have_failed], met[~have_failed]))
         is_wanted |= (is_late & ~np.isnan(known.values))[firsts]
@@ -73,7 +73,7 @@ def _new_ones(run: Run, known: Evaluations) -> Indices:
 def _new_measurements(run: Run, known: Evaluations) -> Indices:
     """Return those that no finished trial stands for. Under noise, a point may have several."""
     trials = run.state.trials
-    at = trials.in_state(TOLD, GIVEN, DONE, KNOWN).nonzero()[0]
+    at = trials.evaluations()
     listed = Counter(digests(np.column_stack([trials.rows[at], trials.values[at]])).tolist())
     new = []
     for index, key in enumerate(digests(np.column_stack([known.rows, known.values])).tolist()):

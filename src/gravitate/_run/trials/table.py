@@ -194,9 +194,13 @@ class Trials:
         self.widen("outputs", self.output_columns.width)
         self.outputs[position, columns] = numbers
 
+    def evaluations(self) -> Indices:
+        """Return the positions of the trials that were evaluated, in the run or outside it."""
+        return self.in_state(TOLD, GIVEN, DONE, KNOWN).nonzero()[0]
+
     def latest_evaluations(self) -> Indices:
         """Return the positions of the evaluations that a long run keeps, in their order."""
-        positions = self.in_state(TOLD, GIVEN, DONE, KNOWN).nonzero()[0]
+        positions = self.evaluations()
         return positions[self.order[positions].argsort(kind="stable")][-self.capacity :]
 
     def keep_only(self, positions: Indices) -> None:
