@@ -15,6 +15,7 @@ from hypothesis import settings
 
 from gravitate import methods
 from gravitate.cli import main
+from gravitate.methods._models import tuning
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -33,6 +34,13 @@ def pytest_runtest_call():
 def pytest_collection_modifyitems(items):
     """Start the longest test first, so that the other process has work meanwhile."""
     items.sort(key=lambda item: "oldest_allowed" not in item.name)
+
+
+@pytest.fixture(autouse=True)
+def brief_models(request, monkeypatch):
+    """A modelled point takes milliseconds, so in most tests the models hand over early."""
+    if not request.node.get_closest_marker("full_models"):
+        monkeypatch.setattr(tuning, "POINTS_PER_VARIABLE", tuning.POINTS_PER_VARIABLE / 20)
 
 
 @pytest.fixture(params=methods.names())

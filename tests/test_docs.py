@@ -19,9 +19,15 @@ from surface import MODULES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
+LONG = {"README.md", "constraints.md", "expensive.md", "selection.md", "studies.md"}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.slow] * (page.name in LONG)) for page in PAGES],
+    ids=lambda page: str(page.relative_to(ROOT)),
+)
+@pytest.mark.full_models
 def test_examples(page, cli, capfd, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())  # As for a script beside the page's files.
     shutil.copytree(ROOT / "examples", "examples")

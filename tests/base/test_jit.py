@@ -11,6 +11,7 @@ from helpers import ROOT, full_disk
 from seeded_runs import digests_of_runs
 
 from gravitate._base import jit
+from gravitate.methods._models import tuning
 
 
 @pytest.fixture
@@ -109,8 +110,10 @@ def test_a_short_run_compiles_nothing(tmp_path):
     assert not list(tmp_path.rglob("*.nbc"))
 
 
+@pytest.mark.slow
 def test_python_and_machine_code_give_the_same_bits(monkeypatch):
-    code = "import json, seeded_runs; print(json.dumps(seeded_runs.digests_of_runs()))"
+    code = f"import {tuning.__name__} as t; t.POINTS_PER_VARIABLE = {tuning.POINTS_PER_VARIABLE}\n"
+    code += "import json, seeded_runs; print(json.dumps(seeded_runs.digests_of_runs()))"
     done = python(code, NUMBA_DISABLE_JIT=1, PYTHONPATH=os.pathsep.join(sys.path))
     assert done.returncode == 0, done.stderr
     monkeypatch.setattr(jit.interpreter, "seconds_left", 0)

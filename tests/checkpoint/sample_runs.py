@@ -1,6 +1,6 @@
 """The runs whose checkpoints are kept as samples. They use only the public interface.
 
-To write the samples of a new format: `python tests/checkpoint/sample_runs.py tests/samples/v9`.
+To write those that a format's folder lacks: `python tests/checkpoint/sample_runs.py FOLDER`.
 """
 
 import json
@@ -120,6 +120,9 @@ RUNS = {
         "bounds": [(0, 5)] * 3, "max_evals": 300}),
     "front-dive": SampleRun(pareto, bowls, 75, 1.8, FRONT),
     "front": SampleRun(pareto, bowls, 400, 1.8, FRONT),
+    "models": SampleRun(minimize, design, 30, 0.13, {"max_evals": 60} | DESIGN),
+    "asked-models": SampleRun(Optimizer, bowl, 25, 1e-3, {"max_evals": 60}),
+    "front-models": SampleRun(pareto, bowls, 25, 2, FRONT | {"max_evals": 60}),
 }  # fmt: skip
 
 
@@ -163,7 +166,9 @@ def write(run, path):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    (folder := Path(sys.argv[1])).mkdir()
-    found = {name: write(run, folder / f"{name}.ckpt") for name, run in RUNS.items()}
+    (folder := Path(sys.argv[1])).mkdir(exist_ok=True)
+    index = folder / "expected.json"
+    found = json.loads(index.read_text()) if index.exists() else {}
+    found |= {n: write(run, folder / f"{n}.ckpt") for n, run in RUNS.items() if n not in found}
     lines = [f"{json.dumps(name)}: {json.dumps(each)}" for name, each in found.items()]
-    (folder / "expected.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    index.write_text("{\n" + ",\n".join(lines) + "\n}\n")

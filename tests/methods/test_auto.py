@@ -1,14 +1,16 @@
 import math
 import tracemalloc
+from collections import Counter
+from typing import get_args
 
 import numpy as np
 import pytest
 from helpers import assert_same
 
 from gravitate import Choice, Optimizer, methods, minimize, problems
+from gravitate.methods._auto.phase_conditions import Phase
 from gravitate.methods._phases.local import bfgs
 from gravitate.methods._phases.local.line_search import next_step
-from gravitate.methods._phases.model.interpolation import Interpolation, least_in_ball
 from gravitate.methods._phases.population import lshade_operators
 from gravitate.methods._phases.population.gaussian import Gaussian
 
@@ -46,6 +48,8 @@ def test_solves_each_kind_of_landscape(name, options, evals):
     assert sum(solved) >= 4
 
 
+@pytest.mark.full_models
+@pytest.mark.slow
 def test_a_tiny_budget_beats_random_search():
     problem = problems.get("schwefel_2_22", 5, shift=1)
     found = [solve(problem, 60, seed).fun for seed in range(25)]
@@ -130,6 +134,7 @@ def test_a_thousand_dimensions(name, monkeypatch):
     assert peak < 200e6
 
 
+@pytest.mark.slow
 def test_every_step_survives_a_checkpoint(tmp_path):
     steps = set()
     for name, dim, evals in [
@@ -148,7 +153,7 @@ def test_every_step_survives_a_checkpoint(tmp_path):
                 steps.add(type(optimizer._run.driver.strategy.sequencer.phase).__name__)
             optimizer.tell(problem(optimizer.ask()))
         assert_same(optimizer.result, minimize(problem, problem.bounds, **options))
-    assert steps == {"Sample", "BOBYQA", "Smoothness", "Descent", "BrentSTEP", "CMAES", "LSHADE"}
+    assert steps == {kind.__name__ for kind in get_args(Phase)} - {"CoordinateSearch"}
 
 
 def hansens_rates(size, n):
@@ -200,31 +205,11 @@ def test_the_line_search_finds_a_parabola_in_one_step():
 
 
 @pytest.mark.parametrize(("dim", "budget"), [(2, 30), (6, 120)])
+@pytest.mark.full_models
+@pytest.mark.slow
 def test_a_small_budget_solves_a_narrow_valley(dim, budget):
     problem = problems.get("schwefel_1_2", dim, shift=1, rotate=1)
     assert np.median([solve(problem, budget, seed).fun for seed in range(5)]) < 1e-8
-
-
-def test_interpolation_recovers_a_quadratic_and_otherwise_changes_least():
-    rng = np.random.default_rng(0)
-    gradient, hessian = np.array([1.0, -2]), np.array([[3.0, 1], [1, 5]])
-    offsets = np.vstack([[0, 0], rng.normal(size=(5, 2))])
-    changes = offsets @ gradient + (offsets @ hessian * offsets).sum(axis=1) / 2
-    for count, before in ((6, np.eye(2)), (4, hessian)):
-        model = Interpolation(offsets[:count], np.diag([1.0, 3]))
-        np.testing.assert_allclose(
-            np.vstack(model.fit(changes[:count], before)), [gradient, *hessian], atol=1e-8
-        )
-        np.testing.assert_allclose(model.lagrange(offsets[:count]), np.eye(count), atol=1e-6)
-
-
-@pytest.mark.parametrize("bend", [3, 0.1, -2])
-def test_the_least_in_a_ball(bend):
-    gradient, hessian = np.array([1.0, -2]), np.array([[bend, 1], [1, 5]])
-    grid = np.mgrid[-1:1:401j, -1:1:401j].reshape(2, -1).T
-    grid = grid[np.linalg.norm(grid, axis=1) <= 1]
-    best = grid[(grid @ gradient + (grid @ hessian * grid).sum(axis=1) / 2).argmin()]
-    np.testing.assert_allclose(least_in_ball(gradient, hessian, 1), best, atol=0.03)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -271,3 +256,16 @@ def test_l_shade_follows_its_equations():
     lshade_operators.remember(np.array([1.0, -1, 3]), draws, 0, f_memory, cr_memory, success)
     expected = [(0.25 + 3 * 0.04) / (0.5 + 3 * 0.2), (0.09 + 3 * 0.64) / (0.3 + 2.4) / 2, 0, 0.1, 0]
     np.testing.assert_allclose([*f_memory, *cr_memory[:, 0], *success], expected)
+
+
+@pytest.mark.parametrize(("winner", "loser"), [("LSHADE", "CMAES"), ("CMAES", "LSHADE")])
+def test_the_population_that_gains_in_its_heat_gets_the_budget(winner, loser):
+    """The values are random, and lower whenever the winner is at work."""
+    optimizer, rng = Optimizer([(0, 1)] * 4, max_evals=8000, seed=1), np.random.default_rng(0)
+    spent = Counter()
+    while not optimizer.done:
+        count = len(optimizer.ask())
+        phase = type(optimizer._run.driver.strategy.sequencer.phase).__name__
+        spent[phase] += count
+        optimizer.tell(rng.random(count) - (phase == winner) * spent[phase])
+    assert spent[winner] > 2 * spent[loser] > 0

@@ -38,7 +38,7 @@ class Mix:
         self.has_x0 = "open" in self.kinds or pick(False, False, True)
         self.limit = pick(None, None, None, *LIMITS, allowed=self.job != "fit")
         self.constraint = pick(None, None, None, "linear", "equality", "nonlinear")
-        self.noisy = pick(False, False, False, True, allowed=is_single)
+        self.noisy = pick(False, False, False, True, allowed=self.job != "fit")
         self.asks = pick(None, "batches", 1, 4, allowed=self.job != "fit")
         self.failure = pick(None, None, "nan", "nan" if self.asks else "raise")
         self.known_count = pick(0, 0, 3, 12)
@@ -120,6 +120,7 @@ class Mix:
         call |= {"max_evals": self.max_evals, "seed": self.seed}
         if self.job == "front":
             call["objectives"] = {"f": "min", "other": "min"}
+            call["noisy"] = self.noisy
         elif self.job != "fit":
             call |= {"method": self.method, "noisy": self.noisy}
             call["objective"] = "f" if self.limit else None

@@ -82,7 +82,7 @@ def test_a_wrong_count_of_objectives_changes_nothing(values):
     "extra",
     [
         *({"objective": "f"}, {"maximize": True}, {"target": 0}, {"patience": 9}),
-        *({"noisy": True}, {"method": "gsa"}),
+        {"method": "gsa"},
     ],
 )
 def test_what_a_front_cannot_take_is_named(extra):

@@ -7,7 +7,9 @@ import pytest
 from helpers import assert_same
 from mixes import SOLVERS, Mix
 
-QUICK, ALL = 60, 400
+from gravitate.methods._models import tuning
+
+QUICK, ALL = 40, 400
 MIXES = [
     pytest.param(Mix(seed), id=str(seed), marks=[pytest.mark.slow] if seed >= QUICK else [])
     for seed in range(ALL)
@@ -17,7 +19,8 @@ MIXES = [
 @pytest.mark.filterwarnings("ignore:.*failed and were skipped", "ignore:The data do not decide")
 @pytest.mark.filterwarnings("ignore:.*has no column")  # The log of a run whose points all failed.
 @pytest.mark.parametrize("mix", MIXES)
-def test_every_promise_holds(mix, tmp_path):
+def test_every_promise_holds(mix, tmp_path, monkeypatch):
+    monkeypatch.setattr(tuning, "POINTS_PER_VARIABLE", 8)  # Enough for rounds of four.
     try:
         result, calls = mix.run(log=tmp_path / "log.csv")
     except ArithmeticError as error:
@@ -73,7 +76,9 @@ def check_answer(mix, result, seen):
     answers = [mix.numbers(x) for x in (result.x if mix.job == "front" else [result.x])]
     assert all(mix.meets_limit(x) and any((x == each).all() for each in usable) for x in answers)
     found, sign = [mix.outputs(x) for x in answers], -1 if mix.job == "maximize" else 1
-    if mix.job == "front":
+    if mix.job == "front" and mix.noisy:
+        assert result.fun.tolist() == [[each["f"], each["other"]] for each in result.outputs]
+    elif mix.job == "front":
         assert result.fun.tolist() == [[each["f"], each["other"]] for each in found]
         rivals = np.reshape([[each["f"], each["other"]] for each in good], (-1, 1, 2))
         assert not ((rivals <= result.fun).all(axis=2) & (rivals < result.fun).any(axis=2)).any()

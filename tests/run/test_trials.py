@@ -141,13 +141,15 @@ def test_a_slow_point_outlasts_the_rows_around_it(small_table, tmp_path):
     assert (result.nfev, result.x.tolist(), result.trials["value"][-1]) == (400, slow.tolist(), -1)
 
 
-def test_the_model_starts_from_every_finished_trial():
-    optimizer = Optimizer([(-5, 5)] * 3, max_evals=100, seed=1)
-    optimizer.tell([99 for _ in optimizer.ask()])
-    centre = optimizer.ask()
-    optimizer.tell([3, 1, 2], np.eye(3))
-    optimizer.tell([50], centre)
-    assert optimizer._run.driver.strategy.sequencer.phase.values.tolist() == [1, 2, 3, 50]
+def test_the_table_keeps_the_best_known_points_for_the_models(small_table):
+    known = np.random.default_rng(0).random((2000, 3))
+    known = known[(values := known.sum(axis=1)).argsort()]
+    optimizer = Optimizer([(0, 1)] * 3, known=(known, np.sort(values)), max_evals=10, seed=1)
+    for _ in range(2):
+        optimizer.tell([9 for _ in optimizer.ask()])
+    kept = optimizer._run.driver.context.trials.finished().values
+    assert len(kept) < 1000
+    assert kept[:100].tolist() == np.sort(values)[:100].tolist()
 
 
 def test_a_method_of_your_own_may_wrap_or_extend_auto():

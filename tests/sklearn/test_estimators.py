@@ -44,6 +44,7 @@ def outcome(model):
 
 
 @pytest.mark.parametrize("model", ALL)
+@pytest.mark.slow
 def test_groups_scoring_jobs_and_names(model):
     groups, seen = np.arange(len(Y)) % 6, []
 

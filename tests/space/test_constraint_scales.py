@@ -189,6 +189,7 @@ MANY_ROWS = {
 
 
 @pytest.mark.parametrize("name", MANY_ROWS)
+@pytest.mark.slow
 def test_memory_is_linear_in_the_rows(name):
     """One square matrix of these rows would take 288 MB."""
     assert peak_megabytes(**MANY_ROWS[name]) < 120

@@ -77,6 +77,7 @@ def test_a_run_is_that_of_minimize_with_the_stored_seed():
         assert run.evals_to_target == next(n for n, value in result.history if value <= 20)
 
 
+@pytest.mark.slow
 def test_order_workers_and_additions_do_not_matter(cli):
     assert "Made 50 runs" in cli("study plan.toml --out a.db --workers 2").out
     assert (
@@ -145,6 +146,7 @@ def test_failed_runs_are_recorded_and_retried(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.full_models  # As in the other process.
 def test_sigkill_and_a_second_process(cli):
     line = "study --methods gsa,auto --problems mine.py:loss --bounds=-1:1"
     line += " --dim 3 --runs 20 --max-evals 200"

@@ -204,6 +204,7 @@ def test_shuffled_labels_score_at_chance(cli):
     assert np.mean(accuracies) == pytest.approx(0.5, abs=0.064)
 
 
+@pytest.mark.slow
 def test_a_text_column_counts_as_one_feature(cli):
     frame = pd.DataFrame(np.random.default_rng(0).choice(list("abcd"), (60, 6))).add_prefix("c")
     saved(as_text(frame.assign(y=frame.c0 == "a")))
@@ -230,6 +231,7 @@ def noise(rows, columns):
     )
 
 
+@pytest.mark.slow
 def test_unbalanced_and_rare_classes(cli):
     frame = noise(200, 6).assign(y=["faulty"] * 15 + ["sound"] * 185)
     frame.loc[:14, ["x1", "x4"]] += 2
@@ -260,6 +262,7 @@ def test_regression(cli, flags):
     assert (found["features"], found["accuracy"], found["r2"] > 0.7) == (["x0", "x3"], None, True)
 
 
+@pytest.mark.slow
 def test_a_wide_table_is_screened_inside_each_fold(cli):
     frame = noise(60, 2100).assign(y=list("ab") * 30)
     found, said = select(cli, frame)

@@ -261,7 +261,7 @@ class Optimizer:
 
 def _check_front(arguments: dict[str, Any]) -> None:
     """Refuse by name what has no meaning for a front."""
-    for name in ("objective", "maximize", "target", "patience", "tol", "noisy"):
+    for name in ("objective", "maximize", "target", "patience", "tol"):
         if arguments[name] or (name == "target" and arguments[name] is not None):
             raise ValueError(
                 f"{name} is for a single objective, so it does not go with objectives."

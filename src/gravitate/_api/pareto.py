@@ -33,6 +33,7 @@ def pareto(
     max_points: int = DEFAULT_POINTS,
     max_evals: float | None = None,
     max_time: float | None = None,
+    noisy: bool = False,
     seed: Seed = None,
     rng: Seed = None,
     batch: bool = False,
@@ -60,6 +61,8 @@ def pareto(
         count, all are minimised.
     max_points : int
         The most points that the front may have.
+    noisy : bool
+        The objectives vary from call to call. The front then holds estimates of their true values.
     callback : callable, optional
         Called with the front so far after each batch. A true return stops the run.
 

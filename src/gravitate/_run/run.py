@@ -39,7 +39,9 @@ class Run:
         self.rules = StopRules(**stops)
         self.budget = Budget(self.rules.max_time)
         self.problem = problem = read_problem(**arguments, time_left=self.budget.time_left)
-        self.goal = goal or (NoisyBest() if problem.noisy else BestPoint())
+        self.goal = goal or (
+            NoisyBest(reads_trials(problem.method)) if problem.noisy else BestPoint()
+        )
         space, constraints, listed = problem.space, problem.constraints, problem.listed
         self.budget.allow(self._max_evals(), partial(self.goal.reserve, space=space))
         window = space.first_window

@@ -141,7 +141,6 @@ def run(
             method=method != "auto",
             set=settings,
             target=target is not None,
-            noisy=noisy,
             patience=patience is not None,
             animate=animate,
         )
@@ -181,7 +180,6 @@ def run(
                 objective=next(iter(aims), None),
                 maximize=maximize,
                 target=target,
-                noisy=noisy,
                 patience=patience,
                 tol=tol,
             )
@@ -195,6 +193,7 @@ def run(
                 known=known,
                 max_evals=max_evals,
                 max_time=max_time,
+                noisy=noisy,
                 seed=seed,
                 batch=batch,
                 workers=pool,

@@ -32,6 +32,8 @@ class Coverage(Protocol):
 
     def count_new(self, points: Array) -> int: ...
 
+    def are_new(self, points: Array) -> Mask: ...
+
     def unseen(self, count: int) -> Array:
         """Return up to `count` others, if the space is small enough to list."""
 
@@ -48,6 +50,9 @@ class TrialReader(Protocol):
 
     def finished(self, since: int = 0) -> Observed:
         """Return every finished trial from this id on, wherever it came from."""
+
+    def pending(self) -> Array:
+        """Return the points that have been proposed and have no value yet."""
 
 
 @dataclass(slots=True, kw_only=True)
@@ -66,6 +71,8 @@ class SearchContext(Search):
     #: The ranges of the limited outputs, and each one's usual distance from its range.
     limits: Ranges = field(default_factory=no_ranges)
     scale: Array = field(default_factory=lambda: np.empty(0))
+    #: Whether every trial has met the limits. A search then goes on as if there were none.
+    limits_are_slack: bool = False
     noisy: bool = False
     #: In a fit, the coordinates of 0, from which its parameters' sizes follow.
     origin: Array | None = None
@@ -96,7 +103,7 @@ class SearchContext(Search):
 
     @property
     def is_constrained(self) -> bool:
-        return self.constraints is not None or bool(len(self.scale))
+        return self.constraints is not None or (len(self.scale) > 0 and not self.limits_are_slack)
 
     @property
     def integer(self) -> Mask:
@@ -133,6 +140,14 @@ class Strategy(ABC):
     def estimate(self, context: SearchContext) -> Array | None:
         """Return the point that is likely best under noise, or None for the best one seen."""
         return None
+
+    def noise_at(self, x: Array, context: SearchContext) -> float | None:
+        """Return the standard deviation of a measurement at `x`, if it has a model of that."""
+        return None
+
+    def true_objectives(self, points: Array, measured: Array, context: SearchContext) -> Array:
+        """Return estimates of a noisy front's objectives. A point that breaks a limit has NaN."""
+        return measured
 
     # The rest is for fits.
 

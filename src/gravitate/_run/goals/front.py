@@ -92,6 +92,8 @@ class ParetoFront(BestPoint):
             held = self._candidates_with(scoring.evaluations(ids), scoring.score(ids).scores)
         rows, values = np.empty((0, len(space.variables))), np.empty((0, len(self.signs)))
         outputs: list[dict[str, Any]] = []
+        if held is not None and driver.problem.noisy:
+            held = self._estimated(held, driver)
         if held is not None:
             held = self._chosen(held.undominated(), space)
             rows, values, outputs = held.rows, held.values * self.signs, [*map(dict, held.outputs)]
@@ -123,6 +125,20 @@ class ParetoFront(BestPoint):
             held.outputs + [named for index in new.tolist() if (named := more.outputs[index])],
             held.dropped,
         )
+
+    def _estimated(self, held: Candidates, driver: MethodDriver) -> Candidates:
+        """Return each point once, with estimates of its objectives in place of the measurements."""
+        _, firsts, groups = np.unique(held.rows, axis=0, return_index=True, return_inverse=True)
+        rows, groups = held.rows[firsts], groups.ravel()
+        sums = np.transpose([np.bincount(groups, column) for column in held.values.T])
+        points, means = driver.problem.space.encode(rows), sums / np.bincount(groups)[:, None]
+        values = driver.strategy.true_objectives(points, means, driver.context)
+        outputs = [
+            Outputs({**held.outputs[index], **dict(zip(self.objectives, each, strict=True))})
+            for index, each in zip(firsts.tolist(), (values * self.signs).tolist(), strict=True)
+        ]
+        estimated = Candidates(rows, values, outputs, values[:0])
+        return estimated.only(np.flatnonzero(~np.isnan(values).any(axis=1)))
 
     def _chosen(self, held: Candidates, space: Space) -> Candidates:
         """Return the points of the result, in the order of the first objective."""

@@ -14,6 +14,7 @@ from gravitate._base.types import Array
 from gravitate._run.accounts import Best
 from gravitate._run.goals.best_point import BestPoint
 from gravitate._run.method_driver import MethodDriver
+from gravitate._run.results.result import Result
 from gravitate._run.scoring import Evaluations
 from gravitate._space.space import Space
 
@@ -21,6 +22,10 @@ from gravitate._space.space import Space
 _TRIAL_SHARE = 0.25
 #: A point to fall back on meets each limit by this many standard deviations of its noise.
 _SAFE_MARGIN = 3
+#: So many repeats show their own spread well.
+_ENOUGH = 20
+#: A model's estimate of the noise counts for as much as this many repeats.
+_MODEL_REPEATS = 6
 
 
 @stored("noisy", 1)
@@ -42,7 +47,8 @@ class NoisyBest(BestPoint):
 
     has_final_batch = True
 
-    def __init__(self) -> None:
+    def __init__(self, has_model: bool) -> None:
+        self._has_model = has_model
         self.state: NoisyState = NoisyState()
 
     @property
@@ -53,12 +59,23 @@ class NoisyBest(BestPoint):
     def needs_another_batch(self) -> bool:
         return self.state.left > 0
 
+    def present(self, result: Result, best: Best, driver: MethodDriver) -> Result:
+        if result.nfev and driver.scoring.best_so_far().stderr is None:
+            result.update(
+                message=f"{result.message} The value is the best seen, which is partly luck."
+            )
+        return result
+
     def reopen(self) -> None:
         self.state = NoisyState()
 
     def reserve(self, total: int, space: Space) -> int:
-        """Return the final repeats' count: 4 % of the budget, from 20 to 100 if it has room."""
-        return min(max(total // 25, 20), 100, total // 3)
+        """Return the final repeats' count: 4 % of the budget, from 20 to 100 if it has room.
+
+        A method with a model knows the noise already, so on a small budget a few will do.
+        """
+        least = min(max(total // 12, 3), _ENOUGH) if self._has_model else _ENOUGH
+        return min(max(total // 25, least), 100, total // 3)
 
     def final_rows(self, best: Best, driver: MethodDriver) -> Array:
         state, space = self.state, driver.problem.space
@@ -66,7 +83,9 @@ class NoisyBest(BestPoint):
         if state.answer is None:
             state.answer = _estimate(best, driver)
             count = max(self.reserve(driver.budget.max_evals or driver.context.spent, space), 1)
-            if driver.reads_trials and (driver.problem.limits.ends or driver.has_failures):
+            # One or two repeats would often break a limit by chance.
+            can_test_limits = bool(driver.problem.limits.ends) and count >= _ENOUGH
+            if driver.reads_trials and (can_test_limits or driver.has_failures):
                 state.left = count - math.ceil(_TRIAL_SHARE * count)
                 count -= state.left
         if state.answer is None:
@@ -115,7 +134,9 @@ def _at_one_point(repeats: Evaluations, asked: Array | None) -> Evaluations:
 
 def _average(repeats: Evaluations, driver: MethodDriver) -> Best:
     """Return the repeated point, judged on its means."""
-    value, stderr = _mean_and_error(repeats.values)
+    x = driver.problem.space.encode(repeats.rows[:1])[0]
+    noise = driver.strategy.noise_at(x, driver.context) if len(repeats.rows) < _ENOUGH else None
+    value, stderr = _mean_and_error(repeats.values, noise)
     limited = _complete_rows(repeats)
     means = _mean(limited)[None] if len(limited) else np.full((1, limited.shape[1]), np.nan)
     score = driver.scoring.score_outputs(np.array([value]), means).scores.item()
@@ -153,13 +174,19 @@ def _deviations(rows: Array) -> Array:
     return deviations
 
 
-def _mean_and_error(values: Array) -> tuple[float, float]:
-    """Return the mean and its standard error. Failed repeats are left out."""
+def _mean_and_error(values: Array, noise: float | None) -> tuple[float, float]:
+    """Return the mean and its standard error. Failed repeats are left out.
+
+    A few repeats say little of their own spread, so it is pooled with a model's `noise`.
+    """
     known = values[~np.isnan(values)]
     if len(known) < 2 or not np.isfinite(known).all():
         return float(known.max()) if len(known) else math.nan, math.inf
     size = abs(known).max() or 1  # So that no square overflows.
     spread = (known / size).std(ddof=1) * size if np.ptp(known / size) else 0.0
+    if noise is not None and spread:
+        share = _MODEL_REPEATS / (_MODEL_REPEATS + len(known) - 1)
+        spread = math.hypot(spread * math.sqrt(1 - share), noise * math.sqrt(share))
     return float(_mean(known)), float(spread / math.sqrt(len(known)))
 
 

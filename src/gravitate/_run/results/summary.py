@@ -47,8 +47,6 @@ def summarise(state: RunState, driver: MethodDriver, stopping: Stopping, reason:
     if not lack and not stopping.meets_target(best.value):
         status, lack = Status.TARGET_MISSED, "the target was not reached"
     message = f"{reason}; {lack}." if lack else f"{reason}."
-    if problem.noisy and nfev and best.stderr is None:
-        message += " The value is the best seen, which is partly luck."
     result.update(success=not lack, status=int(status), message=message)
     return result
 

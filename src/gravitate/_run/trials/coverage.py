@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gravitate._base.numerics.milp import TimeLeft
-from gravitate._base.types import Array
+from gravitate._base.types import Array, Mask
 from gravitate._run.problem import Problem
 from gravitate._run.state import RunState
 from gravitate._run.trials.repeats import MAX_REMEMBERED, Repeats
@@ -36,6 +36,9 @@ class Coverage:
         """Return how many different points of these the run has not met."""
         rows = self._space.decode(points)
         return len({row.tobytes() for row in rows[self._repeats.are_new(rows)]})
+
+    def are_new(self, points: Array) -> Mask:
+        return self._repeats.are_new(self._space.decode(points))
 
     def unseen(self, count: int) -> Array:
         """Return up to `count` feasible points that the run has not met."""

@@ -6,7 +6,7 @@ from gravitate._base.outputs import RESIDUALS
 from gravitate._base.types import Array
 from gravitate._run.scoring import Scores, Scoring
 from gravitate._run.state import RunState
-from gravitate._run.trials.table import DONE, KNOWN, REJECTED, REPEAT, Ids
+from gravitate._run.trials.table import TOLD, Ids
 from gravitate._space.space import Space
 from gravitate.methods._observed import Observed, Source
 
@@ -20,9 +20,14 @@ class TrialReader:
         return self._state.trials.next_id
 
     def finished(self, since: int = 0) -> Observed:
-        """Return every trial within the window that the strategy has been told of."""
-        ids = self._state.trials.ids(DONE, KNOWN, REPEAT, REJECTED)
+        """Return every trial within the window that has a value, or needs none."""
+        trials = self._state.trials
+        ids = trials.ids_at(np.flatnonzero(trials.states[: trials.count] >= TOLD))
         return self.observe(self.in_window(ids[ids >= since]))
+
+    def pending(self) -> Array:
+        trials = self._state.trials
+        return self._space.encode(trials.rows[np.flatnonzero(trials.states[: trials.count] < TOLD)])
 
     def in_window(self, ids: Ids) -> Ids:
         if self._state.window is None:

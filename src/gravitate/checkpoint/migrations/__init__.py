@@ -7,10 +7,10 @@ Where a change spans several classes, the whole document is upgraded first.
 
 from gravitate._base.stored import Label
 from gravitate._run.problem import Problem
-from gravitate.checkpoint.migrations import format_1, format_2
+from gravitate.checkpoint.migrations import format_1, format_2, format_3
 from gravitate.checkpoint.migrations.nodes import Migration, Node, read_label
 
-STEPS: dict[tuple[str, int], Migration] = format_1.STEPS | format_2.STEPS
+STEPS: dict[tuple[str, int], Migration] = format_1.STEPS | format_2.STEPS | format_3.STEPS
 
 
 def upgrade(label: Label, fields: Node) -> Node | None:

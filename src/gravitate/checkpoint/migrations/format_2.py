@@ -18,7 +18,7 @@ _SCORE_PER_VIOLATION = 1e200
 _PREDICTIONS = {"promise": "predicted_reduction", "slopes": "new_jacobian"}
 
 STEPS: dict[tuple[str, int], Migration] = {
-    ("bobyqa", 1): becomes("bobyqa", 2, promise="predicted_reduction"),
+    ("bobyqa", 1): lambda fields: None,
     ("breeding", 1): becomes("breeding", 2, operators="latest"),
     ("descent", 1): becomes("descent", 2, rival="incumbent"),
     ("dive", 1): becomes("dive", 2, blend="scalarisation"),
@@ -68,7 +68,7 @@ def with_trials(document: Node, problem: Problem) -> Node:
     table.add_singles(pending, before_batch=False)
     run["last_asked"] = table.mark_pending(pending)
     if (state or {}).get("$tag") == "auto":
-        state = _auto(state, table, pending)
+        state = _auto(state, table, pending, problem)
     elif (state or {}).get("$tag") == "pareto":
         state = _front(state, table)
     run |= {"trials": table.node(), "accounts": _accounts(ledger)}
@@ -227,10 +227,14 @@ def _goal(setup: Node, ledger: Node) -> Node | None:
     return None
 
 
-def _auto(state: Node, table: _Table, pending: Node) -> Node:
+def _auto(state: Node, table: _Table, pending: Node, problem: Problem) -> Node:
     director, found = state["director"], state["director"]["found"]
     if first := found.get("first"):
         table.add_observed(first["points"], first["values"])
+    if (model := director["phase"]) and model["$tag"] == "bobyqa":  # Its points outlast it.
+        points = np.tile(model["here"]["x"], (len(model["values"]), 1))
+        points[:, ~problem.space.unordered] = model["points"]
+        table.add_observed(points, model["values"])
     phase, spare = (
         _cma_es(each, table, pending) for each in (director["phase"], found.get("spare"))
     )

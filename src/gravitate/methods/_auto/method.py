@@ -46,7 +46,7 @@ class Auto(AdaptiveMethod[AutoStrategy]):
         most = min(tuning.MAX_FIRST_SAMPLE, search.remaining // tuning.BUDGETS_PER_SAMPLE)
         size = min(tuning.SAMPLE_PER_VARIABLE * search.dim, most)
         size = max(size, tuning.MIN_SAMPLE, len(search.x0))
-        if context.noisy:
+        if context.noisy and context.time_left() == math.inf:  # Else the budget may be a guess.
             size = max(size, int(tuning.NOISE_SAMPLE_SHARE * search.remaining))
         if context.has_residuals and len(search.x0):  # The user's guess picks the first valley.
             size = len(search.x0)

@@ -8,13 +8,13 @@ import numpy as np
 from gravitate._base.numerics.scores import INFEASIBLE
 from gravitate._base.types import Array
 from gravitate.methods._auto.schedule import Step
+from gravitate.methods._models.model_search import ModelSearch
 from gravitate.methods._observed import Point
 from gravitate.methods._phases import tuning
 from gravitate.methods._phases.local.brent_step import BrentSTEP
 from gravitate.methods._phases.local.coordinate_search import CoordinateSearch
 from gravitate.methods._phases.local.descent import Descent
 from gravitate.methods._phases.local.smoothness import Smoothness
-from gravitate.methods._phases.model.bobyqa import BOBYQA
 from gravitate.methods._phases.population.averaging import Averaging
 from gravitate.methods._phases.population.cmaes import CMAES
 from gravitate.methods._phases.population.gaussian import Gaussian
@@ -24,7 +24,7 @@ from gravitate.methods._phases.shared import round_up
 from gravitate.methods._phases.traits import ProblemTraits
 from gravitate.methods._strategy import SearchContext
 
-Phase = Sample | BOBYQA | Smoothness | Descent | CoordinateSearch | BrentSTEP | CMAES | LSHADE
+Phase = Sample | ModelSearch | Smoothness | Descent | CoordinateSearch | BrentSTEP | CMAES | LSHADE
 
 
 def _sample(traits: ProblemTraits, context: SearchContext) -> Phase:
@@ -54,34 +54,9 @@ def _noisy_cma_es(traits: ProblemTraits, context: SearchContext) -> Phase | None
     return CMAES(gaussian, context.budget, math.inf, traits.batch, averaging=averaging)
 
 
-def _has_small_budget(traits: ProblemTraits, context: SearchContext) -> bool:
-    """Return whether BOBYQA applies, on a budget too small for differences or a population."""
-    is_small = context.budget <= min(
-        tuning.SMALL_BUDGET_PER_VARIABLE * context.dim, tuning.SMALL_BUDGET_AT_MOST
-    )
-    fits = context.dim <= tuning.MAX_FULL_METRIC and not (
-        context.is_constrained or context.unordered.all()
-    )
-    return (
-        is_small
-        and fits
-        and not context.has_residuals
-        and context.workers <= tuning.MODEL_MAX_WORKERS
-        and traits.best.score < INFEASIBLE
-    )
-
-
-def _centre(traits: ProblemTraits, context: SearchContext) -> Phase | None:
-    if traits.centre is None or context.has_choices or not _has_small_budget(traits, context):
-        return None
-    return Sample(traits.centre[None])
-
-
-def _bobyqa(traits: ProblemTraits, context: SearchContext) -> Phase | None:
-    if not _has_small_budget(traits, context):
-        return None
-    until = tuning.MIXED_SHARE.until(context) if context.has_choices else context.budget
-    return BOBYQA.start(traits.best, until, traits.batch, context)
+def _models(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    models = ModelSearch.start(traits, context)
+    return models if models.applies(context) else None
 
 
 def _smoothness(traits: ProblemTraits, context: SearchContext) -> Phase | None:
@@ -227,10 +202,32 @@ def _early_l_shade(traits: ProblemTraits, context: SearchContext) -> Phase | Non
     CMA-ES shrinks too soon beside failed points, and makes no use of separability.
     """
     if traits.separable and context.remaining > tuning.L_SHADE_LEAST_IF_SEPARABLE * context.dim:
-        return LSHADE.start(
-            tuning.L_SHADE_SHARE.until(context), traits.best.score, traits.batch, context
-        )
+        return _l_shade_for(tuning.L_SHADE_SHARE, traits, context)
     return _l_shade(traits, context) if traits.has_failures else None
+
+
+def _has_budget_for_l_shade(context: SearchContext) -> bool:
+    return context.remaining >= tuning.L_SHADE_LEAST_PER_VARIABLE * context.dim
+
+
+def _can_race(context: SearchContext) -> bool:
+    """Return whether L-SHADE could use the budget. It needs whole generations."""
+    return _has_budget_for_l_shade(context) and not context.workers
+
+
+def _cma_es_heat(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    if not _can_race(context):
+        return None
+    centre = traits.best.x if traits.centre is None else traits.centre
+    return _cma_es_from(centre, tuning.CMA_ES_HEAT.until(context), traits, context)
+
+
+def _l_shade_heat(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    return _l_shade_for(tuning.L_SHADE_HEAT, traits, context) if _can_race(context) else None
+
+
+def _l_shade_final(traits: ProblemTraits, context: SearchContext) -> Phase:
+    return _l_shade_for(tuning.L_SHADE_FINAL, traits, context)
 
 
 def global_cma_es(traits: ProblemTraits, context: SearchContext) -> CMAES:
@@ -241,30 +238,34 @@ def global_cma_es(traits: ProblemTraits, context: SearchContext) -> CMAES:
         centre = traits.best.x if stay else context.sample(1)[0]
     shared = context.remaining > tuning.CMA_ES_SHARES_ABOVE * context.dim
     until = tuning.CMA_ES_SHARE.until(context) if shared else context.budget
-    pace = tuning.CMA_ES_PACE * math.sqrt(context.dim)
-    phase = CMAES(
-        Gaussian.around(centre, tuning.GLOBAL_SIGMA), until, traits.best.score, traits.batch, pace
-    )
+    phase = _cma_es_from(centre, until, traits, context)
     if is_first:
         phase.frequencies.favour(traits.best.x, context)
     return phase
 
 
+def _cma_es_from(centre: Array, until: int, traits: ProblemTraits, context: SearchContext) -> CMAES:
+    gaussian = Gaussian.around(centre, tuning.GLOBAL_SIGMA)
+    pace = tuning.CMA_ES_PACE * math.sqrt(context.dim)
+    return CMAES(gaussian, until, traits.best.score, traits.batch, pace)
+
+
 def _l_shade(traits: ProblemTraits, context: SearchContext) -> Phase | None:
-    if context.remaining < tuning.L_SHADE_LEAST_PER_VARIABLE * context.dim:
+    if not _has_budget_for_l_shade(context):
         return None
-    return LSHADE.start(
-        tuning.L_SHADE_SHARE.until(context), traits.best.score, traits.batch, context
-    )
+    return _l_shade_for(tuning.L_SHADE_SHARE, traits, context)
+
+
+def _l_shade_for(share: tuning.Share, traits: ProblemTraits, context: SearchContext) -> LSHADE:
+    return LSHADE.start(share.until(context), traits.best.score, traits.batch, context)
 
 
 BEGIN: dict[Step, Callable[[ProblemTraits, SearchContext], Phase | None]] = {
     Step.SAMPLE: _sample,
+    Step.MODELS: _models,
     Step.NOISE_TEST: _noise_test,
     Step.NOISY_CMA_ES: _noisy_cma_es,
     Step.CHOICES: _choices,
-    Step.CENTRE: _centre,
-    Step.BOBYQA: _bobyqa,
     Step.SMOOTHNESS: _smoothness,
     Step.DESCENT: _descent,
     Step.COORDINATE_SEARCH: _coordinate_search,
@@ -275,6 +276,9 @@ BEGIN: dict[Step, Callable[[ProblemTraits, SearchContext], Phase | None]] = {
     Step.RETUNE: _retune,
     Step.NEAR_X0: _near_x0,
     Step.EARLY_L_SHADE: _early_l_shade,
+    Step.CMA_ES_HEAT: _cma_es_heat,
+    Step.L_SHADE_HEAT: _l_shade_heat,
+    Step.L_SHADE_FINAL: _l_shade_final,
     Step.CMA_ES: global_cma_es,
     Step.L_SHADE: _l_shade,
     Step.FINISH: _finish,

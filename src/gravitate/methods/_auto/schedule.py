@@ -7,11 +7,10 @@ class Step(StrEnum):
     """A step of the schedule. The values are stored in checkpoints, so they must not change."""
 
     SAMPLE = "sample"
+    MODELS = "models"
     NOISE_TEST = "noise-test"
     NOISY_CMA_ES = "noisy-cma-es"
     CHOICES = "choices"
-    CENTRE = "centre"
-    BOBYQA = "bobyqa"
     SMOOTHNESS = "smoothness"
     DESCENT = "descent"
     COORDINATE_SEARCH = "climb"
@@ -22,6 +21,9 @@ class Step(StrEnum):
     RETUNE = "retune"
     NEAR_X0 = "near-x0"
     EARLY_L_SHADE = "early-l-shade"
+    CMA_ES_HEAT = "cma-es-heat"
+    L_SHADE_HEAT = "l-shade-heat"
+    L_SHADE_FINAL = "l-shade-final"
     CMA_ES = "cma-es"
     L_SHADE = "l-shade"
     FINISH = "finish"
@@ -31,11 +33,10 @@ class Step(StrEnum):
 
 #: After the first sample.
 OPENING = (
+    Step.MODELS,  # While they gain, unless the budget is large.
     Step.NOISE_TEST,  # With noisy=True.
     Step.NOISY_CMA_ES,  # If that finds noise. It runs to the end.
     Step.CHOICES,
-    Step.CENTRE,  # On a small budget, these two.
-    Step.BOBYQA,
     Step.SMOOTHNESS,
     Step.DESCENT,  # If the objective is smooth, or there are constraints.
     Step.COORDINATE_SEARCH,  # With discrete variables.
@@ -44,6 +45,8 @@ OPENING = (
     Step.RESTART,  # While descents travel far.
     Step.NEAR_X0,
     Step.EARLY_L_SHADE,  # If it is separable, or points have failed or broken `constraints`.
+    Step.CMA_ES_HEAT,  # A race, if the budget is large: a short run of each population.
+    Step.L_SHADE_HEAT,
 )
 #: Then, until the budget is spent.
 CYCLE = (Step.CMA_ES, Step.L_SHADE)
@@ -56,6 +59,8 @@ AFTER_A_GAIN = {
     Step.COORDINATE_SEARCH: (Step.POLISH,),
     Step.BRENT_STEP: (Step.POLISH,),
     Step.EARLY_L_SHADE: (Step.POLISH, Step.COORDINATE_SEARCH),
+    Step.L_SHADE_HEAT: (Step.L_SHADE_FINAL,),  # It has won the race.
+    Step.L_SHADE_FINAL: (Step.POLISH, Step.COORDINATE_SEARCH),
     Step.CMA_ES: (Step.POLISH, Step.COORDINATE_SEARCH),
     Step.L_SHADE: (Step.POLISH, Step.COORDINATE_SEARCH),
 }

@@ -7,14 +7,17 @@ from gravitate._base.numerics.scores import FAILED, INFEASIBLE
 from gravitate._base.stored import stored
 from gravitate.methods._auto.phase_conditions import BEGIN, Phase, global_cma_es
 from gravitate.methods._auto.schedule import AFTER_A_GAIN, CYCLE, HOP, OPENING, RESTART, Step
+from gravitate.methods._models import estimates
 from gravitate.methods._observed import Observed
 from gravitate.methods._phases import tuning
+from gravitate.methods._phases.local.brent_step import BrentSTEP
+from gravitate.methods._phases.local.descent import Descent
 from gravitate.methods._phases.population.cmaes import CMAES
 from gravitate.methods._phases.traits import Outcome, ProblemTraits
 from gravitate.methods._strategy import SearchContext
 
 
-@stored("director", 2)
+@stored("director", 3)
 @dataclass(slots=True)
 class Sequencer:
     #: None where a checkpoint held a phase that no longer exists.
@@ -55,6 +58,17 @@ class Sequencer:
             steps = Step.POLISH, Step.COORDINATE_SEARCH
             self.schedule[:0] = [step for step in steps if step not in self.schedule[:2]]
 
+    def heed_limits(self) -> None:
+        """Begin the local phases again, as those so far took no notice of the limits."""
+        are_to_come = self.step is Step.SAMPLE or Step.SMOOTHNESS in self.schedule
+        if are_to_come or self.traits.noise.any():
+            return
+        if isinstance(self.phase, Descent | BrentSTEP):
+            self.phase = None
+        steps = [Step.SMOOTHNESS, Step.DESCENT, Step.HOP, Step.RESTART]
+        self.schedule = steps + [step for step in self.schedule if step not in steps]
+        self.traits.restarts_until = 0
+
     def find_centre(self, seen: Observed) -> None:
         """Set the centre to the mean of the best first points, which averages out ruggedness."""
         if len(seen.scores) and seen.scores.min() < FAILED:
@@ -68,10 +82,12 @@ class Sequencer:
         traits.here = here.to_keep()
         if step is Step.SAMPLE and context.trials is not None:
             self.find_centre(context.trials.finished(since=self.first_id))
+        elif step is Step.MODELS and context.noisy:
+            traits.centre = estimates.best_point(context)
         elif step is Step.RESTART and outcome.here:
             traits.failed_restarts = 0 if here.value < INFEASIBLE else traits.failed_restarts + 1
-        elif step is Step.DESCENT and outcome.travel is not None:
-            traits.travel = outcome.travel
+        elif step in (Step.MODELS, Step.DESCENT) and outcome.travel is not None:
+            traits.travel = max(traits.travel, outcome.travel)
         elif step is Step.RESTART_DESCENT and outcome.travel is not None:
             traits.travel = (traits.travel + outcome.travel) / 2
 

@@ -10,6 +10,8 @@ from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._auto.schedule import AFTER_AN_EXTENSION, CYCLE, Step
 from gravitate.methods._auto.sequencer import Sequencer
+from gravitate.methods._models import estimates
+from gravitate.methods._models.model_search import ModelSearch
 from gravitate.methods._observed import Observed, Source
 from gravitate.methods._phases import tuning
 from gravitate.methods._phases.local.descent import Descent
@@ -25,8 +27,9 @@ from gravitate.methods._strategy import SearchContext, Strategy
 class AutoStrategy(Strategy):
     """Proposes the points of `auto`, and passes their values to its phases.
 
-    Batches come from the present phase. Single points come from a CMA-ES, which learns from values
-    in the order of their arrival: the phase itself if it is one, or one in the background.
+    Batches come from the present phase. Single points come from the models while those run. After
+    that they come from a CMA-ES, which learns from values in the order of their arrival: the phase
+    itself if it is one, or one in the background.
     """
 
     sequencer: Sequencer
@@ -37,8 +40,9 @@ class AutoStrategy(Strategy):
 
     def ask(self, context: SearchContext) -> Array:
         sequencer, traits = self.sequencer, self.sequencer.traits
+        context.limits_are_slack = not traits.has_broken_limit
         phase = sequencer.phase or sequencer.next_phase(context)
-        while not (context.workers and isinstance(phase, CMAES)):
+        while not (context.workers and (isinstance(phase, CMAES) or self._models(context))):
             if len(points := phase.propose(context)):
                 self.points, self.wanted = points, len(points)
                 if traits.batch > 1:
@@ -49,15 +53,24 @@ class AutoStrategy(Strategy):
 
     def ask_singly(self, count: int, context: SearchContext) -> Array:
         is_stuck = context.repeats_in_a_row >= tuning.MAX_REPEATS_IN_A_ROW
+        if not is_stuck and (models := self._models(context)):
+            return models.propose_singly(count, context)
         if self.sequencer.step is Step.SAMPLE or is_stuck:
             return random_points(count, context)
         search = self._leading_search() or self.sequencer.background_search(context)
         return search.propose_singly(count, context)
 
     def tell(self, seen: Observed, context: SearchContext) -> bool:
-        has_gained = self.sequencer.traits.note(seen)
+        traits = self.sequencer.traits
+        were_slack, has_gained = not traits.has_broken_limit, traits.note(seen)
+        context.limits_are_slack = not traits.has_broken_limit
+        if were_slack and traits.has_broken_limit and context.constraints is None:
+            self.sequencer.heed_limits()
+        phase = self.sequencer.phase
+        if isinstance(phase, ModelSearch) and seen.source is not Source.BATCH:
+            phase.update(seen, context)
         if seen.source is Source.SINGLE:
-            return self._take_singles(seen, context)
+            return self._take_singles(seen, context) or isinstance(phase, ModelSearch)
         if seen.source is Source.KNOWN:
             self._take_known(seen, has_gained, context)
             return False
@@ -82,12 +95,19 @@ class AutoStrategy(Strategy):
         sequencer.schedule = kept + [step for step in AFTER_AN_EXTENSION if step not in kept]
 
     def held_ids(self) -> list[int]:
-        searches = self.sequencer.phase, self.sequencer.background
+        if isinstance(phase := self.sequencer.phase, ModelSearch):
+            return phase.held
+        searches = phase, self.sequencer.background
         return [i for each in searches if isinstance(each, CMAES) for i in each.singles.arrived]
 
     def estimate(self, context: SearchContext) -> Array | None:
+        if self._trusts_model(context):
+            return estimates.best_point(context)
         phase = self.sequencer.phase
         return phase.estimate(context) if isinstance(phase, CMAES) else None
+
+    def noise_at(self, x: Array, context: SearchContext) -> float | None:
+        return estimates.noise_at(x, context) if self._trusts_model(context) else None
 
     @property
     def needs_residuals(self) -> bool:
@@ -152,6 +172,27 @@ class AutoStrategy(Strategy):
         if sequencer.step is Step.SAMPLE and isinstance(phase, Sample) and not self.wanted:
             size = max(len(phase.points) - len(seen.points), len(context.x0))
             phase.points = phase.points[: round_up(size, traits.batch)]
+
+    def _models(self, context: SearchContext) -> ModelSearch | None:
+        """Return the models, if they are to give the next single points.
+
+        They need not wait for all of the first sample, of which one point may be late or lost.
+        """
+        sequencer, phase = self.sequencer, self.sequencer.phase
+        if sequencer.step is Step.SAMPLE and self.wanted:
+            phase = ModelSearch.start(sequencer.traits, context)
+            phase.local_search = None
+        return phase if isinstance(phase, ModelSearch) and phase.applies(context) else None
+
+    def _trusts_model(self, context: SearchContext) -> bool:
+        """Return whether a model of the noisy trials knows the answer better than CMA-ES does."""
+        sequencer = self.sequencer
+        if isinstance(sequencer.phase, ModelSearch) or sequencer.step is Step.NOISE_TEST:
+            return True
+        is_short = (
+            context.spent <= tuning.MODEL_ANSWERS_BELOW and context.dim <= tuning.MAX_FULL_METRIC
+        )
+        return is_short and bool(sequencer.traits.noise.any())
 
     def _leading_search(self) -> CMAES | None:
         """Return the present phase, if it is a CMA-ES with no batch out."""

@@ -7,6 +7,8 @@ import numpy as np
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
 from gravitate.methods._base import MAY_CHANGE, Search
+from gravitate.methods._models import estimates
+from gravitate.methods._models.model_search import ModelSearch
 from gravitate.methods._observed import Observed, Source
 from gravitate.methods._pareto import tuning
 from gravitate.methods._pareto.operators import Operators
@@ -20,13 +22,13 @@ from gravitate.methods._phases.tuning import MAX_REPEATS_IN_A_ROW
 from gravitate.methods._strategy import AdaptiveMethod, SearchContext, Strategy
 
 
-@stored("pareto", 2)
+@stored("pareto", 3)
 @dataclass(slots=True)
 class FrontStrategy(Strategy):
     """Proposes the points of the search for a front, and takes in their values.
 
-    A batch is random points, a step of a scalarised search, or a generation of the population.
-    Single points are always bred from the population, once there is one.
+    After the first sample, all points come from the models until those hand over. A batch is then
+    a step of a scalarised search or a generation of the population, and single points are bred.
     """
 
     population: Population
@@ -39,6 +41,8 @@ class FrontStrategy(Strategy):
     unmerged: list[int] = field(default_factory=list)
     #: The children that were asked for singly, each with its operator as the note.
     singles: Singles = field(default_factory=Singles)
+    #: They propose every point after the first sample, until they hand over.
+    models: ModelSearch | None = None
 
     def ask(self, context: SearchContext) -> Array:
         population = self.population
@@ -46,6 +50,9 @@ class FrontStrategy(Strategy):
             self.sample = Sample(unseen(_generation_size(context), context))
         if self.sample is not None:
             return self.sample.propose(context)
+        if models := self._models(context):
+            return np.empty((0, context.dim)) if context.workers else models.propose(context)
+        self.models = None
         while search := self.search or self.planner.next_search(population, context):
             self.search = search
             if len(points := search.phase.propose(search.scalarisation.context(context))):
@@ -59,6 +66,9 @@ class FrontStrategy(Strategy):
         return points
 
     def ask_singly(self, count: int, context: SearchContext) -> Array:
+        is_stuck = context.repeats_in_a_row >= MAX_REPEATS_IN_A_ROW
+        if not is_stuck and (models := self._models(context)):
+            return models.propose_singly(count, context)
         if self._needs_random_points(context):
             return random_points(count, context)
         points, operators = self.operators.breed(self.population, count, context)
@@ -68,6 +78,10 @@ class FrontStrategy(Strategy):
     def tell(self, seen: Observed, context: SearchContext) -> bool:
         if seen.source is Source.SINGLE and self.singles.collect(seen) == len(seen.ids):
             return self._take_children(len(seen.ids), context)
+        if self.models is not None:
+            self.sample = None if seen.source is Source.BATCH else self.sample
+            self.models.note_gain(self.population.merge(seen)[1], len(seen.ids))
+            return seen.source is not Source.KNOWN
         if seen.source is not Source.BATCH or self.sample is not None:
             self.sample = None if seen.source is Source.BATCH else self.sample
             self._hold(seen)
@@ -83,7 +97,17 @@ class FrontStrategy(Strategy):
         self.planner.open(len(self.population.signs))
 
     def held_ids(self) -> list[int]:
-        return self.unmerged + self.singles.arrived
+        return self.unmerged + self.singles.arrived + (self.models.held if self.models else [])
+
+    def true_objectives(self, points: Array, measured: Array, context: SearchContext) -> Array:
+        return estimates.true_objectives(points, measured, self.population.signs, context)
+
+    def _models(self, context: SearchContext) -> ModelSearch | None:
+        """Return the models, if they are to give the next points."""
+        if self.models is None:
+            return None
+        self.models.batch = _model_batch_size(context)  # A budget from max_time changes.
+        return self.models if self.models.applies(context) else None
 
     def _needs_random_points(self, context: SearchContext) -> bool:
         return not len(self.population.points) or context.repeats_in_a_row >= MAX_REPEATS_IN_A_ROW
@@ -135,11 +159,22 @@ class Pareto(AdaptiveMethod[FrontStrategy]):
     def start(self, search: Search) -> FrontStrategy:
         size = int(np.clip(self.max_points, tuning.LEAST_POPULATION, tuning.MOST_POPULATION))
         population = Population.empty(np.array(self.directions), size, search.dim)
-        count = max(_generation_size(search), len(search.x0))
-        strategy = FrontStrategy(population, Sample(search.first_points(count)))
+        context = search if isinstance(search, SearchContext) else SearchContext.plain(search)
+        models = ModelSearch(_model_batch_size(search), population.signs)
+        count = _generation_size(search)
+        if models.applies(context):
+            count = min(
+                count, 2 * search.dim + 2, max(search.budget // tuning.BUDGETS_PER_SAMPLE, 1)
+            )
+        sample = Sample(search.first_points(max(count, len(search.x0))))
+        strategy = FrontStrategy(population, sample, models=models)
         strategy.planner.open(len(self.directions))
         return strategy
 
 
 def _generation_size(search: Search) -> int:
     return int(np.clip(search.budget // tuning.GENERATIONS, *tuning.GENERATION_SIZES))
+
+
+def _model_batch_size(search: Search) -> int:
+    return max(search.budget // tuning.MODEL_ROUNDS, 1)

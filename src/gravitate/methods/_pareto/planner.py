@@ -71,7 +71,7 @@ class Planner:
         self, population: Population, context: SearchContext
     ) -> ScalarisedSearch | None:
         """Return the next scalarised search, or None if a generation is due."""
-        if context.dim > MAX_STENCIL_DIM:
+        if context.dim > MAX_STENCIL_DIM or context.noisy:  # Differences would be noise.
             return None
         self.since, self.schedule = context.spent, self.schedule or self._further_aims(context)
         while self.schedule:

@@ -5,6 +5,13 @@ Gains are in the objectives as scaled to the front, so that units do not matter.
 
 from gravitate.methods._phases.tuning import Share
 
+# The models
+
+#: Their first sample is at most one in this many of the budget.
+BUDGETS_PER_SAMPLE = 4
+#: A batch is one in this many of the budget, which leaves workers something to share.
+MODEL_ROUNDS = 25
+
 # The population
 
 #: It is as large as the result, within these sizes. Dominated points fill it up to the third.

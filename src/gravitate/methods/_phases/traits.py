@@ -22,7 +22,7 @@ class Outcome(NamedTuple):
     has_stalled: bool = False
 
 
-@stored("findings", 2)
+@stored("findings", 3)
 @dataclass(slots=True)
 class ProblemTraits:
     #: Every batch is to be a multiple of this.
@@ -30,7 +30,8 @@ class ProblemTraits:
     best: Point
     #: Where the last local phase ended, and the next one starts.
     here: Point
-    #: The mean of the best of the first points, until CMA-ES has started there.
+    #: Where CMA-ES is to start, until it has: the mean of the best of the first points, or under
+    #: noise the models' estimate.
     centre: Array | None = None
     #: The standard deviations of the objective and the limited outputs at one point, if measured.
     noise: Array = field(default_factory=lambda: np.empty(0))
@@ -47,6 +48,8 @@ class ProblemTraits:
     neighbours: DiscreteNeighbours = field(default_factory=DiscreteNeighbours)
     #: Whether any point has failed or broken `constraints`.
     has_failures: bool = False
+    #: Whether any point has broken a limit.
+    has_broken_limit: bool = False
     #: Whether the objective passed for a sum of one term for each variable.
     separable: bool = False
     #: Whether the best point was given as known, and so may have been rounded in a file.
@@ -59,6 +62,8 @@ class ProblemTraits:
         """Take in finished trials, and return whether the best point has changed."""
         if not self.has_failures:
             self.has_failures = bool(seen.values[seen.values.argmax()] >= INFEASIBLE)
+        if seen.limited.size and not self.has_broken_limit:
+            self.has_broken_limit = bool((seen.scores != seen.values).any())
         if gained := bool(seen.scores[best := seen.scores.argmin()] < self.best.score):
             self.best, self.best_is_external = seen.point(best).to_keep(), False
         return gained

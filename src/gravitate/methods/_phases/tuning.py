@@ -41,25 +41,6 @@ POINTS_PER_LEADER = 4
 #: If many points are known, only this many of the best count for that.
 MAX_LEADERS = 1250
 
-# BOBYQA
-
-#: A budget is small up to this many evaluations a variable, and this many in all.
-SMALL_BUDGET_PER_VARIABLE, SMALL_BUDGET_AT_MOST = 50, 2000
-#: With more points out at once, a population gets further than one point a step.
-MODEL_MAX_WORKERS = 3
-#: Beside choices it leaves them this much, since it moves none.
-MIXED_SHARE = Share(0.5)
-#: Its first radius is wide, to see past small dips. The resolution falls by the factor, to the end.
-MODEL_RADIUS, MODEL_REFINEMENT, MODEL_RESOLUTION = 0.25, 0.3, 1e-9
-#: It keeps enough points for a whole quadratic, up to these counts: a step is cubic in them.
-MODEL_POINTS_PER_VARIABLE, MODEL_MAX_POINTS = 10, 250
-#: The Hessian shapes the trust region up to this condition, and to at least this power of it.
-MODEL_CONDITION, MODEL_LEAST_TRUST = 1e6, 0.3
-#: A value this many times the usual gap above the best is a penalty, which no quadratic fits.
-MODEL_OUTLIER = 1e8
-#: After this many steps a variable without a gain, a descent or a population gets its turn.
-MODEL_PATIENCE = 5
-
 # Discrete variables
 
 #: A coordinate search may zigzag for long, so it leaves the real variables their turn.
@@ -81,6 +62,8 @@ NOISE_REPEATS = 8
 NOISE_SAMPLE_SHARE = 0.017
 #: The population is as large as leaves this many generations a variable to converge in.
 NOISE_GENERATIONS = 17
+#: Up to this many evaluations, a model of them all gives a better answer than CMA-ES's mean.
+MODEL_ANSWERS_BELOW = 400
 #: The share of earlier generations that stays in the answer, and how far past the box it may lie.
 NOISE_MEMORY, NOISE_PADDING = 0.6, 0.04
 #: A limit is aimed at from this many standard deviations inside. At the second, the mean of the
@@ -178,7 +161,10 @@ RESTART_DESCENT_SHARE = Share(0.15, 300)
 POLISH_SHARE = Share(0.3, 100)
 #: A descent creeps once its steps are this many decades shorter than its model asks, as along a
 #: kink. It then leaves the budget to the populations, if that is enough for them.
-CREEPING, CREEPING_ALLOWED_BELOW = 1.5, 200
+CREEPING = 1.2
+#: Enough is this many evaluations for each variable, or this many in all.
+ENOUGH_PER_VARIABLE = 200
+ENOUGH_IN_ALL = 5000
 #: A descent that gains less than this share of its value, and is not ahead, has found a known end.
 SAME_OPTIMUM = 1e-5
 #: Retuning ends once a step promises less than this share of the gap to the best value.
@@ -256,6 +242,14 @@ FINISH_BELOW = 100
 NEAR_X0_SHARE, NEAR_X0_SIGMA = Share(0.3), 0.03
 #: Amid failed points a random start may find no value, so this share start at the best point.
 STAY_AMID_FAILURES = 0.5
+
+# The race between the populations
+
+#: Each has a heat, which is a whole run in small. L-SHADE needs longer to show what it can do.
+CMA_ES_HEAT = Share(0.04)
+L_SHADE_HEAT = Share(0.08)
+#: If its heat improves on all before it, L-SHADE gets this. Otherwise CMA-ES goes first.
+L_SHADE_FINAL = Share(0.75)
 
 # Single points
 

@@ -183,7 +183,9 @@ class Descent:
 
     def _ends_bfgs(self, stepper: LineSearch, length: float, context: SearchContext) -> bool:
         value, differences = self.here.value, self.differences
-        is_replaceable = context.remaining > tuning.CREEPING_ALLOWED_BELOW * context.dim
+        is_replaceable = context.remaining > min(
+            tuning.ENOUGH_PER_VARIABLE * context.dim, tuning.ENOUGH_IN_ALL
+        )
         creeps = is_replaceable and stepper.shortfall > tuning.CREEPING
         if creeps or stepper.blocked > tuning.MAX_BLOCKED:
             return True

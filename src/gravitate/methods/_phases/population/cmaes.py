@@ -13,11 +13,11 @@ from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._observed import Observed, Source
 from gravitate.methods._phases import tuning
-from gravitate.methods._phases.model.surrogate import Surrogate
 from gravitate.methods._phases.population.averaging import Averaging
 from gravitate.methods._phases.population.frequencies import Frequencies
 from gravitate.methods._phases.population.gaussian import Gaussian, reflect
 from gravitate.methods._phases.population.lagrangian import Lagrangian
+from gravitate.methods._phases.population.surrogate import Surrogate
 from gravitate.methods._phases.shared import has_settled, round_up
 from gravitate.methods._phases.singles import Singles
 from gravitate.methods._phases.traits import Outcome, ProblemTraits

@@ -1,0 +1,83 @@
+"""What the global models say of the truth behind noisy measurements."""
+
+import numpy as np
+
+from gravitate._base.numerics.scores import LARGE
+from gravitate._base.types import Array
+from gravitate.methods._models import tuning
+from gravitate.methods._models.candidates import Candidates
+from gravitate.methods._models.global_model import GlobalModel
+from gravitate.methods._models.global_search import GlobalSearch, changes
+from gravitate.methods._models.numerics import modelling
+from gravitate.methods._models.training_data import TrainingData
+from gravitate.methods._strategy import SearchContext
+
+_ONE_OBJECTIVE = np.empty(0)
+#: Each deviation by which a limit is in doubt costs this many of the objective's.
+_PENALTY = 1e3
+#: The fewest final repeats that a run makes, if it can.
+_REPEATS = 3
+
+
+def best_point(context: SearchContext) -> Array | None:
+    """Return the point that is likely best and clearly within the limits, tried or not."""
+    with modelling():
+        data = TrainingData.read(_ONE_OBJECTIVE, context)
+        (objective,), limits = GlobalSearch().fit(data, context)
+
+        def worth(points: Array) -> Array:
+            mean, deviation = objective.posterior.predict(points)
+            cost = (mean + tuning.CAUTION * deviation) / objective.posterior.unit
+            for limit in (each.posterior for each in limits):
+                mean, deviation = limit.predict(points)
+                # The mean of a few final repeats has to meet the limit too.
+                doubt = np.hypot(deviation, limit.unit * (limit.noise / _REPEATS) ** 0.5)
+                cost += _PENALTY * (mean + tuning.LIMIT_CAUTION * doubt).clip(0) / limit.unit
+            return -cost
+
+        def vary(points: Array) -> Array:
+            """A change of a discrete variable is too far from what was measured to be trusted."""
+            return np.where(context.grid, 0, changes(points, (-2.0, -1.0), data.points, context))
+
+        return Candidates(context, data.points[:0]).best(
+            worth, data.points, vary, tuning.GLOBAL_ROUNDS
+        )
+    return None
+
+
+def noise_at(x: Array, context: SearchContext) -> float | None:
+    """Return the standard deviation of a measurement of the objective at `x`."""
+    with modelling():
+        (objective,), _ = GlobalSearch().fit(TrainingData.read(_ONE_OBJECTIVE, context), context)
+        posterior, warp, _ = objective
+        level = warp.undo(posterior.mean(x[None]))
+        return float(posterior.unit * posterior.noise**0.5 / warp.slope(level)[0])
+    return None
+
+
+def true_objectives(points: Array, measured: Array, signs: Array, context: SearchContext) -> Array:
+    """Return estimates of a front's objectives, with NaN where a point likely breaks a limit.
+
+    If every point likely does, none is marked.
+    """
+    if abs(measured).max() > LARGE:  # The models would see these compressed.
+        return measured
+    with modelling():
+        objectives, limits = GlobalSearch().fit(TrainingData.read(signs, context), context)
+        pairs = zip(objectives, measured.T, strict=True)
+        estimates = np.column_stack([_estimate(model, points, values) for model, values in pairs])
+        is_broken = np.any([each.posterior.mean(points) > 0 for each in limits], axis=0)
+        if not np.all(is_broken):
+            estimates[is_broken] = np.nan
+        return estimates
+    return measured
+
+
+def _estimate(model: GlobalModel, points: Array, measured: Array) -> Array:
+    """Return the posterior means. A point that the model has not seen adds its own measurement."""
+    posterior, warp, _ = model
+    mean, deviation = posterior.predict(points)
+    seen = {row.tobytes() for row in posterior.points}
+    is_unseen = np.array([row.tobytes() not in seen for row in points])
+    weights = is_unseen / (1 + posterior.noise * (posterior.unit / deviation) ** 2)
+    return warp.undo(mean + weights * (warp(measured) - mean))

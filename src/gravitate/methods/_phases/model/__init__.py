@@ -1,1 +1,0 @@
-"""Searches that fit a model to the values, and try its minimum."""
