@@ -6,7 +6,6 @@ Each is a study in results/, which resumes if stopped. All three take about an h
 """
 
 import sys
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -46,44 +45,32 @@ HELD_OUT = [
 PARTS = {
     "descents": [Step.SMOOTHNESS],
     "restarts": [Step.RESTART],
-    "BOBYQA": [Step.CENTRE, Step.BOBYQA],
+    "models": [Step.MODELS],
     "finish": [Step.FINISH],
     "Brent-STEP": [Step.BRENT_STEP],
     "polish": [Step.POLISH],
-    "CMA-ES": [Step.CMA_ES],
-    "L-SHADE": [Step.L_SHADE, Step.EARLY_L_SHADE],
+    "race": [Step.CMA_ES_HEAT, Step.L_SHADE_HEAT],
+    "CMA-ES": [Step.CMA_ES, Step.CMA_ES_HEAT],
+    "L-SHADE": [Step.L_SHADE, Step.EARLY_L_SHADE, Step.L_SHADE_HEAT],
 }
 ABLATED = [("bbob", 5, 100, 3), ("bbob", 10, 1_000, 3), *TUNED[1:3], TUNED[4]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Without(methods.Auto):
-    """`auto` with a part of its schedule skipped."""
+    """`auto` with a part of its schedule skipped, from its start to the next run's in a process."""
 
-    part: str = "descents"
+    part: str = "nothing"
 
-    def propose(self, state, search):
-        with self.skipping():
-            return super().propose(state, search)
-
-    def update(self, state, values, search):
-        with self.skipping():
-            super().update(state, values, search)
-
-    @contextmanager
-    def skipping(self):
-        changes = dict.fromkeys(PARTS[self.part], lambda found, view: None)
+    def start(self, search):
+        table = phase_conditions.BEGIN  # By its module, or a worker would get a copy of it.
+        table |= vars(phase_conditions).setdefault("WHOLE", dict(table))
+        table |= dict.fromkeys(PARTS.get(self.part, ()), lambda traits, context: None)
         if self.part == "CMA-ES":  # L-SHADE then has to serve at any budget.
-            changes[Step.L_SHADE] = lambda traits, context: LSHADE.start(
+            table[Step.L_SHADE] = lambda traits, context: LSHADE.start(
                 context.budget, traits.best.score, 1, context
             )
-        table = phase_conditions.BEGIN  # By its module, or a worker would get a copy of it.
-        kept = {step: table[step] for step in changes}
-        table.update(changes)
-        try:
-            yield
-        finally:
-            table.update(kept)
+        return super().start(search)
 
 
 def with_slow_peers(entrants, dim, evals):
@@ -162,4 +149,6 @@ if __name__ == "__main__":
         show("Held out", *run("held-out", HELD_OUT, ["auto", *PEERS], first_instance=101))
     if "ablation" in wanted:
         entrants = [{"name": Without(part=part), "label": f"no {part}"} for part in PARTS]
-        show("Ablation", *run("ablation", ABLATED, ["auto", *entrants]))
+        show(
+            "Ablation", *run("ablation", ABLATED, [{"name": Without(), "label": "auto"}, *entrants])
+        )
