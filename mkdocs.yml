@@ -56,6 +56,7 @@ nav:
       - reproduction.md
   - Benchmarks:
       - benchmarks/auto.md
+      - benchmarks/costly.md
       - benchmarks/constraints.md
       - benchmarks/fits.md
       - benchmarks/fronts.md
