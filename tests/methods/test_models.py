@@ -246,6 +246,14 @@ def test_forty_evaluations_trace_a_front():
     assert moocore.hypervolume(front.fun, ref=1) > 0.62
 
 
+def test_huge_values_in_a_corner_do_not_spoil_a_front():
+    def diverging(x):
+        return arc(x) + np.expm1(30 * max(x[1] - x[2] - 0.25, 0))
+
+    fronts = [pareto(diverging, CUBE, 2, max_evals=40, seed=seed).fun for seed in range(3)]
+    assert min(moocore.hypervolume(front, ref=1) for front in fronts) > 0.55
+
+
 def test_a_noisy_front_reports_estimates_that_are_not_lucky():
     rng = np.random.default_rng(0)
 

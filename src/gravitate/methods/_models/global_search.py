@@ -45,8 +45,7 @@ class GlobalSearch:
             self.parameters[name] = fitted.parameters
             return fitted
 
-        # A warp would change the hypervolume.
-        choices = warps.for_an_objective if data.objectives.shape[1] == 1 else warps.unwarped
+        choices = warps.for_an_objective if data.objectives.shape[1] == 1 else warps.for_a_front
         return (
             [model(f"objective {j}", each, choices) for j, each in enumerate(data.objectives.T)],
             [model(f"limit {key}", each, warps.for_a_limit) for key, each in data.limits.items()],

@@ -118,7 +118,9 @@ class LocalStep:
             points.append(rng.choice(newton, count) + self._steps(count) / 2)
 
         def worth(points: Array) -> Array:
-            return np.where(self.length(points) <= 1.25 * radius, self.acquisition(points), -np.inf)
+            lengths = self.length(points) / radius
+            is_allowed = (tuning.SHORTEST_STEP <= lengths) & (lengths <= tuning.LONGEST_STEP)
+            return np.where(is_allowed, self.acquisition(points), -np.inf)
 
         def vary(points: Array) -> Array:
             return 0.3 * self._steps(len(points))

@@ -66,6 +66,12 @@ REFIT_GROWTH = 1.08
 OFFSETS_FROM_BEST = (1.0, 0.1, 0.01)
 OFFSETS_FROM_WORST = (1.0, 0.1)
 OFFSETS_FROM_LIMIT = (1.0, 0.1)
+#: An objective of a front is warped only if a value lies this many ordinary gaps above its best.
+#: It then stays straight for one of these counts of such gaps.
+HUGE_GAP = 5
+WIDTHS_FOR_A_FRONT = (1.0, 0.2)
+#: The median gap would be too small, as many trials may lie at the end of the front.
+ORDINARY_QUANTILE = 0.7
 
 # The global step
 
@@ -123,6 +129,9 @@ VARIANCE_UPDATES = 8
 #: The trust region's first radius, and the one at which the search has converged.
 FIRST_RADIUS = 0.08
 LEAST_RADIUS = 1e-10
+#: A step has between these many radii. Shorter ones would crowd the points, and blur the curvature.
+SHORTEST_STEP = 0.1
+LONGEST_STEP = 1.25
 #: After a step that gains this share of its prediction, the radius is this many of its length.
 GOOD_RATIO = 0.5
 GROWTH = 2.5

@@ -45,6 +45,14 @@ def for_an_objective(values: Array) -> list[Warp]:
     return warps
 
 
+def for_a_front(values: Array) -> list[Warp]:
+    """Return no warp, and others only if some values are huge, as they distort the hypervolume."""
+    best = values.min()
+    gap = float(np.quantile(values - best, tuning.ORDINARY_QUANTILE))
+    shares = tuning.WIDTHS_FOR_A_FRONT if np.ptp(values) > tuning.HUGE_GAP * gap > 0 else ()
+    return unwarped(values) + [Warp(best, gap * share) for share in shares]
+
+
 def for_a_limit(values: Array) -> list[Warp]:
     """Return warps that keep the sign, and so the side of the limit that a value is on."""
     size = _usual_size(values)
