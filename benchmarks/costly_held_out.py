@@ -151,6 +151,17 @@ def coating_aims(x):
     return [reflectances(x)[:5].mean(), -reflectances(x)[-5:].mean()]
 
 
+def suspension_aims(x):
+    """A quarter car's ride and grip, as variances. Its active damper lags, and can resonate."""
+    spring, damper, tyre, active = 5e3 + 6e4 * x[0], 4e3 * x[1] ** 2, 1e5 + 2e5 * x[2], 3e3 * x[3]
+    s = 2j * np.pi * np.geomspace(0.3, 25, 400)
+    link, sky = spring + damper * s, active * s / (1 + 0.05 * s)
+    body, wheel = 300 * s**2 + link + sky, 40 * s**2 + link + tyre
+    hop = tyre * body / (body * wheel - link * (link + sky))
+    responses = abs(np.array([hop * link / body * s**2, 300 * (hop - 1)])) ** 2
+    return (responses / abs(s)).mean(axis=1) / 100
+
+
 @cache
 def _data(name):
     from sklearn import datasets, preprocessing
@@ -220,6 +231,7 @@ def held_out_sets():
             Task("coating", coating_aims, box(4), 60, [0.089, -50.49], [7.14, -37.06]),
             Task("reactor", reactor_aims, box(4), 60, [-1.129, 0, 0.2], [0, 0.232, 6.2]),
             Task("beam", beam_aims, box(10), 60, [4.85, 0.729], [17.5, 2.21], limits=1),
+            Task("suspension", suspension_aims, box(4), 60, [0.901, 6.22], [36.8, 108.2]),
         ],
         "estimators": [
             Task("support vectors", support_vectors, [*box(3), 2], 40, None),

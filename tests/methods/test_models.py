@@ -247,11 +247,14 @@ def test_forty_evaluations_trace_a_front():
 
 
 def test_huge_values_in_a_corner_do_not_spoil_a_front():
+    """The whole front has the hypervolume 5 / 6."""
+
     def diverging(x):
-        return arc(x) + np.expm1(30 * max(x[1] - x[2] - 0.25, 0))
+        distances = np.sum((x - [[0.3], [0.6]]) ** 2, axis=1) / 0.27
+        return distances + np.expm1(40 * max(x[0] + x[1] - 1.25, 0))
 
     fronts = [pareto(diverging, CUBE, 2, max_evals=40, seed=seed).fun for seed in range(3)]
-    assert min(moocore.hypervolume(front, ref=1) for front in fronts) > 0.55
+    assert np.mean([moocore.hypervolume(front, ref=1) for front in fronts]) > 0.7
 
 
 def test_a_noisy_front_reports_estimates_that_are_not_lucky():

@@ -189,10 +189,7 @@ class AutoStrategy(Strategy):
         sequencer = self.sequencer
         if isinstance(sequencer.phase, ModelSearch) or sequencer.step is Step.NOISE_TEST:
             return True
-        is_short = (
-            context.spent <= tuning.MODEL_ANSWERS_BELOW and context.dim <= tuning.MAX_FULL_METRIC
-        )
-        return is_short and bool(sequencer.traits.noise.any())
+        return estimates.can_cover_the_run(context) and bool(sequencer.traits.noise.any())
 
     def _leading_search(self) -> CMAES | None:
         """Return the present phase, if it is a CMA-ES with no batch out."""

@@ -19,6 +19,11 @@ _PENALTY = 1e3
 _REPEATS = 3
 
 
+def can_cover_the_run(context: SearchContext) -> bool:
+    """Return whether the run is small enough for one model to hold most of what it has measured."""
+    return context.spent <= tuning.MODEL_ANSWERS_BELOW and context.dim <= tuning.MAX_DIM
+
+
 def best_point(context: SearchContext) -> Array | None:
     """Return the point that is likely best and clearly within the limits, tried or not."""
     with modelling():

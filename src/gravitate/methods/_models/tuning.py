@@ -87,6 +87,8 @@ ROUND_SHRINKAGE = 0.4
 LEAST_GAIN = 0.03
 #: Under noise, points that are spread round the optimum locate it best, so doubt counts more.
 NOISY_DOUBT = 2.0
+#: Up to this many evaluations, a model of them all gives a better answer than CMA-ES's mean.
+MODEL_ANSWERS_BELOW = 400
 #: The answer under noise has the least mean plus this many deviations, and meets each limit by the
 #: second count of them.
 CAUTION = 0.5

@@ -62,8 +62,6 @@ NOISE_REPEATS = 8
 NOISE_SAMPLE_SHARE = 0.017
 #: The population is as large as leaves this many generations a variable to converge in.
 NOISE_GENERATIONS = 17
-#: Up to this many evaluations, a model of them all gives a better answer than CMA-ES's mean.
-MODEL_ANSWERS_BELOW = 400
 #: The share of earlier generations that stays in the answer, and how far past the box it may lie.
 NOISE_MEMORY, NOISE_PADDING = 0.6, 0.04
 #: A limit is aimed at from this many standard deviations inside. At the second, the mean of the
