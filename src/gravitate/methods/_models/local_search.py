@@ -119,7 +119,7 @@ class LocalStep:
 
         def worth(points: Array) -> Array:
             lengths = self.length(points) / radius
-            is_allowed = (tuning.SHORTEST_STEP <= lengths) & (lengths <= tuning.LONGEST_STEP)
+            is_allowed = (lengths >= tuning.SHORTEST_STEP) & (lengths <= tuning.LONGEST_STEP)
             return np.where(is_allowed, self.acquisition(points), -np.inf)
 
         def vary(points: Array) -> Array:
