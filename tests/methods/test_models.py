@@ -287,6 +287,59 @@ def test_a_noisy_front_keeps_huge_values():
     assert front.fun.tolist() == [(1e300 * arc(x)).tolist() for x in front.x]
 
 
+def test_one_huge_value_leaves_a_noisy_front_its_estimates():
+    rng, known = np.random.default_rng(0), ([[0.9, 0.1, 0.1]], [[1e300, 1e300]])
+    front = pareto(
+        lambda x: arc(x) + rng.normal(0, 0.1, 2),
+        CUBE,
+        2,
+        noisy=True,
+        max_evals=60,
+        seed=1,
+        known=known,
+    )
+    assert abs(front.fun - [arc(x) for x in front.x]).mean() < 0.05
+
+
+def test_a_noisy_front_fails_if_its_limit_was_met_only_by_luck():
+    rng = np.random.default_rng(1)
+
+    def fun(x):
+        return {"a": x[0], "b": 1 - x[0], "heat": rng.normal(100, 2)}
+
+    limits = {"heat": (None, 97)}
+    front = pareto(fun, CUBE, ["a", "b"], limits=limits, noisy=True, max_evals=60, seed=1)
+    assert front.trials["heat"].min() < 97
+    assert (front.success, front.status, len(front.x)) == (False, 2, 0)
+    assert "only by luck" in front.message
+
+
+def test_a_noisy_front_keeps_its_points_though_most_others_fail_at_random():
+    rng = np.random.default_rng(0)
+
+    def fun(x):
+        return arc(x) + rng.normal(0, 0.05, 2) if rng.random() < 0.3 else [np.nan] * 2
+
+    assert len(pareto(fun, CUBE, 2, noisy=True, max_evals=60, seed=1).x) > 3
+
+
+@pytest.mark.parametrize("budget", [1, 2, 3])
+def test_a_noisy_front_of_too_few_points_for_a_model_has_its_measurements(budget):
+    front = pareto(arc, CUBE, 2, noisy=True, max_evals=budget, seed=1)
+    np.testing.assert_allclose(front.fun, [arc(x) for x in front.x], atol=0.05 * (budget > 2))
+
+
+@pytest.mark.parametrize("goal", [{}, {"objectives": 2}])
+def test_a_noisy_round_of_whole_numbers_has_no_twins(goal):
+    rng = np.random.default_rng(1)
+    optimizer = Optimizer([Integer(0, 3)] * 3, noisy=True, max_evals=48, seed=1, **goal)
+    for round_ in range(5):
+        points = np.array(optimizer.ask(8))
+        assert not round_ or pdist(points).min() > 0
+        values = np.array([arc(x / 3) for x in points]) + rng.normal(0, 0.1, (8, 2))
+        optimizer.tell(values if goal else values.sum(axis=1))
+
+
 def test_a_noisy_answer_has_discrete_values_that_were_measured():
     space = {"x": (0, 1), "n": Integer(1, 30), "k": Choice([*"abcdef"])}
     for seed in range(4):

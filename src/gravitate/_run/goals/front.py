@@ -14,7 +14,7 @@ from gravitate._base.types import Array, Indices
 from gravitate._run.accounts import Best
 from gravitate._run.goals.best_point import BestPoint
 from gravitate._run.method_driver import MethodDriver
-from gravitate._run.results.result import Front, Result
+from gravitate._run.results.result import Front, Result, Status
 from gravitate._run.scoring import Evaluations
 from gravitate._space.space import Space
 
@@ -94,6 +94,10 @@ class ParetoFront(BestPoint):
         outputs: list[dict[str, Any]] = []
         if held is not None and driver.problem.noisy:
             held = self._estimated(held, driver)
+            if not len(held.rows):
+                message = f"{result.message} By the models, the limits were met only by luck."
+                result.update(success=False, status=int(Status.INFEASIBLE), message=message)
+                held = None
         if held is not None:
             held = self._chosen(held.undominated(), space)
             rows, values, outputs = held.rows, held.values * self.signs, [*map(dict, held.outputs)]

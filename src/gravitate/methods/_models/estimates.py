@@ -9,7 +9,7 @@ from gravitate.methods._models.candidates import Candidates
 from gravitate.methods._models.global_model import GlobalModel
 from gravitate.methods._models.global_search import GlobalSearch, changes
 from gravitate.methods._models.numerics import modelling
-from gravitate.methods._models.training_data import TrainingData
+from gravitate.methods._models.training_data import FAILURE, TrainingData
 from gravitate.methods._strategy import SearchContext
 
 _ONE_OBJECTIVE = np.empty(0)
@@ -61,19 +61,19 @@ def noise_at(x: Array, context: SearchContext) -> float | None:
 
 
 def true_objectives(points: Array, measured: Array, signs: Array, context: SearchContext) -> Array:
-    """Return estimates of a front's objectives, with NaN where a point likely breaks a limit.
-
-    If every point likely does, none is marked.
-    """
-    if abs(measured).max() > LARGE:  # The models would see these compressed.
+    """Return estimates of a front's objectives, with NaN where a point likely breaks a limit."""
+    is_huge = abs(measured).max(axis=1) > LARGE  # The models see these compressed.
+    if is_huge.mean() > 0.5:
         return measured
     with modelling():
-        objectives, limits = GlobalSearch().fit(TrainingData.read(signs, context), context)
+        data = TrainingData.read(signs, context)
+        data.limits.pop(FAILURE, None)  # These points have values, however often others fail.
+        objectives, limits = GlobalSearch().fit(data, context)
         pairs = zip(objectives, measured.T, strict=True)
         estimates = np.column_stack([_estimate(model, points, values) for model, values in pairs])
-        is_broken = np.any([each.posterior.mean(points) > 0 for each in limits], axis=0)
-        if not np.all(is_broken):
-            estimates[is_broken] = np.nan
+        estimates[is_huge] = measured[is_huge]
+        for limit in limits:
+            estimates[limit.posterior.mean(points) > 0] = np.nan
         return estimates
     return measured
 

@@ -196,8 +196,6 @@ class ModelSearch:
 
 def _separation(data: TrainingData, context: SearchContext) -> float:
     """Return how far apart the points that are out at once must be."""
-    if context.noisy and context.grid.all():
-        return 0.0
     distances = np.sort(abs(data.points - data.points[0]).max(axis=1))
     near = distances[: context.dim + 1][-1]
     return float(np.clip(tuning.SEPARATION_SHARE * near, 1e-13, tuning.SEPARATION))

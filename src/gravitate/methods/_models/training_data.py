@@ -14,7 +14,7 @@ from gravitate.methods._observed import Observed
 from gravitate.methods._strategy import SearchContext
 
 # The keys of two limits that are no single output's.
-_FAILURE = -1
+FAILURE = -1
 _OTHERS = -2
 
 
@@ -38,6 +38,9 @@ class TrainingData:
         """Read the table. `signs` has 1 or -1 for each objective of a front, and else is empty."""
         assert context.trials is not None
         seen = context.trials.finished()
+        has_outputs = len(signs) or seen.limited.size
+        if has_outputs and not (seen.limited.size and context.scale.size):
+            raise np.linalg.LinAlgError("The outputs are read once a batch is whole.")
         # A point that broke `constraints` was not evaluated, and says nothing of the function.
         was_run = (seen.values < INFEASIBLE) | (seen.values >= FAILED)
         objectives = _objectives(seen, signs)
@@ -59,7 +62,7 @@ class TrainingData:
         leaders = int((ranks[order] == ranks[order[0]]).sum()) if len(signs) else 1
         limits = _fewer({key: each[order] for key, each in limits.items()}, leaders)
         if has_failed[order].any():
-            limits[_FAILURE] = _depth_of_failure(seen.points[order], has_failed[order])
+            limits[FAILURE] = _depth_of_failure(seen.points[order], has_failed[order])
         return cls(
             np.asarray(seen.ids)[order],
             seen.points[order],
@@ -104,8 +107,6 @@ def _objectives(seen: Observed, signs: Array) -> Array:
     """Return the objectives, with NaN for failures and for values that look like penalties."""
     values = seen.values[:, None].copy()
     if len(signs):
-        if not seen.limited.size:
-            raise np.linalg.LinAlgError("A front's objectives are read once a batch is whole.")
         values = seen.limited[:, : len(signs)] * signs
     values[(seen.values >= INFEASIBLE)[:, None] | ~np.isfinite(values)] = np.nan
     for column in values.T:
