@@ -153,7 +153,7 @@ def longer():
 
     rows = []
     for dim in (5, 10):
-        table = [errors(problem, seed) for seed, problem in bbob(dim, range(101, 133))]
+        table = [errors(problem, seed) for seed, problem in bbob(dim, range(101, 109))]
         rows.append([f"{dim}-D", *map(score, np.transpose(table))])
     print_table(["BBOB", "1,000", "5,000", "1,000, then extended", "1,000, then known"], rows)
 

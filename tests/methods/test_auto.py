@@ -269,3 +269,14 @@ def test_the_population_that_gains_in_its_heat_gets_the_budget(winner, loser):
         spent[phase] += count
         optimizer.tell(rng.random(count) - (phase == winner) * spent[phase])
     assert spent[winner] > 2 * spent[loser] > 0
+
+
+def test_there_is_no_race_under_a_limit_that_points_break():
+    limit = {"objective": "f", "limits": {"g": (None, 0.5)}}
+    optimizer = Optimizer([(0, 1)] * 4, **limit, max_evals=8000, seed=1)
+    steps, rng = set(), np.random.default_rng(0)
+    while not optimizer.done:
+        points = optimizer.ask()
+        steps.add(optimizer._run.driver.strategy.sequencer.step.value)
+        optimizer.tell({"f": rng.random(len(points)), "g": points[:, 0]})
+    assert {step for step in steps if step.startswith("cma-es")} == {"cma-es"}

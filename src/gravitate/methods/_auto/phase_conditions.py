@@ -211,8 +211,11 @@ def _has_budget_for_l_shade(context: SearchContext) -> bool:
 
 
 def _can_race(context: SearchContext) -> bool:
-    """Return whether L-SHADE could use the budget. It needs whole generations."""
-    return _has_budget_for_l_shade(context) and not context.workers
+    """Return whether L-SHADE could use the budget, and a short run of it would be a fair test.
+
+    It needs whole generations. Under limits, a short run goes on learning their multipliers.
+    """
+    return _has_budget_for_l_shade(context) and not (context.workers or context.is_constrained)
 
 
 def _cma_es_heat(traits: ProblemTraits, context: SearchContext) -> Phase | None:
