@@ -132,11 +132,13 @@ def test_the_worth_of_a_point_is_the_mean_gain_of_feasible_samples():
     first, second, limit = (
         model_of(each[:6], POINTS[:6]).posterior for each in (VALUES, -VALUES, POINTS[:, 2])
     )
-    limit.level -= limit.mean(ELSEWHERE[:1])[0] + limit.unit / 10
-    front = np.column_stack([first.mean(POINTS[:6]), second.mean(POINTS[:6])])
-    reference, rng = front.max(axis=0) + first.unit, np.random.default_rng(5)
-    worth = Acquisition([first, second], [limit], front, reference=reference)(ELSEWHERE[:1])[0]
-    *drawn, excess = (rng.normal(*m.predict(ELSEWHERE[:1]), 5000) for m in (first, second, limit))
+    x = ELSEWHERE[:1]
+    means, deviations = np.hstack([model.predict(x) for model in (first, second, limit)])
+    limit.level -= means[2] + 0.7 * deviations[2]
+    front = means[:2] + deviations[:2] * [[-1, 1], [-0.3, 0.2], [0.4, -0.5], [1.2, -1]]
+    reference, rng = means[:2] + 2 * deviations[:2], np.random.default_rng(5)
+    worth = Acquisition([first, second], [limit], front, reference=reference)(x)[0]
+    *drawn, excess = (rng.normal(*model.predict(x), 5000) for model in (first, second, limit))
     volumes = [moocore.hypervolume([*front, each], ref=reference) for each in np.transpose(drawn)]
     gains = (np.array(volumes) - moocore.hypervolume(front, ref=reference)) * (excess <= 0)
-    assert np.exp(worth) * first.unit * second.unit == pytest.approx(gains.mean(), 0.08)
+    assert np.exp(worth) == pytest.approx(gains.mean() / first.unit / second.unit, 0.08)
