@@ -85,7 +85,7 @@ class Trials:
     def is_full(self) -> bool:
         """Whether it is time to drop old rows. That copies the table, so it is seldom done."""
         kept = self.capacity
-        return self.count > max(len(self.old_ids), kept) + kept // 2
+        return self.count > max(len(self.old_ids), kept) + 7 * kept // 8
 
     def position(self, trial: int) -> int:
         position = trial - self.offset
