@@ -1,6 +1,6 @@
 """How `auto`'s score grows with its budget on BBOB: `python benchmarks/budgets.py [PLOT]`.
 
-Each budget is also run with a limit that no point breaks. It takes about 20 minutes of CPU time.
+Each budget is also run with a limit that no point breaks. It takes about 12 minutes of CPU time.
 """
 
 import os

@@ -66,7 +66,7 @@ class ModelSearch:
         allowance = self._allowance(context)
         # Choices do not count here, as the coordinate search that follows serves them cheaply.
         ordered = max(int((~context.unordered).sum()), 2)
-        is_stalled = self.idle * context.remaining >= tuning.PATIENCE * ordered**2 * batch
+        is_stalled = self.idle * context.remaining >= tuning.PATIENCE * ordered**2 * batch**0.5
         return allowance > max(context.spent, tuning.LEAST_ROUNDS * batch) and not is_stalled
 
     def propose(self, context: SearchContext) -> Array:

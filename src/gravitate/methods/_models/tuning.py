@@ -19,7 +19,8 @@ MAX_DIM = 100
 #: They need this many rounds of points. With more workers than that allows, a population does more.
 LEAST_ROUNDS = 4
 #: They hand over once the evaluations since their last gain, times the evaluations that are left,
-#: reach this. Both are counted for each variable, so the wait is long if little is left.
+#: reach this. Both are counted for each variable, so the wait is long if little is left. It
+#: grows with the root of the count of points that are out at once, as each of those gains less.
 PATIENCE = 300
 #: A gain counts as progress if it is this share of the gap from the best point to the next few.
 PROGRESS = 0.1
