@@ -213,7 +213,7 @@ def _has_budget_for_l_shade(context: SearchContext) -> bool:
 def _can_race(context: SearchContext) -> bool:
     """Return whether L-SHADE could use the budget, and a short run of it would be a fair test.
 
-    It needs whole generations. Under limits, a short run goes on learning their multipliers.
+    It needs whole generations. Under limits, a short run is spent on their multipliers.
     """
     return _has_budget_for_l_shade(context) and not (context.workers or context.is_constrained)
 
