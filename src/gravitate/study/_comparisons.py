@@ -29,12 +29,30 @@ _TWIN = re.compile(r"(.+?) (shift|scale)=\S+")
 
 
 def medians(experiment: Experiment) -> Table:
-    note = "The least in each row is bold." + _values_note(experiment)
+    note = "The least in each row is bold." + _values_note(experiment) + _stop_note(experiment)
     table = Table("medians", "Median error", note, ["Problem", "D", *experiment.methods])
     for row in experiment.rows:
         found = [_median(row.sample(method)) for method in experiment.methods]
-        _add_with_least_marked(table, row, found, found)
+        _add_with_least_marked(table, row, found, _median_standings(row, experiment.methods))
     return table
+
+
+def evaluations(experiment: Experiment) -> Table | None:
+    """Return the median evaluations to the target, on the problems where runs stopped at it."""
+    note = (
+        "The least in each row is bold. A dash means that half or more of the runs missed the "
+        "target, and such methods come last, by their errors."
+    )
+    header, decimals = ["Problem", "D", *experiment.methods], dict.fromkeys(experiment.methods, 0)
+    table = Table("evaluations", "Median evaluations to target", note, header, decimals=decimals)
+    for row in (each for each in experiment.rows if each.goes_by_evaluations):
+        found = _median_standings(row, experiment.methods)
+        cells = [
+            median if (sample := row.sample(method)) and sample.reached.mean() > 0.5 else None
+            for method, median in zip(experiment.methods, found, strict=True)
+        ]
+        _add_with_least_marked(table, row, cells, found)
+    return table if table.rows else None
 
 
 def summary(experiment: Experiment) -> Table:
@@ -74,7 +92,7 @@ def duels(experiment: Experiment, baseline: str) -> dict[str, dict[int, Duel]]:
     found: dict[str, dict[int, Duel]] = {}
     for method in (each for each in experiment.methods if each != baseline):
         pairs = {
-            index: (_scores(row, method), _scores(row, baseline))
+            index: (row.standings(method), row.standings(baseline))
             for index, row in enumerate(experiment.rows)
             if method in row.samples
         }
@@ -87,7 +105,8 @@ def duels(experiment: Experiment, baseline: str) -> dict[str, dict[int, Duel]]:
                 p, outcome = ranked[index][0], _outcome(adjusted[index], ranked[index][1])
             if outcome == "tie" and not statistics.can_differ(*pair, len(ranked)):
                 outcome = "too few runs"
-            found[method][index] = Duel(p, adjusted.get(index), outcome, statistics.t_test(*pair))
+            t = statistics.t_test(*_measures(experiment.rows[index], method, baseline))
+            found[method][index] = Duel(p, adjusted.get(index), outcome, t)
     return found
 
 
@@ -100,6 +119,7 @@ def results(experiment: Experiment, baseline: str, tested: dict[str, dict[int, D
             f"({SIGNS['loss']}), by a rank-sum test at 5 % with Holm's correction. There is no "
             "sign where the runs are too few."
         )
+    note += _stop_note(experiment)
     table = Table(
         "results", "Mean error and deviation", note, ["Problem", "D", *experiment.methods]
     )
@@ -111,7 +131,10 @@ def results(experiment: Experiment, baseline: str, tested: dict[str, dict[int, D
             cells.append(
                 None if mean is None else Outcome(mean, statistics.deviation(scores), test)
             )
-        _add_with_least_marked(table, row, cells, [cell and cell.mean for cell in cells])
+        values = [cell and cell.mean for cell in cells]
+        if row.goes_by_evaluations:
+            values = _median_standings(row, experiment.methods)
+        _add_with_least_marked(table, row, cells, values)
     if tested:
         tallies = {name: _tally(d.outcome for d in own.values()) for name, own in tested.items()}
         table.footer.append(["Win / tie / loss", "", *map(tallies.get, experiment.methods)])
@@ -135,7 +158,8 @@ def tests(
         "tests",
         f"Tests against {baseline}",
         "Holm's correction runs over the problems, for each method. t has n - 1 degrees of "
-        "freedom, as in Sun et al. (2016), and is negative where the method is the better.",
+        "freedom, as in Sun et al. (2016), and is negative where the method is the better."
+        + _stop_note(experiment),
         ["Problem", "D", "Method", "Rank-sum p", "Holm p", "Outcome", "t", "t-test p"],
         folded=True,
         keys=3,
@@ -154,10 +178,8 @@ def tests(
 
 
 def ranking(experiment: Experiment) -> tuple[Table, statistics.Ranking] | None:
-    """Rank the methods by median error, on the problems that all of them have runs of."""
-    found = [
-        [_median(row.sample(method)) for method in experiment.methods] for row in experiment.rows
-    ]
+    """Rank the methods by their median runs, on the problems that all of them have runs of."""
+    found = [_median_standings(row, experiment.methods) for row in experiment.rows]
     complete = [row for row in found if None not in row]
     if not complete or len(experiment.methods) < 2:
         return None
@@ -167,7 +189,7 @@ def ranking(experiment: Experiment) -> tuple[Table, statistics.Ranking] | None:
         f"By median error, on the {len(complete)} of {len(found)} problems that every method "
         f"has runs of. {p if result.p is None else f'Friedman p = {result.p:.2E}.'} "
         f"The critical difference (Nemenyi, 5 %) is {result.critical_difference:.2f}."
-    )
+    ) + _stop_note(experiment)
     order = result.mean_ranks.argsort(kind="stable")
     rows: list[list[Cell]] = [[experiment.methods[k], float(result.mean_ranks[k])] for k in order]
     return Table(
@@ -210,6 +232,13 @@ def _values_note(experiment: Experiment) -> str:
     return " Where a problem's optimum is unknown, these are values, not errors." * (not is_known)
 
 
+def _stop_note(experiment: Experiment) -> str:
+    return (
+        " Where runs stopped at the target, they are compared by the evaluations that they needed "
+        "instead. Those that missed it come last, by their errors."
+    ) * any(row.goes_by_evaluations for row in experiment.rows)
+
+
 def _add_with_least_marked(
     table: Table, row: Row, cells: Sequence[Cell], values: Sequence[float | None]
 ) -> None:
@@ -224,6 +253,19 @@ def _tally(outcomes: Iterable[str]) -> str:
 
 def _scores(row: Row, method: str) -> Array:
     return row.samples[method].scores if method in row.samples else np.empty(0)
+
+
+def _measures(row: Row, *methods: str) -> list[Array]:
+    """Return what a t-test compares: evaluations if any of these runs stopped, or else scores."""
+    samples = [row.sample(method) for method in methods]
+    if row.goes_by_evaluations and all(samples) and any(s and s.reached.any() for s in samples):
+        return [row.evaluations_needed(method) for method in methods]
+    return [_scores(row, method) for method in methods]
+
+
+def _median_standings(row: Row, methods: list[str]) -> list[float | None]:
+    standings = map(row.standings, methods)
+    return [statistics.scaled(np.median, each) if len(each) else None for each in standings]
 
 
 def _median(sample: Sample | None) -> float | None:

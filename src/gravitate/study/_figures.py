@@ -73,11 +73,15 @@ def _line(method: str, palette: dict[str, str]) -> dict[str, Any]:
 
 
 def convergence_and_boxes(row: Row, palette: dict[str, str]) -> Any:
-    """The median and quartiles against evaluations, and the final results beside them."""
+    """The median and quartiles against evaluations, and beside them what runs are compared by."""
     figure = new_figure(4.4, 2.5)
     figure.set_layout_engine("none")
-    edges = {"left": 0.17, "right": 0.99, "top": 0.97, "bottom": 0.18, "wspace": 0.04}
-    curves, boxes = figure.subplots(1, 2, sharey=True, width_ratios=[5, 2], gridspec_kw=edges)
+    by_evaluations = row.goes_by_evaluations
+    right = 0.88 if by_evaluations else 0.99  # Those boxes have an axis of their own.
+    edges = {"left": 0.17, "right": right, "top": 0.97, "bottom": 0.18, "wspace": 0.04}
+    curves, boxes = figure.subplots(
+        1, 2, sharey=not by_evaluations, width_ratios=[5, 2], gridspec_kw=edges
+    )
     samples = {method: sample for method, sample in row.samples.items() if len(sample)}
     everything = np.concatenate([sample.curves.ravel() for sample in samples.values()])
     above_zero = everything[(everything > 0) & (everything < np.inf)]
@@ -96,7 +100,7 @@ def convergence_and_boxes(row: Row, palette: dict[str, str]) -> Any:
         curves.plot(row.curve_evals, middle, **_line(method, palette))
         line = {"color": colour}
         boxes.boxplot(
-            height(sample.scores),
+            row.evaluations_needed(method) if by_evaluations else height(sample.scores),
             positions=[place],
             widths=0.6,
             manage_ticks=False,
@@ -113,6 +117,10 @@ def convergence_and_boxes(row: Row, palette: dict[str, str]) -> Any:
     curves.xaxis.set_major_formatter(ticker.EngFormatter(sep=""))
     curves.set(xlabel="Evaluations", ylabel="Error" if row.has_optimum else "Value")
     boxes.set(xlabel="Final", xticks=[], xlim=(-0.6, len(samples) - 0.4))
+    if by_evaluations:
+        boxes.set(xlabel="Evaluations\nto target", ylim=(0, None))
+        boxes.yaxis.tick_right()
+        boxes.yaxis.set_major_formatter(ticker.EngFormatter(sep=""))
     for axes in (curves, boxes):
         axes.grid(axis="y", alpha=0.25)
     return figure

@@ -24,7 +24,9 @@ from gravitate.study._tables import Table
 MAX_PLOTS = 200
 _PLOTS_NOTE = (
     "Each problem's figure has the median run with a band between the quartiles, and a box plot of "
-    "the final results. On a logarithmic axis, 0 is drawn a decade below the least other error."
+    "the final results. Where runs stopped at the target, the boxes show the evaluations that they "
+    "needed, with the whole budget for a miss. On a logarithmic axis, 0 is drawn a decade below "
+    "the least other error."
 )
 
 
@@ -95,6 +97,8 @@ def _section(experiment: Experiment, baseline: str | None, room: int) -> Section
     )
     if audit := comparisons.bias(experiment):
         section.tables.append(audit)
+    if evaluations := comparisons.evaluations(experiment):
+        section.tables.append(evaluations)
     chosen = baseline if baseline in experiment.methods else experiment.methods[0]
     duels = comparisons.duels(experiment, chosen)
     section.tables += (

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gravitate._base.types import Array
+from gravitate._base.types import Array, Mask
 from gravitate.study._results import Results
 
 #: An error further below 0 is real: the run has beaten the optimum that it was given.
@@ -27,6 +27,11 @@ class Sample:
     def __len__(self) -> int:
         return len(self.scores)
 
+    @property
+    def reached(self) -> Mask:
+        """Which runs came within the target."""
+        return ~np.isnan(self.columns["evals_to_target"])
+
 
 @dataclass
 class Row:
@@ -37,12 +42,38 @@ class Row:
     max_evals: int
     target_error: float
     curve_evals: Array
+    stops_at_target: bool = False
     has_optimum: bool = True
     samples: dict[str, Sample] = field(default_factory=dict)
 
     def sample(self, method: str) -> Sample | None:
         """Return the method's sample, if it has any finished run."""
         return self.samples.get(method) or None
+
+    @property
+    def goes_by_evaluations(self) -> bool:
+        """Whether runs have stopped at the target, so that their errors do not tell them apart."""
+        return self.stops_at_target and any(each.reached.any() for each in self.samples.values())
+
+    def evaluations_needed(self, method: str) -> Array:
+        """Return each run's evaluations to the target, or the budget if it missed."""
+        return np.fmin(self.samples[method].columns["evals_to_target"], self.max_evals)
+
+    def standings(self, method: str) -> Array:
+        """Return a number for each run by which it is compared. Lower is better.
+
+        Where the row goes by evaluations, the runs that missed come last, in the order of their
+        errors. Otherwise these are the scores.
+        """
+        if (sample := self.sample(method)) is None:
+            return np.empty(0)
+        if not self.goes_by_evaluations:
+            return sample.scores
+        misses = np.unique(
+            np.hstack([each.scores[~each.reached] for each in self.samples.values()])
+        )
+        places = np.where(sample.reached, 0, 1 + misses.searchsorted(sample.scores))
+        return np.asarray(self.evaluations_needed(method) + places)
 
 
 @dataclass
@@ -62,6 +93,7 @@ def experiments(results: Results, floor: float) -> Iterator[Experiment]:
         rows: dict[tuple[str, int], Row] = {}
         for cell in cells.itertuples():
             new = Row(cell.problem, cell.dim, cell.max_evals, cell.target_error, cell.curve_evals)
+            new.stops_at_target = cell.stop_at_target
             row = rows.setdefault((cell.problem, cell.dim), new)
             made = places.get((name, cell.problem, cell.dim, cell.method), np.empty(0, int))
             kept = made[finished[made]]

@@ -31,7 +31,7 @@ def deviation(values: Array) -> float | None:
 
 def summarise(sample: Sample, has_optimum: bool) -> dict[str, float | None]:
     scores, columns = sample.scores, sample.columns
-    reached = columns["evals_to_target"][~np.isnan(columns["evals_to_target"])]
+    reached = columns["evals_to_target"][sample.reached]
     return {
         "mean": mean(scores),
         "median": scaled(np.median, scores) if len(scores) else None,
