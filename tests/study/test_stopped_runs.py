@@ -23,7 +23,7 @@ RUNS = {
 
 
 def experiment_of(methods, stops=True):
-    row = Row("f", 2, 1000, 1e-8, np.array([1000.0]), stops)
+    row = Row("f", 2, 1000, 1e-8, np.array([1000.0]), stops_at_target=stops)
     for method in methods:
         evaluations, errors = np.transpose(RUNS[method])
         row.samples[method] = Sample(

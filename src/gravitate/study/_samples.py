@@ -42,9 +42,9 @@ class Row:
     max_evals: int
     target_error: float
     curve_evals: Array
-    stops_at_target: bool = False
     has_optimum: bool = True
     samples: dict[str, Sample] = field(default_factory=dict)
+    stops_at_target: bool = False
 
     def sample(self, method: str) -> Sample | None:
         """Return the method's sample, if it has any finished run."""
