@@ -9,7 +9,7 @@ import numpy as np
 
 from gravitate._base.types import Array
 from gravitate.study import _statistics as statistics
-from gravitate.study._samples import Experiment, Row, Sample
+from gravitate.study._samples import Experiment, Row
 from gravitate.study._tables import SIGNS, Cell, Outcome, Table
 
 _SUMMARY = {
@@ -32,7 +32,7 @@ def medians(experiment: Experiment) -> Table:
     note = "The least in each row is bold." + _values_note(experiment) + _stop_note(experiment)
     table = Table("medians", "Median error", note, ["Problem", "D", *experiment.methods])
     for row in experiment.rows:
-        found = [_median(row.sample(method)) for method in experiment.methods]
+        found = [statistics.median(_scores(row, method)) for method in experiment.methods]
         _add_with_least_marked(table, row, found, _median_standings(row, experiment.methods))
     return table
 
@@ -214,7 +214,7 @@ def bias(experiment: Experiment) -> Table | None:
             continue
         ratios: list[Cell] = []
         for method in experiment.methods:
-            moved, plain = (_median(each.sample(method)) for each in (row, centred))
+            moved, plain = (statistics.median(_scores(each, method)) for each in (row, centred))
             ratio = (
                 None
                 if moved is None or plain is None
@@ -264,12 +264,7 @@ def _measures(row: Row, *methods: str) -> list[Array]:
 
 
 def _median_standings(row: Row, methods: list[str]) -> list[float | None]:
-    standings = map(row.standings, methods)
-    return [statistics.scaled(np.median, each) if len(each) else None for each in standings]
-
-
-def _median(sample: Sample | None) -> float | None:
-    return None if sample is None else statistics.scaled(np.median, sample.scores)
+    return [statistics.median(row.standings(method)) for method in methods]
 
 
 def _outcome(p: float, lower: bool) -> str:

@@ -23,6 +23,10 @@ def mean(values: Array) -> float | None:
     return scaled(np.mean, values) if len(values) else None
 
 
+def median(values: Array) -> float | None:
+    return scaled(np.median, values) if len(values) else None
+
+
 def deviation(values: Array) -> float | None:
     if len(values) < 2:
         return None
@@ -34,7 +38,7 @@ def summarise(sample: Sample, has_optimum: bool) -> dict[str, float | None]:
     reached = columns["evals_to_target"][sample.reached]
     return {
         "mean": mean(scores),
-        "median": scaled(np.median, scores) if len(scores) else None,
+        "median": median(scores),
         "best": float(scores.min()) if len(scores) else None,
         "std": deviation(scores),
         "success_percent": 100 * len(reached) / len(scores)
