@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from gravitate import Choice, Integer, Optimizer, minimize, pareto
 from gravitate.methods._models import global_model, local_model
 from gravitate.methods._models.model_search import ModelSearch
+from gravitate.methods._models.training_data import TrainingData
 
 pytestmark = pytest.mark.full_models
 
@@ -355,3 +356,68 @@ def test_a_noisy_answer_has_discrete_values_that_were_measured():
 
 def test_a_noisy_run_with_only_a_time_limit_starts_with_a_small_sample():
     assert len(Optimizer(CUBE, noisy=True, max_time=60).ask()) == 8
+
+
+def test_a_noisy_answer_stays_near_the_limit_on_which_the_best_trials_lie():
+    def cost_of_the_answer(seed):
+        rng = np.random.default_rng(seed)
+
+        def fun(x):
+            return {"mass": rng.normal(x.sum(), 0.1), "sag": rng.normal((1 / x).sum(), 0.1)}
+
+        call = {"objective": "mass", "limits": {"sag": (None, 3)}, "noisy": True, "max_evals": 60}
+        return minimize(fun, [(0.1, 5)] * 3, seed=seed, **call).x.sum()
+
+    assert 3 < cost_of_the_answer(6) < 3.8
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_replicates_that_are_told_with_or_after_the_final_repeats_are_pooled(fails):
+    """After a failure the final repeats come in two batches."""
+    rng, told = np.random.default_rng(0), 0
+    optimizer = Optimizer(CUBE, noisy=True, max_evals=24, seed=0)
+    while not optimizer.done:
+        points = np.repeat(optimizer.ask(4), 3, axis=0)
+        values = [rng.normal(valley(x), 0.1) for x in points]
+        optimizer.tell([np.nan if fails and not told else values[0], *values[1:]], points)
+        told += len(points)
+    answer, before = optimizer.result.x, optimizer.result.fun_stderr
+    optimizer.tell([*rng.normal(valley(answer), 0.1, 30), -9.0], [*[answer] * 30, answer / 2])
+    result = optimizer.result
+    assert (len(result.trials["value"]), result.nfev) == (told + 31, 24)
+    assert result.fun == pytest.approx(result.trials["value"][-40:-1].mean())
+    assert (result.x == answer).all()
+    assert result.fun_stderr < before
+
+
+def test_rounded_readings_that_tie_by_chance_still_have_an_error():
+    rng, optimizer = np.random.default_rng(0), Optimizer(CUBE, noisy=True, max_evals=30, seed=1)
+    for count in range(30):
+        (x,) = optimizer.ask(1)
+        optimizer.tell([round(rng.normal(valley(x), 0.5)) if count < 27 else 0])
+    assert optimizer.result.fun == 0
+    assert 0.1 < optimizer.result.fun_stderr < 0.5
+
+
+def test_the_models_give_the_noisy_answer_if_all_points_are_asked_for_at_once():
+    optimizer = Optimizer(CUBE, noisy=True, max_evals=40, seed=1)
+    sample = optimizer.ask(40)
+    optimizer.tell(np.random.default_rng(0).normal([*map(valley, sample)], 0.01))
+    assert valley(optimizer.ask(40)[0]) < min(map(valley, sample))
+
+
+def test_one_huge_limited_output_does_not_hide_the_feasible_region():
+    fun = Recorded(lambda x: (x - 0.3) ** 2 @ [1, 2, 3])
+
+    def outputs(x):
+        return {"f": (value := fun(x)), "g": 1e300 if len(fun.points) == 3 else value}
+
+    call = {"objective": "f", "limits": {"g": (None, 2)}, "max_evals": 30, "seed": 0}
+    assert minimize(outputs, [(-2, 2)] * 3, **call).success
+
+
+def test_the_models_hand_over_when_a_narrow_box_has_no_new_number_left(monkeypatch):
+    reads, read = [], TrainingData.read
+    monkeypatch.setattr(TrainingData, "read", lambda *given: reads.append(1) or read(*given))
+    result = minimize(sum, [(1, 1 + 1e-15), (1, 1 + 4e-16)], max_evals=30, seed=1)
+    assert (result.nfev, len(reads) < 100) == (18, True)

@@ -77,6 +77,11 @@ class Settlement:
             trials.remove(left_out)
         driver.plan()
 
+    def settle_replicates(self, ids: Ids) -> None:
+        """Let the goal pool measurements that were told beyond the final ones it asked for."""
+        replicates, accounts = self._scoring.evaluations(ids), self._accounts
+        accounts.replace_best(self._goal.pool(accounts.best, replicates, self._driver))
+
     def settle_singles(self, ids: Ids) -> None:
         """Enter finished trials that belong to no batch."""
         told = self._trials.among(ids, TOLD)

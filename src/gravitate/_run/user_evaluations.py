@@ -28,7 +28,7 @@ def add_known(run: Run, known: Evaluations, are_fresh: bool = False) -> None:
         known = known.only(_new_ones(run, known))
     elif not are_fresh:
         known = known.only(_new_measurements(run, known))
-    if not len(known.rows) or state.ending:
+    if not len(known.rows) or (state.ending and not (are_fresh and run.problem.noisy)):
         return
     _, totals, largest = run.driver.screen(known.rows, move=False)
     ids = trials.add(known.rows, KNOWN)
@@ -43,7 +43,10 @@ def add_known(run: Run, known: Evaluations, are_fresh: bool = False) -> None:
     is_usable = (totals == 0) & ~np.isnan(trials.limited[at]).any(axis=1)
     if run.problem.limits.ends and state.scales is None:
         is_usable[:] = False
-    trials.states[at][is_usable] = GIVEN
+    if state.ending:  # The answer is chosen, and a lucky value must not replace it.
+        run.settlement.settle_replicates(np.asarray(ids)[is_usable])
+    else:
+        trials.states[at][is_usable] = GIVEN
     for trial in trials.among(ids, KNOWN):
         trials.returned.pop(int(trial), None)
     if not run.problem.noisy:

@@ -78,5 +78,9 @@ class BestPoint:
         """
         raise NotImplementedError
 
+    def pool(self, best: Best, replicates: Evaluations, driver: MethodDriver) -> Best:
+        """Take in final measurements that were not asked for, and return the best point."""
+        return best
+
     def reopen(self) -> None:
         """Forget the final measurements, as the search goes on."""

@@ -110,6 +110,16 @@ class NoisyBest(BestPoint):
             state.answer, state.repeats = fallback.row, None
         return best
 
+    def pool(self, best: Best, replicates: Evaluations, driver: MethodDriver) -> Best:
+        state = self.state
+        at_answer = replicates.only(np.flatnonzero((replicates.rows == state.answer).all(axis=1)))
+        if not len(at_answer.rows):
+            return best
+        if state.is_concluded and not state.left:
+            return self.conclude(best, at_answer, at_answer.rows[:0], driver)
+        state.repeats = at_answer if state.repeats is None else state.repeats + at_answer
+        return best
+
 
 def _estimate(best: Best, driver: MethodDriver) -> Array | None:
     """Return the row that the method takes for the best, or else that with the best value."""
@@ -184,7 +194,7 @@ def _mean_and_error(values: Array, noise: float | None) -> tuple[float, float]:
         return float(known.max()) if len(known) else math.nan, math.inf
     size = abs(known).max() or 1  # So that no square overflows.
     spread = (known / size).std(ddof=1) * size if np.ptp(known / size) else 0.0
-    if noise is not None and spread:
+    if noise is not None:
         share = _MODEL_REPEATS / (_MODEL_REPEATS + len(known) - 1)
         spread = math.hypot(spread * math.sqrt(1 - share), noise * math.sqrt(share))
     return float(_mean(known)), float(spread / math.sqrt(len(known)))

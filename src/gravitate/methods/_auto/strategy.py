@@ -187,7 +187,8 @@ class AutoStrategy(Strategy):
     def _trusts_model(self, context: SearchContext) -> bool:
         """Return whether a model of the noisy trials knows the answer better than CMA-ES does."""
         sequencer = self.sequencer
-        if isinstance(sequencer.phase, ModelSearch) or sequencer.step is Step.NOISE_TEST:
+        is_early = sequencer.step in (Step.SAMPLE, Step.NOISE_TEST)
+        if is_early or isinstance(sequencer.phase, ModelSearch):
             return True
         return estimates.can_cover_the_run(context) and bool(sequencer.traits.noise.any())
 

@@ -1,5 +1,7 @@
 """What the global models say of the truth behind noisy measurements."""
 
+from functools import partial
+
 import numpy as np
 
 from gravitate._base.numerics.scores import LARGE
@@ -13,8 +15,9 @@ from gravitate.methods._models.training_data import FAILURE, TrainingData
 from gravitate.methods._strategy import SearchContext
 
 _ONE_OBJECTIVE = np.empty(0)
-#: Each deviation by which a limit is in doubt costs this many of the objective's.
-_PENALTY = 1e3
+#: Each deviation by which a limit is in doubt costs this many of the objective's. The mild ones
+#: come first, as the best trials lie on the limits, and a steep penalty would leave only far ones.
+_PENALTIES = (3.0, 10.0, 30.0, 100.0, 1e3)
 #: The fewest final repeats that a run makes, if it can.
 _REPEATS = 3
 
@@ -30,23 +33,25 @@ def best_point(context: SearchContext) -> Array | None:
         data = TrainingData.read(_ONE_OBJECTIVE, context)
         (objective,), limits = GlobalSearch().fit(data, context)
 
-        def worth(points: Array) -> Array:
+        def worth(penalty: float, points: Array) -> Array:
             mean, deviation = objective.posterior.predict(points)
             cost = (mean + tuning.CAUTION * deviation) / objective.posterior.unit
             for limit in (each.posterior for each in limits):
                 mean, deviation = limit.predict(points)
                 # The mean of a few final repeats has to meet the limit too.
                 doubt = np.hypot(deviation, limit.unit * (limit.noise / _REPEATS) ** 0.5)
-                cost += _PENALTY * (mean + tuning.LIMIT_CAUTION * doubt).clip(0) / limit.unit
+                cost += penalty * (mean + tuning.LIMIT_CAUTION * doubt).clip(0) / limit.unit
             return -cost
 
         def vary(points: Array) -> Array:
             """A change of a discrete variable is too far from what was measured to be trusted."""
             return np.where(context.grid, 0, changes(points, (-2.0, -1.0), data.points, context))
 
-        return Candidates(context, data.points[:0]).best(
-            worth, data.points, vary, tuning.GLOBAL_ROUNDS
-        )
+        candidates, starts, best = Candidates(context, data.points[:0]), data.points, None
+        for penalty in _PENALTIES if limits else _PENALTIES[:1]:
+            best = candidates.best(partial(worth, penalty), starts, vary, tuning.GLOBAL_ROUNDS)
+            starts = starts if best is None else np.vstack([starts, best])
+        return best
     return None
 
 

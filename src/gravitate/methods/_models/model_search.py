@@ -58,7 +58,8 @@ class ModelSearch:
     def applies(self, context: SearchContext) -> bool:
         """Return whether the models are to go on."""
         limits, dim, batch = context.limits, context.dim, context.workers or self.batch
-        if dim > tuning.MAX_DIM or context.trials is None:
+        is_used_up = context.repeats_in_a_row > tuning.MAX_REPEATS * batch
+        if dim > tuning.MAX_DIM or context.trials is None or is_used_up:
             return False
         # A fit's residuals say far more than its cost, and only SQP meets an equality closely.
         if context.has_residuals or (limits.low == limits.high).any():

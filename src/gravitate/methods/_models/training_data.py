@@ -125,7 +125,10 @@ def _limits(seen: Observed, context: SearchContext) -> dict[int, Array]:
         return {}
     ranges = context.limits
     excess = np.hstack([seen.limited - ranges.high, ranges.low - seen.limited])
-    excess = (excess / np.tile(context.scale, 2)).clip(-1e12, 1e12)
+    excess = (excess / np.tile(context.scale, 2)).clip(-1e12)
+    # A value that looks like a penalty would dwarf the others, so it counts as the worst of them.
+    worst = excess.max(axis=0, where=excess <= tuning.PENALTY_GAP, initial=1)
+    excess = excess.clip(max=worst)
     return {int(key): excess[:, key] for key in np.flatnonzero((excess > 0).any(axis=0))}
 
 

@@ -22,6 +22,8 @@ LEAST_ROUNDS = 4
 #: reach this. Both are counted for each variable, so the wait is long if little is left. It
 #: grows with the root of the count of points that are out at once, as each of those gains less.
 PATIENCE = 300
+#: They also hand over after this many rounds of nothing but repeats, as the space is then used up.
+MAX_REPEATS = 20
 #: A gain counts as progress if it is this share of the gap from the best point to the next few.
 PROGRESS = 0.1
 #: For a front it is this much hypervolume for each evaluation, with the front spanning 0 to 1.
