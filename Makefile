@@ -5,7 +5,9 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: compiled demo docs lint test test-slow
 
 demo: .venv/.demo
-	.venv/bin/gravitate run rosenbrock --dim 10 --seed 1
+	mkdir -p results
+	.venv/bin/gravitate study demo --out results/demo.db
+	.venv/bin/gravitate report results/demo.db
 
 docs: .venv/.dev
 	.venv/bin/mkdocs build --strict
@@ -31,7 +33,7 @@ test-slow: .venv/.dev
 	$(PYTHON) -m venv .venv
 
 .venv/.demo: pyproject.toml | .venv/bin/python
-	.venv/bin/python -m pip install -q -e .
+	.venv/bin/python -m pip install -q --no-compile -e ".[plot]" jinja2 pandas
 	touch $@
 
 .venv/.dev: pyproject.toml | .venv/bin/python

@@ -1,12 +1,15 @@
 """What the study runner costs: `python benchmarks/studies.py`, on an idle machine."""
 
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
+from release import ROOT, released_source
 from speed import niapy_run
 
 from gravitate import problems, study
@@ -23,6 +26,24 @@ def command(line, folder):
         time.sleep(0.05)
     assert process.returncode == 0
     return time.perf_counter() - start, memory[::20]
+
+
+def against_release(line, folder):
+    """Return the CPU time of a study, as a share of the last release's. They take turns."""
+
+    def seconds(source, *more):
+        Path(folder, "study.db").unlink(missing_ok=True)
+        words = [sys.executable, "-m", "gravitate", *line.split(), "--workers", "1", *more]
+        variables, before = os.environ | {"PYTHONPATH": str(source)}, sum(os.times()[2:4])
+        subprocess.run(words, cwd=folder, env=variables, check=True, capture_output=True)
+        return sum(os.times()[2:4]) - before
+
+    with released_source() as released:
+        sources = ROOT / "src", released
+        for source in sources:  # This compiles each.
+            seconds(source, "--runs", "1")
+        now, then = np.median([[*map(seconds, sources)] for _ in range(3)], axis=0)
+    return now / then
 
 
 if __name__ == "__main__":
@@ -44,3 +65,5 @@ if __name__ == "__main__":
         size = Path(folder, "study.db").stat().st_size / 1e6
         print(f"10,000 runs: {seconds:.0f} s, {size:.1f} MB on disk, MB in memory: {memory}")
         print(f"Their report: {command('report study.db', folder)[0]:.0f} s")
+        ratio = against_release(f"{line} --max-evals 1000", folder)
+        print(f"Their CPU time, as a share of the last release's: {ratio:.2f}")

@@ -123,6 +123,7 @@ RUNS = {
     "models": SampleRun(minimize, design, 30, 0.13, {"max_evals": 60} | DESIGN),
     "asked-models": SampleRun(Optimizer, bowl, 25, 1e-3, {"max_evals": 60}),
     "front-models": SampleRun(pareto, bowls, 25, 2, FRONT | {"max_evals": 60}),
+    "nsgsa": SampleRun(pareto, bowls, 250, 3, FRONT | {"method": "nsgsa"}),
 }  # fmt: skip
 
 

@@ -5,10 +5,13 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize as local_minimize
 
-from gravitate import problems
+from gravitate import minimize, problems
+from gravitate.problems._borrowed import CEC_DIMS
 from gravitate.problems._lookup import fixed_dim
 
-EVERY = problems.names() + [name for suite in problems.suites() for name in problems.names(suite)]
+#: Designs and fronts have tests of their own.
+SUITES = [suite for suite in problems.suites() if suite not in ("designs", "zdt", "dtlz")]
+EVERY = problems.names() + [name for suite in SUITES for name in problems.names(suite)]
 SCALABLE = [name for name in problems.names() if not fixed_dim(name)]
 
 
@@ -34,9 +37,7 @@ def check_optimum(problem):
     assert min(nearby.fun, problem(sample(problem, 300)).min()) >= problem.optimum - tolerance
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in EVERY if not name.startswith(("cec2014", "cec2017"))]
-)
+@pytest.mark.parametrize("name", [name for name in EVERY if name.split("/")[0] not in CEC_DIMS])
 def test_known_optimum(name):
     check_optimum(small(name))
 
@@ -93,7 +94,7 @@ def test_published_optima():
 
 def test_sizes_of_the_suites():
     sizes = [len(problems.names(suite)) for suite in problems.suites()]
-    assert sizes == [12, 23, 11, 13, 47, 14, 30, 15, 15, 29, 24]
+    assert sizes == [12, 23, 11, 13, 47, 14, 22, 30, 15, 15, 29, 10, 10, 12, 24, 5, 7, 9]
 
 
 @pytest.mark.parametrize("suite", ["cec2014", "cec2015"])
@@ -150,3 +151,27 @@ def test_cec2017_is_minionpys():
     assert (problem.optimum, problems.get("cec2017/f2").optimum) == (500, 200)
     with pytest.raises(ValueError, match="10 or 30 or 50"):
         problems.get("cec2017/f11", 20)
+
+
+@pytest.mark.parametrize(
+    ("suite", "count", "name", "dim", "box", "optimum"),
+    [
+        ("cec2011", 22, "f1", 6, (-6.4, 6.35), None),
+        ("cec2019", 10, "f2", 16, (-16384, 16384), 1),
+        ("cec2020", 10, "f2", 10, (-100, 100), 1100),
+        ("cec2022", 12, "f6", 10, (-100, 100), 1800),
+    ],
+)
+def test_the_other_competitions(suite, count, name, dim, box, optimum):
+    problem = problems.get(f"{suite}/{name}")
+    assert len(problems.names(suite)) == count
+    assert (problem.bounds, problem.optimum) == ([box] * dim, optimum)
+    with pytest.raises(ValueError, match=f"has dimension {dim}"):
+        problems.get(f"{suite}/{name}", 7)
+
+
+@pytest.mark.parametrize("name", ["cec2020/f1", "cec2022/f1"])
+def test_the_stated_optimum_of_a_competition_is_reached_and_not_passed(name):
+    problem = problems.get(name)
+    result = minimize(problem, problem.bounds, max_evals=8000, seed=1)
+    assert result.fun == pytest.approx(problem.optimum, abs=1e-4)

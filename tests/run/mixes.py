@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Choice, Integer, Optimizer, Real, least_squares, maximize, minimize, pareto
+from gravitate.methods import NSGSA
 
 OPTIONS = ["a", "b; c", None]
 VARIABLES = {
@@ -46,6 +47,8 @@ class Mix:
         self.pause = int(rng.integers(self.max_evals))
         #: Whether the experiments that are run differ a little from those that were asked for.
         self.strays = pick(False, False, True, allowed=bool(self.asks) and not self.constraint)
+        if self.job == "front" and not self.noisy:
+            self.method = pick("auto", "auto", NSGSA(population=8, archive_size=4))
 
     def __repr__(self):
         return " ".join(f"{name}={value}" for name, value in vars(self).items() if value)
@@ -120,7 +123,7 @@ class Mix:
         call |= {"max_evals": self.max_evals, "seed": self.seed}
         if self.job == "front":
             call["objectives"] = {"f": "min", "other": "min"}
-            call["noisy"] = self.noisy
+            call |= {"method": self.method, "noisy": self.noisy}
         elif self.job != "fit":
             call |= {"method": self.method, "noisy": self.noisy}
             call["objective"] = "f" if self.limit else None

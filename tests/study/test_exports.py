@@ -12,8 +12,8 @@ import pytest
 from helpers import SAMPLES
 
 from gravitate import study
-from gravitate.study._latex import escape, table_source
-from gravitate.study._tables import Outcome, Table
+from gravitate.study._report.latex import escape, table_source
+from gravitate.study._report.tables import Outcome, Table
 
 pytestmark = pytest.mark.usefixtures("cli")
 PLAN = {"methods": ["gsa", "pso"], "problems": ["bbob/f3", "sphere"], "dims": 2, "runs": 2}
@@ -45,7 +45,7 @@ def test_the_paper_compiles_and_fits(methods, problems):
     inputs = re.findall(r"\\(?:input|includegraphics\[.*?\])\{(.*?)\}", paper)
     made = [path.name for path in folder.iterdir() if path.suffix in (".tex", ".pdf")]
     assert {name.removesuffix(".tex") for name in made} == {*inputs, "paper"}
-    assert len(list(folder.glob("*.pdf"))) == problems + 2
+    assert len(list(folder.glob("*.pdf"))) == problems + min(problems, 6) + 3
     for columns in ("onecolumn", "twocolumn"):
         compile_paper(folder, columns)
     if shutil.which("pdftotext"):

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from gravitate import study
-from gravitate.study._papers import PAPERS
+from gravitate.study._papers.catalogue import PAPERS
 from gravitate.study._plan import read_plan
 
 pytestmark = pytest.mark.usefixtures("cli")
@@ -46,7 +46,7 @@ def test_tables_equal_pandas_and_scipy(cli):
     assert table("a-report/wins.csv")[0]["Rank-sum with Holm: win/tie/loss"] == "2 / 0 / 0"
     assert table("a-report/ranks.csv")[0] == {"Method": "auto", "Mean rank": "1.0"}
     page = Path("a-report/report.html").read_text()
-    assert page.count("<img") == 4
+    assert page.count("<img") == 3 + 2 * 2  # Ranks and two kinds of targets; curves and diversity.
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     assert cli("report a.db --baseline gas").refused("gsa")
 
@@ -112,7 +112,7 @@ def test_reproduce(cli):
 
 @pytest.mark.slow
 def test_reproduce_on_sonar(cli, data_dir, monkeypatch):
-    monkeypatch.setattr("gravitate.study._sonar.QUICK_EVALS", 5)
+    monkeypatch.setattr("gravitate.study._papers.sonar.QUICK_EVALS", 5)
     assert (
         cli("reproduce gu2013 --quick --dim 2 --workers 1 --data", data_dir / "sonar.csv").status
         == 0

@@ -8,8 +8,7 @@ import pytest
 from scipy import stats
 
 from gravitate import study
-from gravitate.study import _comparisons as comparisons
-from gravitate.study import _figures as figures
+from gravitate.study._report import comparisons, drawing, problem_figures, significance
 from gravitate.study._samples import Experiment, Row, Sample
 
 MISS = np.nan
@@ -23,12 +22,11 @@ RUNS = {
 
 
 def experiment_of(methods, stops=True):
-    row = Row("f", 2, 1000, 1e-8, np.array([1000.0]), stops_at_target=stops)
+    row = Row("f", 2, 1e-8, stops_at_target=stops)
     for method in methods:
         evaluations, errors = np.transpose(RUNS[method])
-        row.samples[method] = Sample(
-            5, 0, errors, errors[:, None], {"evals_to_target": evaluations}
-        )
+        columns = {"evals_to_target": evaluations, "front": [None] * 5}
+        row.samples[method] = Sample(5, 0, errors, errors[:, None], np.array([1000.0]), columns)
     return Experiment("", [*methods], [row])
 
 
@@ -51,17 +49,17 @@ def test_the_table_of_evaluations_has_a_median_only_where_most_runs_arrived():
 
 
 def test_a_miss_comes_after_every_run_that_arrived_and_before_a_worse_miss():
-    duels = comparisons.duels(experiment_of(RUNS), "slow")
+    duels = significance.duels(experiment_of(RUNS), "slow")
     assert duels["fast"][0].p == stats.mannwhitneyu([1, 2, 3, 4, 10], [5, 6, 7, 8, 9]).pvalue
     expected = stats.ttest_ind([100, 300, 200, 400, 1000], [700, 800, 1000, 600, 900])
     assert duels["fast"][0].t[0] == pytest.approx(expected.statistic)
     assert (duels["far"][0].outcome, duels["far"][0].p) == ("loss", pytest.approx(2 / 252))
-    assert comparisons.duels(experiment_of(RUNS), "far")["near"][0].outcome == "win"
+    assert significance.duels(experiment_of(RUNS), "far")["near"][0].outcome == "win"
 
 
 def test_the_boxes_show_the_evaluations():
     (row,) = experiment_of(["fast"]).rows
-    _, boxes = figures.convergence_and_boxes(row, figures.colours(["fast"])).axes
+    _, boxes = problem_figures.convergence_and_boxes(row, drawing.looks(["fast"])).axes
     heights = np.hstack([line.get_ydata() for line in boxes.lines])
     assert set(heights) == {100, 200, 300, 400, 1000}
 

@@ -11,7 +11,7 @@ from helpers import SAMPLES, bowl, start_command, wait_until
 
 import gravitate
 from gravitate import methods, problems, study
-from gravitate.study._peers import PEERS
+from gravitate.study._peers import FRONT_PEERS, PEERS
 from gravitate.study._plan import READY, read_plan
 
 SMALL = {
@@ -57,7 +57,7 @@ def files(cli):
 
 
 def numbers(path):
-    frame = study.load(path).drop(columns="cpu_seconds")
+    frame = study.load(path).drop(columns=["cpu_seconds", "function_seconds", "reference_seconds"])
     frame["x"] = frame.x.map(tuple, na_action="ignore")
     return frame.sort_values(["problem", "dim", "method", "run"], ignore_index=True)
 
@@ -111,7 +111,7 @@ def test_python_objects_in_a_plan():
     assert (frame.value - frame.error)[frame.problem == "bbob/f1"].round(6).nunique() == 3
 
 
-@pytest.mark.parametrize("peer", PEERS)
+@pytest.mark.parametrize("peer", [name for name in PEERS if name not in FRONT_PEERS])
 def test_peers_keep_to_the_budget_and_repeat(peer):
     calls, state = [], np.random.get_state()  # noqa: NPY002
 
@@ -196,7 +196,7 @@ def test_plans_as_windows_saves_them(encoding):
         ({"methods": ["gsa", "GSA"]}, "twice"),
         ({"methods": [{"name": "lshade", "population": 9}]}, "did you mean population_size"),
         ({"methods": []}, "needs methods"),
-        ({"suites": ["cec2041"]}, "cec2014"),
+        ({"suites": ["cec214"]}, "cec2014"),
         ({"problems": ["mine.py:loss"]}, "needs bounds"),
         ({"runs": 0}, "runs"),
         ({"runs": 10**7}, "at most 1,000,000"),
@@ -233,7 +233,7 @@ def test_foreign_and_newer_files_are_left_alone(cli):
     Path("notes.db").write_text("Not a database at all.")
     study.run(SMALL, "newer.db")
     for name, statement in (
-        ("newer.db", "PRAGMA user_version = 2"),
+        ("newer.db", "PRAGMA user_version = 3"),
         ("other.db", "CREATE TABLE t (a)"),
     ):
         with closing(sqlite3.connect(name)) as connection:
@@ -263,8 +263,8 @@ def test_the_sample_of_format_1_opens_and_grows():
 def test_ready_plans():
     runs = {name: sum(cell.runs for cell in read_plan(name).cells) for name in READY}
     assert runs["gu2013"] == 720
-    assert runs["zhang2018"] == 30 * (4 * (13 + 14 + 26) + 4 * 20 + 12 * 27)
-    assert len(runs) == 6
+    assert runs["zhang2018"] == 30 * (4 * (13 + 14 + 26) + 4 * 30 + 12 * 27 + 4 * 13 + 2 * 26)
+    assert len(runs) == 9
 
 
 def test_the_bias_audit_tells_gsa_from_auto(cli):

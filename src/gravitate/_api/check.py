@@ -13,7 +13,7 @@ import numpy as np
 from gravitate import methods
 from gravitate._api.optimizer import Optimizer
 from gravitate._base.types import Array
-from gravitate.methods._registry import MethodLike
+from gravitate.methods._registry import MethodLike, is_for_fronts
 
 _DIM, _BATCHES = 7, 120
 _OUTSIDE = "Keep all state in swarm.memory, and draw only from search.rng itself."
@@ -77,11 +77,15 @@ def _batches(
     is_binary = isinstance(method, methods.BGSA)
     bounds = [(0, 1) if is_binary else (-100, 100)] * _DIM
     evals = _BATCHES * getattr(method, "population", 20)
-    optimizer = Optimizer(bounds, method, integrality=is_binary, max_evals=evals, seed=seed)
+    objectives = 2 if is_for_fronts(method) else None
+    optimizer = Optimizer(
+        bounds, method, integrality=is_binary, max_evals=evals, seed=seed, objectives=objectives
+    )
     while not optimizer.done:
         points = optimizer.ask()
         yield points.tobytes()
-        optimizer.tell(objective(points))
+        values = objective(points)
+        optimizer.tell(np.column_stack([values, objective(-points)]) if objectives else values)
         if through:
             optimizer.save(through)
             optimizer = Optimizer.load(through, method=method)

@@ -79,7 +79,7 @@ class Loop:
     def _iterate(self, show: Show) -> None:
         run, stopping = self._run, self._run.stopping
         while not stopping.end_of_run():
-            is_news = self._serve_workers(self._pool) if self._pool else self._serve_batch(show)
+            is_news = self._serve_workers(self._pool) if self._pool else self.serve_batch(show)
             if perf_counter() >= self._next_tick:
                 self._tick(show)
             if self._callback and is_news and not stopping.is_called_off:
@@ -91,7 +91,7 @@ class Loop:
                     stopping.is_called_off = True
         run.trim()
 
-    def _serve_batch(self, show: Show) -> bool:
+    def serve_batch(self, show: Show) -> bool:
         """Evaluate the next batch. Return whether it had points, and they all got their values."""
         run, guard, report = self._run, self._shield.guard, None
         # The usual cases of a cheap function come first, and are kept short.

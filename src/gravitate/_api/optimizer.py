@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravitate import methods
 from gravitate._api.pareto import check_finite_bounds
 from gravitate._api.user_evaluations import (
     KnownLike,
@@ -32,7 +31,6 @@ from gravitate._space.constraints import ConstraintsLike
 from gravitate.checkpoint import snapshot
 from gravitate.methods import Method
 from gravitate.methods._registry import MethodLike
-from gravitate.methods._strategy import is_adaptive
 
 
 class Optimizer:
@@ -92,7 +90,7 @@ class Optimizer:
             del arguments[name]
         if objectives is not None:
             _check_front(arguments)
-            arguments |= front_arguments(objectives, max_points, limits)
+            arguments |= front_arguments(objectives, max_points, limits, method)
         elif max_points != DEFAULT_POINTS:
             raise ValueError("max_points is the size of a front, so it needs objectives=.")
         self._start(Run(**arguments), log, known)
@@ -266,6 +264,4 @@ def _check_front(arguments: dict[str, Any]) -> None:
             raise ValueError(
                 f"{name} is for a single objective, so it does not go with objectives."
             )
-    if not is_adaptive(methods.get(arguments["method"])):
-        raise ValueError('Only method="auto" takes several objectives.')
     check_finite_bounds(arguments["bounds"])

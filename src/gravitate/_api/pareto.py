@@ -17,6 +17,7 @@ from gravitate._space.bounds import BoundsLike, label, read_bounds
 from gravitate._space.constraints import ConstraintsLike
 from gravitate._space.variables import Choice
 from gravitate.evaluation.parallel import WorkersLike
+from gravitate.methods._registry import MethodLike
 
 
 @explains_scipy_names
@@ -25,6 +26,7 @@ def pareto(
     bounds: BoundsLike,
     objectives: ObjectivesLike,
     *,
+    method: MethodLike = "auto",
     args: object = (),
     x0: PointsLike | None = None,
     limits: LimitsLike | None = None,
@@ -59,6 +61,8 @@ def pareto(
     objectives : dict, sequence or int
         "min" or "max" for each output's name, or in a list for each number. With only names or a
         count, all are minimised.
+    method : str or Method
+        "auto", or for research "nsgsa", a `methods.NSGSA` or a variant of that.
     max_points : int
         The most points that the front may have.
     noisy : bool
@@ -88,10 +92,11 @@ def find_front(
     objectives: ObjectivesLike,
     limits: LimitsLike | None,
     max_points: int,
+    method: MethodLike,
     **options: Any,
 ) -> Front:
     """Run the loop for a front. `options` holds further arguments of `optimize`."""
-    arguments = front_arguments(objectives, max_points, limits)
+    arguments = front_arguments(objectives, max_points, limits, method)
     check_finite_bounds(options["bounds"])
     return cast("Front", optimize(fun, **arguments, **options))
 

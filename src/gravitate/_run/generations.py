@@ -9,6 +9,7 @@ import numpy as np
 from gravitate._base.types import Array
 from gravitate.methods import Method
 from gravitate.methods._observed import Observed, Source
+from gravitate.methods._registry import is_for_fronts
 from gravitate.methods._strategy import SearchContext, Strategy
 from gravitate.methods._swarm import Swarm, SwarmMethod, note_values
 
@@ -16,6 +17,7 @@ from gravitate.methods._swarm import Swarm, SwarmMethod, note_values
 class Generations(Strategy):
     def __init__(self, method: Method[Any], state: object) -> None:
         self._method, self._state = method, state
+        self._is_for_fronts = is_for_fronts(method)
         #: For a callback: whether to copy the swarm after each generation, and the latest copy.
         self.copies_swarm = False
         self.swarm: Swarm | None = None
@@ -27,14 +29,15 @@ class Generations(Strategy):
         method, state, scores = self._method, self._state, seen.scores
         if seen.source is not Source.BATCH:
             return False
+        told = seen.limited if self._is_for_fronts else scores
         if self.copies_swarm and isinstance(state, Swarm):
             # The copy has each agent where it got its value, so it is made before they move.
             are_agents = isinstance(method, SwarmMethod) and len(scores) == len(state.x)
             before = _copy(state, scores) if are_agents else None
-            method.update(state, scores, context)
+            method.update(state, told, context)
             self.swarm = before or _copy(state)
         else:
-            method.update(state, scores, context)
+            method.update(state, told, context)
         return True
 
     def copy_last_swarm(self, scores: Array) -> None:

@@ -29,9 +29,16 @@ class MethodDriver:
     """Holds the method's state, and the context through which the method sees the run."""
 
     def __init__(
-        self, problem: Problem, budget: Budget, state: RunState, patience: int | None, is_fit: bool
+        self,
+        problem: Problem,
+        budget: Budget,
+        state: RunState,
+        patience: int | None,
+        is_fit: bool,
+        signs: Array,
     ) -> None:
         self.problem, self.budget, self._state, self._is_fit = problem, budget, state, is_fit
+        self._signs = signs
         space, method = problem.space, problem.method
         self.scoring = Scoring(problem, state)
         self._is_adaptive = is_adaptive(method) and len(space.free) > 0
@@ -116,7 +123,9 @@ class MethodDriver:
             context.repeats_in_a_row = state.accounts.repeats_in_a_row
             seen = self._reader.observe(ids, source, scored)
         else:
-            seen = Observed(_NOTHING, scored.scores, scored.values, _NOTHING, None, ids, source)
+            signs = self._signs
+            front = self.scoring.of_objectives(ids, scored, signs) if len(signs) else _NOTHING
+            seen = Observed(_NOTHING, scored.scores, scored.values, front, None, ids, source)
         if state.window is not None and source is Source.BATCH and self._move_window(seen.scores):
             return True
         has_ended = self.strategy.tell(seen, context)

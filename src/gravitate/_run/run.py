@@ -12,7 +12,7 @@ from gravitate._run.generations import Generations
 from gravitate._run.goals.best_point import BestPoint
 from gravitate._run.goals.noisy import NoisyBest
 from gravitate._run.method_driver import MethodDriver
-from gravitate._run.problem import read_problem
+from gravitate._run.problem import Problem, read_problem
 from gravitate._run.results.result import Result, Status, attach_trials
 from gravitate._run.results.summary import summarise
 from gravitate._run.results.trial_columns import trial_columns
@@ -24,6 +24,7 @@ from gravitate._run.trials.retention import drop_old_rows
 from gravitate._run.trials.table import DONE, REJECTED, REPEAT, Ids, Trials
 from gravitate._space.contradiction import least_violating
 from gravitate._space.feasible_window import feasible_window
+from gravitate.methods._registry import is_for_fronts
 from gravitate.methods._strategy import is_adaptive, reads_trials
 from gravitate.methods._swarm import Swarm
 
@@ -42,6 +43,8 @@ class Run:
         self.goal = goal or (
             NoisyBest(reads_trials(problem.method)) if problem.noisy else BestPoint()
         )
+        if is_for_fronts(problem.method):
+            _check_front(problem, self.goal)
         space, constraints, listed = problem.space, problem.constraints, problem.listed
         self.budget.allow(self._max_evals(), partial(self.goal.reserve, space=space))
         window = space.first_window
@@ -63,7 +66,9 @@ class Run:
     def _assemble(self, state: RunState) -> None:
         goal, rules = self.goal, self.rules
         self.state = state
-        self.driver = MethodDriver(self.problem, self.budget, state, rules.patience, goal.is_fit)
+        self.driver = MethodDriver(
+            self.problem, self.budget, state, rules.patience, goal.is_fit, goal.signs
+        )
         self.stopping = Stopping(rules, goal, state, self.driver)
         self.settlement = Settlement(goal, state, self.driver, rules.tol if rules.patience else 0)
         self.scheduler = Scheduler(goal, state, self.driver, self.stopping, self.settlement)
@@ -132,3 +137,12 @@ class Run:
             space, trials = self.problem.space, self.state.trials.snapshot()
             attach_trials(result, partial(trial_columns, trials, space.names, space.variables))
         return result
+
+
+def _check_front(problem: Problem, goal: BestPoint) -> None:
+    """Refuse what a published method for fronts cannot do."""
+    name = type(problem.method).__name__
+    if not goal.objectives:
+        raise ValueError(f"{name} needs several objectives, as in gravitate.pareto.")
+    if problem.noisy:
+        raise ValueError(f'{name} has no model of noise, so noisy=True needs method="auto".')

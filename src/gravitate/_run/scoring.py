@@ -115,6 +115,18 @@ class Scoring:
         scores = np.where(infeasible, score_violations(totals), plain)
         return Scores(scores, plain, int(scores.argmin()), failures)
 
+    def of_objectives(self, ids: Ids, scored: Scores, signs: Array) -> Array:
+        """Return a row of scores for each trial of a front, with a column for each objective.
+
+        An infeasible or failed trial has its one score in all of them. So every feasible trial
+        dominates it, and so does one with less violation (Deb et al. 2002).
+        """
+        rows = np.repeat(scored.scores[:, None], len(signs), axis=1)
+        if (is_feasible := scored.scores < INFEASIBLE).any():
+            values = self._trials.limited[self._trials.positions(ids)][is_feasible, : len(signs)]
+            rows[is_feasible] = score_values((values * signs).ravel(), 1.0)[0].reshape(values.shape)
+        return rows
+
     def challenger(self, best: Best, ids: Ids, scored: Scores) -> Best | None:
         """Return the best of these trials, if it beats `best`."""
         trials, trial, score = self._trials, int(ids[scored.best]), scored.scores.item(scored.best)

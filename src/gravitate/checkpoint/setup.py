@@ -18,7 +18,7 @@ def describe(run: Run) -> dict[str, Any]:
     problem, method = run.problem, run.problem.method
     return {
         "names": problem.space.names,
-        "bounds": [_describe_variable(variable) for variable in problem.space.variables],
+        "bounds": [describe_variable(variable) for variable in problem.space.variables],
         "method": type(method).__name__,
         "settings": describe_settings(method),
         "constraints": [
@@ -66,6 +66,8 @@ def rebuild_bounds(saved: dict[str, Any]) -> Any:
 
 
 def rebuild_method(saved: dict[str, Any]) -> methods.Method[Any]:
+    if (saved["method"], saved.get("job")) == ("Pareto", "pareto"):  # What auto is for a front.
+        return methods.Auto()
     if saved["method"] not in [kind.__name__ for kind in BUILT_IN.values()]:
         raise ValueError(
             f"The checkpoint uses your own method {saved['method']}: pass it as method=."
@@ -73,7 +75,7 @@ def rebuild_method(saved: dict[str, Any]) -> methods.Method[Any]:
     return methods.get(saved["method"], **saved["settings"])
 
 
-def _describe_variable(variable: Variable) -> dict[str, Any]:
+def describe_variable(variable: Variable) -> dict[str, Any]:
     if isinstance(variable, Choice):
         return {"kind": "choice", "options": [_plain(option) for option in variable.options]}
     return {"kind": "real" if isinstance(variable, Real) else "integer", **asdict(variable)}

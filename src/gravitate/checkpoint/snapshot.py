@@ -131,10 +131,11 @@ def load(
         "seed": saved["seed"],
         "maximize": saved["direction"] == "maximize",
     }
+    arguments["method"] = method = setup.rebuild_method(saved) if method is None else method
     if saved.get("job") == "pareto":
-        arguments |= front_arguments(**document["goal_settings"]) | {"limits": arguments["limits"]}
-    else:
-        arguments["method"] = setup.rebuild_method(saved) if method is None else method
+        arguments |= front_arguments(**document["goal_settings"], method=method) | {
+            "limits": arguments["limits"]
+        }
     run = Run(**arguments)
     restore(run, document, path, keep_pending=document["objective"] is None)
     return run

@@ -58,7 +58,8 @@ def _table(
     """Return a header and a row for each point: objectives, variables, and the other outputs."""
     names = ColumnNames(variables, has_value=False)
     first = [names.of_output(name)[0] for name in objectives]
-    outputs = [dict(_cells(Outputs(each), names, most_elements)) for each in front.outputs]
+    returned = front.outputs or [{}] * len(front.fun)
+    outputs = [dict(_cells(Outputs(each), names, most_elements)) for each in returned]
     others = [*{name: None for each in outputs for name in each if name not in first}]
     table: list[list[object]] = [[*first, *variables, *others]]
     for values, point, named in zip(front.fun.tolist(), front.x, outputs, strict=True):

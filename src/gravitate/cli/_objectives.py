@@ -1,15 +1,15 @@
 """What `gravitate run` is to minimise, and with which method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from gravitate import methods, problems
+from gravitate._api.typed_arguments import parse_bounds, parse_variables, with_numbers
+from gravitate._api.typed_settings import parse_settings
 from gravitate._base.checks import positive
 from gravitate._base.memory import check_memory
 from gravitate._base.user_code import UserCode, UserFunction, is_reference
-from gravitate.cli._parsing import parse_bounds, parse_variables, with_numbers
-from gravitate.cli._settings import parse_settings
 from gravitate.evaluation.program import Program
 from gravitate.evaluation.template import check_template
 
@@ -58,3 +58,9 @@ def read_objective(
 def read_method(name: str, settings: list[str]) -> methods.Method[Any]:
     method = UserCode.read(name).load() if is_reference(name) else name
     return methods.get(method, **parse_settings(settings))
+
+
+def own_objectives(arguments: Mapping[str, Any]) -> dict[str, str]:
+    """Return the objectives of a built-in design or front, all of which are minimised."""
+    names = [f"f{index}" for index in range(arguments.get("objectives", 0))]
+    return dict.fromkeys([arguments["objective"]] if "objective" in arguments else names, "min")

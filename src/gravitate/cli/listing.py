@@ -35,6 +35,11 @@ def list_names(
             print(f"{field.name}={getattr(settings, field.name)}")
     elif name.lower() in problems.suites():
         for problem in map(problems.get, problems.names(name)):
-            print(f"{problem.name:32} dim {problem.dim:<3} optimum {problem.optimum:.10g}")
+            aim = (
+                "optimum unknown" if problem.optimum is None else f"optimum {problem.optimum:.10g}"
+            )
+            if problem.front is not None:
+                aim = f"{problem.front.shape[1]} objectives"
+            print(f"{problem.name:32} dim {problem.dim:<3} {aim}")
     else:
         raise ValueError(unknown("method or suite", name, [*BUILT_IN, *problems.suites()]))

@@ -15,6 +15,9 @@ def report(
         str | None, Option(help="The method to test the others against; the first.")
     ] = None,
     floor: Annotated[float, Option(help="Count smaller errors as 0.")] = 0.0,
+    curves: Annotated[
+        str, Option(help="median: each curve is the median run, with quartiles. Or mean.")
+    ] = "median",
     export: Annotated[
         str | None, Option(help="ioh: also write the curves in IOHprofiler's format.")
     ] = None,
@@ -22,4 +25,8 @@ def report(
     """Write a study's tables, tests and figures as HTML, CSV, LaTeX and PDF."""
     import gravitate.study
 
-    print(gravitate.study.report(study, out, baseline=baseline, floor=floor, export=export))
+    print(
+        gravitate.study.report(
+            study, out, baseline=baseline, floor=floor, curves=curves, export=export
+        )
+    )

@@ -30,7 +30,7 @@ def reproduce(
     from gravitate.study._api import require_reporting
 
     require_reporting()
-    from gravitate.study._reproduce import reproduce_paper
+    from gravitate.study._papers.reproduce import reproduce_paper
 
     with open_workers(workers, scheduler, default=-1) as pool:
         page, tables = reproduce_paper(

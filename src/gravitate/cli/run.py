@@ -119,13 +119,13 @@ def run(
     from gravitate._api.minimize import optimize
     from gravitate._api.pareto import find_front
     from gravitate._api.plotting import check_plot_path, plot_convergence
+    from gravitate._api.typed_arguments import parse_limits, parse_objectives, parse_point
     from gravitate._base.user_code import is_reference
     from gravitate._run.goals.objectives import DEFAULT_POINTS
     from gravitate._run.results.result import Front, Result
     from gravitate.cli._front import show_front
-    from gravitate.cli._objectives import read_method, read_objective
+    from gravitate.cli._objectives import own_objectives, read_method, read_objective
     from gravitate.cli._outcome import print_result, report_error
-    from gravitate.cli._parsing import parse_limits, parse_objectives, parse_point
     from gravitate.evaluation.program import Program
     from gravitate.problems import Problem
 
@@ -135,28 +135,30 @@ def run(
     aims, limits = parse_objectives(outputs or []), parse_limits(limit or [])
     if limits and not aims:
         raise ValueError("--limit needs --objective, to name the output to optimise.")
-    if is_front := len(aims) > 1:
-        _refuse(
-            "does not apply to a front, which several --objective flags ask for.",
-            method=method != "auto",
-            set=settings,
-            target=target is not None,
-            patience=patience is not None,
-            animate=animate,
-        )
-        _refuse("is for one objective. Of several, write each as in life:max.", maximize=maximize)
-        if out and known and out.resolve() == known.resolve():
-            raise ValueError(f"--out would overwrite {known}, which --known reads.")
-    else:
-        _refuse(
-            "is for a front: give --objective two to five times.", out=out, max_points=max_points
-        )
-    maximize = maximize or "max" in aims.values()
     status = 0
     with prints_to_stderr() if as_json else nullcontext(), ExitStack() as stack:
         fun, space = read_objective(
             objective, dim, bounds, var, data_dir, timeout, bool(aims), folder
         )
+        own = dict(fun.arguments) if isinstance(fun, Problem) else {}
+        aims, limits = aims or own_objectives(own), {**own.get("limits", {}), **limits}
+        if is_front := len(aims) > 1:
+            _refuse(
+                "does not apply to a front, which several --objective flags ask for.",
+                target=target is not None,
+                patience=patience is not None,
+                animate=animate,
+            )
+            _refuse("is for one objective. Of several, write each as life:max.", maximize=maximize)
+            if out and known and out.resolve() == known.resolve():
+                raise ValueError(f"--out would overwrite {known}, which --known reads.")
+        else:
+            _refuse(
+                "is for a front: give --objective two to five times.",
+                out=out,
+                max_points=max_points,
+            )
+        maximize = maximize or "max" in aims.values()
         animation = animate and Animation(animate, space, maximize)
         recorders: list[Recorder] = [animation] if animation else []
         if bounds and dim is None and len(space) == 1:
@@ -172,11 +174,14 @@ def run(
                 stack.callback(fun.close)
         solve: partial[Result]
         if is_front:
-            solve = partial(find_front, objectives=aims, max_points=max_points or DEFAULT_POINTS)
+            solve = partial(
+                find_front,
+                objectives=own.get("objectives", aims),
+                max_points=max_points or DEFAULT_POINTS,
+            )
         else:
             solve = partial(
                 optimize,
-                method=read_method(method, settings or []),
                 objective=next(iter(aims), None),
                 maximize=maximize,
                 target=target,
@@ -187,6 +192,8 @@ def run(
             result = solve(
                 fun,
                 bounds=space,
+                integrality=own.get("integrality"),
+                method=read_method(method, settings or []),
                 x0=[parse_point(text, space) for text in x0] if x0 else None,
                 limits=limits,
                 log=log,
@@ -224,7 +231,7 @@ def run(
             print_result(result, name)
     title = f"{method} on {name or objective[0]}"
     if animation:
-        is_built_in = isinstance(fun, Problem) and not is_reference(objective[0])
+        is_built_in = isinstance(fun, Problem) and not (own or is_reference(objective[0]))
         animation.save(title, fun if is_built_in else None)
     if plot:
         optimum = None if maximize or bounds else getattr(fun, "optimum", None)

@@ -25,11 +25,25 @@ def study(
         list[str] | None, Option(help="Problems, or FILE.py:FUNCTION, with commas.")
     ] = None,
     bounds: Annotated[str | None, Option(help="LOW:HIGH for the functions in files.")] = None,
+    var: Annotated[
+        list[str] | None,
+        Option(help="Or a named variable of those functions: rate=0:1, depth=1:8:int, kind=a,b."),
+    ] = None,
+    objective: Annotated[
+        str | None, Option(help="Their output to minimise, if they return several by name.")
+    ] = None,
+    limit: Annotated[
+        list[str] | None, Option(help="A limit on one of those outputs: 'stress<=250'.")
+    ] = None,
     dim: Annotated[list[str] | None, Option(help="Dimensions, with commas.")] = None,
     runs: Annotated[int | None, Option(help="Runs of each method on each problem; 30.")] = None,
     max_evals: Annotated[float | None, Option(help="The budget of each run.")] = None,
     evals_per_dim: Annotated[float | None, Option(help="Or the budget for each variable.")] = None,
     target_error: Annotated[float | None, Option(help="The error that counts as success.")] = None,
+    stop_at_target: Annotated[
+        bool,
+        Option("--stop-at-target", help="End each run at that error, and compare their speed."),
+    ] = False,
     seed: Seed = None,
     data_dir: DataDir = None,
     out: Annotated[Path, Option(help="The study's file. It is resumed if it exists.")] = Path(
@@ -39,30 +53,33 @@ def study(
     scheduler: Scheduler = None,
 ) -> None:
     """Run methods x problems x dimensions x runs into one file, on all cores."""
+    from gravitate._api.typed_arguments import split_commas
+    from gravitate._api.typed_settings import parse_settings, parse_value
     from gravitate._base.checks import require
-    from gravitate.cli._parsing import split_commas
-    from gravitate.cli._settings import parse_settings, parse_value
     from gravitate.study._plan import build_plan, override, read_keys
     from gravitate.study._runner import run_plan
 
     require("pandas", "study")
     check_outputs(out)
     keys, folder = read_keys(plan) if plan else ({}, Path())
+    own = _own_problem(bounds, var, objective, limit)
     flags: dict[str, Any] = {
         "methods": [_anchored(name) for name in split_commas(methods)],
         "settings": parse_settings(settings or [], grids=True),
         "suites": split_commas(suite),
-        "problems": [_problem(name, bounds) for name in split_commas(problems)],
+        "problems": [_problem(name, own) for name in split_commas(problems)],
         "dims": [parse_value(text) for text in split_commas(dim)],
         "runs": runs,
         "max_evals": max_evals,
         "evals_per_dim": evals_per_dim,
         "target_error": target_error,
+        "stop_at_target": stop_at_target or None,
         "seed": seed,
         "data_dir": data_dir and data_dir.resolve(),
     }
-    if bounds and not any(isinstance(problem, dict) for problem in flags["problems"]):
-        raise ValueError("--bounds applies only to --problems FILE.py:FUNCTION.")
+    if own and not any(isinstance(problem, dict) for problem in flags["problems"]):
+        flag = "bounds" if bounds else "var" if var else "objective" if objective else "limit"
+        raise ValueError(f"--{flag} applies only to --problems FILE.py:FUNCTION.")
     given = {key: value for key, value in flags.items() if value not in (None, [], {})}
     built = build_plan(override(keys, given), folder)
     with open_workers(workers, scheduler, default=-1) as pool:
@@ -79,24 +96,37 @@ def _anchored(name: str) -> str:
     return str(Path(name).expanduser().absolute()) if is_reference(name) else name
 
 
-def _problem(name: str, bounds: str | None) -> Any:
-    from gravitate._base.user_code import is_reference
-    from gravitate.cli._parsing import parse_bounds
+def _own_problem(
+    bounds: str | None, variables: list[str] | None, objective: str | None, limits: list[str] | None
+) -> dict[str, Any]:
+    """Return the keys that the flags give to each of the user's functions."""
+    from gravitate._api.typed_arguments import parse_bounds, parse_variables
 
-    if bounds is None or not is_reference(name):
-        return _anchored(name)
-    pairs = parse_bounds(bounds, None)
-    return {"name": _anchored(name), "bounds": pairs[0] if len(pairs) == 1 else pairs}
+    if bounds and variables:
+        raise ValueError("Give either --var or --bounds.")
+    keys: dict[str, Any] = {"objective": objective, "limits": limits}
+    if bounds:
+        pairs = parse_bounds(bounds, None)
+        keys["bounds"] = pairs[0] if len(pairs) == 1 else pairs
+    if variables and parse_variables(variables):
+        keys["bounds"] = dict(text.split("=", 1) for text in variables)
+    return {key: value for key, value in keys.items() if value}
+
+
+def _problem(name: str, own: dict[str, Any]) -> Any:
+    from gravitate._base.user_code import is_reference
+
+    return {"name": _anchored(name), **own} if own and is_reference(name) else _anchored(name)
 
 
 def _print_outcome(path: Path) -> None:
-    from gravitate.study import _comparisons as comparisons
+    from gravitate.study._report import comparisons, designs
     from gravitate.study._results import Results
     from gravitate.study._samples import experiments
 
+    makers = designs.feasibility, comparisons.evaluations, comparisons.medians, comparisons.bias
     for experiment in experiments(Results(path), 0.0):
-        for table in (comparisons.medians(experiment), comparisons.bias(experiment)):
-            if table is not None:
-                print(f"{experiment.name}: " * bool(experiment.name) + table.to_text(), end="\n\n")
-                if table.name == "bias":
-                    print(table.note.rpartition(";")[0] + ".", end="\n\n")
+        for table in filter(None, (make(experiment) for make in makers)):
+            print(f"{experiment.name}: " * bool(experiment.name) + table.to_text(), end="\n\n")
+            if table.name == "bias":
+                print(table.note.rpartition(";")[0] + ".", end="\n\n")

@@ -25,6 +25,7 @@ from gravitate.methods._gravitational.gsa import GSA
 from gravitate.methods._gravitational.hybrids import GGSA, PSOGSA
 from gravitate.methods._gravitational.ligsa import LIGSA
 from gravitate.methods._gravitational.mgsa import MGSA
+from gravitate.methods._gravitational.nsgsa import NSGSA
 from gravitate.methods._registry import get, names
 from gravitate.methods._swarm import ScaleWarning, Swarm
 
@@ -45,6 +46,7 @@ __all__ = [
     "LIGSA",
     "LPSO",
     "MGSA",
+    "NSGSA",
     "PSO",
     "PSOGSA",
     "Auto",

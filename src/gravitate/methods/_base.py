@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import FrozenInstanceError, dataclass, field, fields
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -78,6 +78,9 @@ class Method(ABC, Generic[State]):
     >>> gravitate.minimize(sum, [(0, 1)], RandomSearch(), max_evals=25).nfev
     25
     """
+
+    #: Whether `update` takes a row of objectives for each point, and not one value.
+    _is_for_fronts: ClassVar[bool] = False
 
     def __new__(cls, *positional: object, **settings: object) -> Self:
         valid = [each.name for each in fields(cls)]

@@ -27,7 +27,7 @@ RETURNS = {
     "velocity": "numbers of shape (N, D)",
 }
 _EFFECTS = {"observe": "after super().observe(swarm, values)", "move": "nothing, and set swarm.x"}
-_HOOKS = (*RETURNS, *_EFFECTS, "progress")
+_HOOKS = (*RETURNS, *_EFFECTS, "progress", "prune", "recruit", "mutate")
 
 
 class VariantWarning(UserWarning):

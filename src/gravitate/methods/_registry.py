@@ -21,6 +21,7 @@ from gravitate.methods._gravitational.gsa import GSA
 from gravitate.methods._gravitational.hybrids import GGSA, PSOGSA
 from gravitate.methods._gravitational.ligsa import LIGSA
 from gravitate.methods._gravitational.mgsa import MGSA
+from gravitate.methods._gravitational.nsgsa import NSGSA
 
 #: A name, settings, or their class.
 MethodLike: TypeAlias = str | Method[Any] | type[Method[Any]]
@@ -29,20 +30,25 @@ BUILT_IN: dict[str, type[Method[Any]]] = {
     kind.__name__.lower(): kind
     for kind in (
         *(Auto, GSA, MGSA, LIGSA, FVGGSA, DNLGSA, CSGSA, PSOGSA, GGSA, CGSA, PSO, LPSO, ALO),
-        *(BBO, DEBBO, BSA, DSA, CS, CoDE, CoBiDE, BGSA),
+        *(BBO, DEBBO, BSA, DSA, CS, CoDE, CoBiDE, BGSA, NSGSA),
     )
 }
 
 
 def names() -> list[str]:
-    """List the built-in methods that take any box: all but "bgsa".
+    """List the built-in methods for one objective in any box: all but "bgsa" and "nsgsa".
 
     Examples
     --------
     >>> "gsa" in names()
     True
     """
-    return [name for name, kind in BUILT_IN.items() if kind is not BGSA]
+    return [name for name, kind in BUILT_IN.items() if kind not in (BGSA, NSGSA)]
+
+
+def is_for_fronts(method: Method[Any]) -> bool:
+    """Return whether the method takes a row of objectives for each point, and not one value."""
+    return method._is_for_fronts
 
 
 def get(method: MethodLike, **settings: object) -> Method[Any]:

@@ -98,11 +98,15 @@ class SwarmMethod(Method[Swarm]):
         if self._checked:
             hook = "velocity" if "velocity" in self._checked else "acceleration"
             velocity = Inspector(self, search, swarm.x.shape).velocity(hook, velocity)
-        swarm.x, swarm.v = swarm.x + velocity, velocity
+        swarm.x, swarm.v = swarm.x + self._steps(velocity, search), velocity
         if self.boundary == "redraw":
             physics.redraw(swarm.x, search.lower, search.upper, search.rng)
         else:
             physics.clip(swarm.x, search.lower, search.upper)
+
+    def _steps(self, velocity: Array, search: Search) -> Array:
+        """Return what is added to the positions."""
+        return velocity
 
     def progress(self, swarm: Swarm, search: Search) -> float:
         """Return s = t / T, the share of the schedule that has passed."""

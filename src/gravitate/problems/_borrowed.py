@@ -1,4 +1,4 @@
-"""CEC 2014 and 2017 from minionpy and BBOB from ioh, as functions that can be sent to workers."""
+"""CEC suites from minionpy and BBOB from ioh, as functions that can be sent to workers."""
 
 import threading
 from dataclasses import dataclass
@@ -12,7 +12,15 @@ from gravitate._base.types import Array
 from gravitate.problems._catalogue import read_dim
 from gravitate.problems._problem import Problem
 
-CEC_DIMS = {"cec2014": (10, 20, 30, 50, 100), "cec2017": (10, 30, 50, 100)}
+#: Each suite's dimensions, the usual one first. With None, each function has one of its own.
+CEC_DIMS = {
+    "cec2011": None,
+    "cec2014": (10, 20, 30, 50, 100),
+    "cec2017": (10, 30, 50, 100),
+    "cec2019": None,
+    "cec2020": (10, 5, 15, 20),
+    "cec2022": (10, 20),
+}
 #: Both libraries keep state between calls.
 _LOCK = threading.Lock()
 
@@ -38,10 +46,16 @@ class _Borrowed:
 
 
 def cec(name: str, suite: str, number: int, dim: int | None) -> Problem:
-    dim = read_dim(name, dim, CEC_DIMS[suite])
-    require("minionpy", "study")
-    function = _Borrowed((suite, number, dim, 1))
-    return Problem(name, function, [(-100.0, 100.0)] * dim, 100.0 * number, acceptable_error=1e-8)
+    dim = read_dim(name, dim, CEC_DIMS[suite] or [own_dim(suite, number)])
+    native = _native(*(key := (suite, number, dim, 1)))
+    bounds = [(float(low), float(high)) for low, high in native.bounds]
+    acceptable = None if native.f_opt is None else 1e-8
+    return Problem(name, _Borrowed(key), bounds, native.f_opt, acceptable_error=acceptable)
+
+
+def own_dim(suite: str, number: int) -> int:
+    """Return the dimension of a function in a suite that fixes it. minionpy ignores ours."""
+    return len(_native(suite, number, 1, 1).bounds)
 
 
 def bbob(name: str, number: int, dim: int | None, instance: int) -> Problem:

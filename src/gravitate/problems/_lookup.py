@@ -5,22 +5,39 @@ import re
 from collections.abc import Sequence
 
 from gravitate._base.checks import positive, unknown, whole
-from gravitate.problems._borrowed import CEC_DIMS, bbob, cec
+from gravitate.problems._borrowed import CEC_DIMS, bbob, cec, own_dim
 from gravitate.problems._catalogue import CATALOGUE
 from gravitate.problems._cec2015 import cec2015
+from gravitate.problems._designs import DESIGNS
+from gravitate.problems._fronts import FRONTS
 from gravitate.problems._paper_suites import PAPER_SUITES, Entry
 from gravitate.problems._problem import Problem
 from gravitate.problems._transforms import moved, rescaled
 
 #: The numbers of the functions in each suite.
-SUITES: dict[str, Sequence[int]] = {
+_NUMBERS: dict[str, Sequence[int]] = {
     **{suite: range(1, len(entries) + 1) for suite, entries in PAPER_SUITES.items()},
     "zhang2018-cec": range(101, 115),
+    "cec2011": range(1, 23),
     "cec2014": range(1, 31),
     "cec2015": range(1, 16),
     "cec2015-early": range(1, 16),
     "cec2017": [1, *range(3, 31)],  # The organisers withdrew f2.
+    "cec2019": range(1, 11),
+    "cec2020": range(1, 11),
+    "cec2022": range(1, 13),
     "bbob": range(1, 25),
+    **{suite: list(definitions) for suite, definitions in FRONTS.items()},
+}
+#: The full names of each suite's problems.
+SUITES = {
+    **{suite: [f"{suite}/f{number}" for number in own] for suite, own in _NUMBERS.items()},
+    "designs": [f"designs/{name}" for name in DESIGNS],
+}
+#: Problems of suites that the literature knows by a name of their own, such as spring and zdt1.
+_ALIASES = {
+    **{name: f"designs/{name}" for name in DESIGNS},
+    **{name.replace("/f", ""): name for suite in FRONTS for name in SUITES[suite]},
 }
 
 
@@ -47,7 +64,7 @@ def names(suite: str | None = None) -> list[str]:
         return list(CATALOGUE)
     if suite.lower() not in SUITES:
         raise ValueError(unknown("suite", suite, SUITES))
-    return [f"{suite.lower()}/f{number}" for number in SUITES[suite.lower()]]
+    return list(SUITES[suite.lower()])
 
 
 def get(
@@ -81,9 +98,22 @@ def get(
     >>> problem = get("rastrigin", dim=5, shift=1, rotate=2)
     >>> problem(problem.solution) == problem.optimum == 0
     True
+
+    A design or a front says what else a solver has to be told:
+
+    >>> import gravitate
+    >>> spring = get("designs/spring")
+    >>> result = gravitate.minimize(spring, spring.bounds, **spring.arguments, seed=1)
+    >>> round(result.fun, 6)
+    0.012665
     """
     name = canonical(name)
-    entry = _entry(name)
+    entry, (suite, _, label) = _entry(name), name.rpartition("/")
+    if suite == "designs" or suite in FRONTS:
+        if (shift, rotate, scale, instance) != (None,) * 4:
+            raise ValueError(f"{name} has no shift, rotation, scale or instance.")
+        definition = FRONTS[suite][int(label[1:])] if suite in FRONTS else DESIGNS[label]
+        return definition.problem(name, dim)
     if entry is not None:
         if instance is not None:
             raise ValueError(f"{name} has no instances; use shift or rotate.")
@@ -100,7 +130,11 @@ def get(
 
 def fixed_dim(name: str) -> int | None:
     """Return the dimension of a problem that has only one."""
-    entry = _entry(canonical(name))
+    entry, (suite, _, label) = _entry(name := canonical(name)), name.rpartition("/")
+    if suite == "designs":
+        return len(DESIGNS[label].variables)
+    if suite in CEC_DIMS and CEC_DIMS[suite] is None:
+        return own_dim(suite, int(label[1:]))
     return None if entry is None else entry.definition.fixed_dim
 
 
@@ -113,9 +147,11 @@ def canonical(name: str) -> str:
     for candidate in valid:
         if _bare(candidate) == wanted:
             return candidate
-    raise ValueError(
-        unknown("problem", name, valid + [f"{each}/f1" for each in SUITES] * (not slash))
-    )
+    for alias, candidate in _ALIASES.items():
+        if _bare(alias) == wanted:
+            return candidate
+    others = [] if slash else [*_ALIASES, *(own[0] for own in SUITES.values())]
+    raise ValueError(unknown("problem", name, valid + others))
 
 
 def _bare(name: str) -> str:

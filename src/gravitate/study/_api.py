@@ -41,7 +41,8 @@ def load(path: PathLike, *, curves: bool = False) -> "pd.DataFrame":
     """Return a study as a pandas frame with a row for each run.
 
     With `curves`, `curve` is an array of the best error, or value if the optimum is unknown, at
-    each count in `curve_evals`. It is infinite until the first batch's best point.
+    each count in `curve_evals`. It is infinite until the first batch's best point. `diversity`
+    has a swarm's spread at the same counts.
 
     Examples
     --------
@@ -60,11 +61,13 @@ def report(
     *,
     baseline: str | None = None,
     floor: float = 0.0,
+    curves: str = "median",
     export: str | None = None,
 ) -> Path:
     """Write an HTML page, `paper.tex` and each table and figure to `out`. Return the page.
 
     Each method is tested against `baseline`, by default the first. Errors below `floor` count as 0.
+    `curves` is "median", for the median run and the quartiles, or "mean".
     With ``export="ioh"``, its folder `ioh` gets the curves in IOHprofiler's format.
 
     Examples
@@ -74,15 +77,17 @@ def report(
     """
     if export not in (None, "ioh"):
         raise ValueError(unknown("export", export, ["ioh"]))
+    if curves not in ("median", "mean"):
+        raise ValueError(unknown("curves", curves, ["median", "mean"]))
     require_reporting()
-    from gravitate.study._ioh import write_ioh
-    from gravitate.study._report import write_report
+    from gravitate.study._report.ioh import write_ioh
+    from gravitate.study._report.page import write_report
     from gravitate.study._results import Results
 
     path = Path(path)
     folder = path.with_name(f"{path.stem}-report") if out is None else Path(out)
     results = Results(path)
-    page = write_report(results, folder, path.stem, baseline, floor)
+    page = write_report(results, folder, path.stem, baseline, floor, curves)
     if export:
         write_ioh(results, folder / "ioh")
     return page
@@ -110,7 +115,7 @@ def reproduce(
     PosixPath('gu2013/report.html')
     """
     require_reporting()
-    from gravitate.study._reproduce import reproduce_paper
+    from gravitate.study._papers.reproduce import reproduce_paper
 
     folder, source = Path(out or paper.lower()), None if data is None else Path(data)
     return reproduce_paper(paper, folder, runs, quick, dim, source, workers, progress)[0]

@@ -1,27 +1,21 @@
 """The problems of a plan, each at one dimension and under one budget."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gravitate import problems
 from gravitate._base.checks import check_keys, number, whole
-from gravitate._base.types import Array
-from gravitate._base.user_code import UserCode, UserFunction, is_reference
+from gravitate._base.user_code import UserCode, is_reference
 from gravitate._run.budget import default_evals
-from gravitate._space.bounds import read_bounds
-from gravitate.evaluation.readers.values import as_value, as_values
 from gravitate.problems import Problem
 from gravitate.problems._lookup import canonical, fixed_dim
+from gravitate.study._user_problems import USER_KEYS, describe, user_problem
 
 DEFAULT_TARGET_ERROR = 1e-8
 _ANY_KEYS = ("name", "label", "max_evals", "target_error")
 _BUILT_IN_KEYS = ("shift", "rotate", "scale", "instance")
-_USER_KEYS = ("bounds", "optimum", "batch")
 
 
 @dataclass(frozen=True)
@@ -50,15 +44,20 @@ class Case:
         shared = ("max_evals", "target_error", "stop_at_target", "seed", "first_instance")
         return {**self.origin, **{key: getattr(self, key) for key in shared}}
 
+    @property
+    def is_timed(self) -> bool:
+        """Whether it is from a CEC competition, whose table of complexity needs more times."""
+        return "cec20" in self.origin.get("name", "")
+
 
 def read_cases(entry: object, experiment: Mapping[str, Any], folder: Path) -> Iterator[Case]:
     """Yield the entry at each of the experiment's dimensions, or once if it has its own."""
     own: dict[str, Any] = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
-    check_keys("problem key", own, _ANY_KEYS + _BUILT_IN_KEYS + _USER_KEYS)
+    check_keys("problem key", own, _ANY_KEYS + _BUILT_IN_KEYS + USER_KEYS)
     if not isinstance(name := own.get("name"), str) and not callable(name):
         raise ValueError(f"A problem needs a name: {entry!r}.")
     built_in = isinstance(name, str) and not is_reference(name)
-    for key in own.keys() & (_USER_KEYS if built_in else _BUILT_IN_KEYS):
+    for key in own.keys() & (USER_KEYS if built_in else _BUILT_IN_KEYS):
         raise ValueError(f"{key} does not apply to the problem {name}.")
     seen = set()
     for dim in experiment["dims"] or [None]:
@@ -72,8 +71,9 @@ def read_cases(entry: object, experiment: Mapping[str, Any], folder: Path) -> It
                 first_instance = experiment["first_instance"]
         else:
             code = UserCode.read(name, folder) if isinstance(name, str) else None
-            problem = _user_problem(own, code, dim)
-            origin = {"bounds": np.array(problem.bounds).tolist(), "optimum": problem.optimum}
+            origin = describe(problem := user_problem(own, code, dim))
+        if experiment["stop_at_target"] and problem.front is not None:
+            raise ValueError(f"stop_at_target does not apply to {problem.name}, which is a front.")
         if problem.dim in seen:
             continue
         seen.add(problem.dim)
@@ -98,36 +98,3 @@ def read_cases(entry: object, experiment: Mapping[str, Any], folder: Path) -> It
             first_instance,
             code or (None if built_in else name),
         )
-
-
-def _user_problem(own: Mapping[str, Any], code: UserCode | None, dim: int | None) -> Problem:
-    fun = own["name"] if code is None else UserFunction(code)
-    inner = fun if code is None else fun.__wrapped__
-    if not isinstance(inner, Problem):
-        name = code.name if code else getattr(fun, "__name__", type(fun).__name__)
-        inner = Problem(name, fun, [])
-    bounds = own.get("bounds", inner.bounds)
-    if not len(bounds):
-        raise ValueError(f"The problem {inner.name} needs bounds.")
-    if not np.iterable(bounds[0]):
-        if dim is None:
-            raise ValueError(
-                f"The problem {inner.name} needs a dimension, or a range for each variable."
-            )
-        bounds = [bounds] * dim
-    read_bounds(bounds)
-    if not np.isfinite(np.array(bounds, float)).all():
-        raise ValueError(f"The problem {inner.name} needs finite bounds, as a study has no x0.")
-    optimum = own.get("optimum", inner.optimum)
-    return replace(
-        inner,
-        function=partial(_evaluate, fun, own.get("batch") or getattr(fun, "takes_batches", False)),
-        bounds=[(float(low), float(high)) for low, high in bounds],
-        optimum=None if optimum is None else number("optimum", optimum),
-    )
-
-
-def _evaluate(fun: Callable[[Array], object], batch: bool, rows: Array) -> Array:
-    if batch:
-        return as_values(fun(rows.copy()), len(rows))
-    return np.array([as_value(fun(row)) for row in rows.copy()])

@@ -6,10 +6,11 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 APPLICATION_ID = int.from_bytes(b"GRAV")
-VERSION = 1
+VERSION = 2
+#: Format 1, which `upgrade` brings up to date.
 _SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {VERSION};
+PRAGMA user_version = 1;
 CREATE TABLE plans (
     id INTEGER PRIMARY KEY, started TEXT NOT NULL, plan TEXT NOT NULL, versions TEXT NOT NULL
 );
@@ -35,6 +36,18 @@ CREATE TABLE runs (
     iterations_to_converge INTEGER, cpu_seconds REAL, x BLOB, curve BLOB,
     PRIMARY KEY (case_id, method_id, run)
 )"""
+#: The columns that format 2 adds to each table. In older rows they are NULL.
+ADDED_COLUMNS = {
+    "cells": {"own_max_evals": "INTEGER", "own_curve_evals": "BLOB"},
+    "runs": {
+        "violation": "REAL",
+        "design": "TEXT",
+        "front": "BLOB",
+        "diversity": "BLOB",
+        "function_seconds": "REAL",
+        "reference_seconds": "REAL",
+    },
+}
 
 
 @contextmanager
@@ -58,6 +71,19 @@ def transaction(connection: sqlite3.Connection, write: bool = True) -> Iterator[
     connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
     with connection:
         yield
+
+
+def is_format_1(connection: sqlite3.Connection) -> bool:
+    return bool(connection.execute("PRAGMA user_version").fetchone()[0] == 1)
+
+
+def upgrade(connection: sqlite3.Connection) -> None:
+    """Bring a study to the present format. Only a writer does so, within its transaction."""
+    if is_format_1(connection):
+        for table, columns in ADDED_COLUMNS.items():
+            for column, kind in columns.items():
+                connection.execute(f"ALTER TABLE {table} ADD COLUMN {column} {kind}")
+        connection.execute(f"PRAGMA user_version = {VERSION}")
 
 
 def _check(connection: sqlite3.Connection, path: Path, create: bool) -> None:

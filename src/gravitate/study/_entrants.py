@@ -2,23 +2,21 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, fields
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from scipy.optimize import OptimizeResult
-
 from gravitate import methods
-from gravitate._api.minimize import minimize
-from gravitate._base.checks import check_keys, require, unknown, warn
+from gravitate._base.checks import check_keys, require, unknown, warn, whole
 from gravitate._base.user_code import UserCode, is_reference
 from gravitate.checkpoint.setup import describe_settings
-from gravitate.methods._registry import BUILT_IN
+from gravitate.methods._registry import BUILT_IN, is_for_fronts
+from gravitate.methods._strategy import is_adaptive
 from gravitate.problems import Problem
-from gravitate.study._meter import Meter
-from gravitate.study._peers import PEERS, BudgetSpent, minion, minion_options
+from gravitate.study._peers import FRONT_PEERS, PEERS, minion, minion_options
+
+_BUDGET_KEYS = ("max_evals", "evals_per_dim")
 
 
 @dataclass(frozen=True)
@@ -28,6 +26,9 @@ class Entrant:
     #: A method, its class, an optimiser function, or the user's file that holds one of those.
     source: Any
     settings: dict[str, Any]
+    #: A budget of its own, in place of the problem's.
+    max_evals: int | None = None
+    evals_per_dim: int | None = None
 
     def solver(self) -> Any:
         """Return a method with its settings, or else an optimiser function."""
@@ -41,26 +42,34 @@ class Entrant:
     def definition(self) -> dict[str, Any]:
         """Return what must stay the same for runs under this label to be comparable."""
         solver = self.solver()
+        budget = {key: value for key in _BUDGET_KEYS if (value := getattr(self, key))}
         if isinstance(solver, methods.Method):
-            return {"name": self.name, **describe_settings(solver)}
-        return {"name": self.name, "settings": self.settings}
+            return {"name": self.name, **describe_settings(solver), **budget}
+        return {"name": self.name, "settings": self.settings, **budget}
 
     def code(self) -> object:
         """Return what the user wrote, or None for a method of ours or of a library's."""
         return None if self.name in PEERS or self.name in BUILT_IN else self.source
 
-    def solve(
-        self, problem: Problem, max_evals: int, target: float | None, seed: int
-    ) -> OptimizeResult:
-        solver = self.solver()
-        if isinstance(solver, methods.Method):
-            return minimize(
-                problem, problem.bounds, solver, max_evals=max_evals, target=target, seed=seed
+    def budget(self, dim: int) -> int | None:
+        """Return its own budget, if it has one."""
+        return self.max_evals or (self.evals_per_dim and self.evals_per_dim * dim)
+
+    def check_takes(self, problem: Problem) -> None:
+        """Refuse a problem with the wrong count of objectives. A user's function may take any."""
+        if isinstance(solver := self.solver(), methods.Method):
+            takes_one = not is_for_fronts(solver)
+            takes_several = is_for_fronts(solver) or is_adaptive(solver)
+        else:
+            takes_one = self.name not in FRONT_PEERS
+            takes_several = not takes_one or self.name not in PEERS
+        if problem.front is None and not takes_one:
+            raise ValueError(f"{self.label} needs several objectives, and {problem.name} has one.")
+        if problem.front is not None and not takes_several:
+            raise ValueError(
+                f"{self.label} takes one objective, and {problem.name} has several. For a front, "
+                f"use auto, nsgsa, {' or '.join(FRONT_PEERS)}."
             )
-        meter = Meter(problem, max_evals, target)
-        with suppress(BudgetSpent):
-            solver(meter, list(problem.bounds), max_evals, seed, **self.settings)
-        return meter.result()
 
 
 def read_entrants(entry: object, shared: Mapping[str, Any], folder: Path) -> Iterator[Entrant]:
@@ -83,6 +92,9 @@ def read_entrants(entry: object, shared: Mapping[str, Any], folder: Path) -> Ite
         return
     bare = Entrant(name, name, source, {}).solver()
     known = [field.name for field in fields(bare)] if isinstance(bare, methods.Method) else []
+    budget = {k: whole(k, own.pop(k)) for k in _BUDGET_KEYS if k in own and k not in known}
+    if len(budget) > 1:
+        raise ValueError(f"Give {label or name} either max_evals or evals_per_dim.")
     grid = {
         key: value for key, value in shared.items() if key in known and key not in changed
     } | own
@@ -96,7 +108,8 @@ def read_entrants(entry: object, shared: Mapping[str, Any], folder: Path) -> Ite
         settings = dict(zip(axes, values, strict=True))
         notes = ({} if label else changed) | {key: settings[key] for key in shown}
         suffix = ", ".join(f"{key}={value}" for key, value in notes.items())
-        yield Entrant(str(label or name) + f"({suffix})" * bool(suffix), name, source, settings)
+        full_label = str(label or name) + f"({suffix})" * bool(suffix)
+        yield Entrant(full_label, name, source, settings, **budget)
 
 
 def _resolve(given: object, folder: Path) -> tuple[str, Any, dict[str, Any]]:
@@ -113,11 +126,11 @@ def _resolve(given: object, folder: Path) -> tuple[str, Any, dict[str, Any]]:
         code = UserCode.read(given, folder)
         return code.name, code, {}
     if given.lower() == "bgsa":
-        raise ValueError("bgsa takes only variables with two values, and a study's are real.")
-    for name in [*methods.names(), *PEERS]:
-        if re.sub("[-_]", "", name) == re.sub("[-_ ]", "", given.lower()):
+        raise ValueError("bgsa takes only variables with two values, so it cannot join a study.")
+    for name in (names := [*methods.names(), "nsgsa", *PEERS]):
+        if re.sub("[-_]", "", name) == re.sub("[-_ ]", "", given.lower()).replace("gaii", "ga2"):
             if name not in PEERS:
                 return name, methods.get(name), {}
             require(PEERS[name][1], "peers")
             return name, PEERS[name][0], {}
-    raise ValueError(unknown("method", given, [*methods.names(), *PEERS]))
+    raise ValueError(unknown("method", given, names))

@@ -15,6 +15,8 @@ from gravitate._base.checks import require
 from gravitate._base.types import Array
 
 Bounds = list[tuple[float, float]]
+#: Under limits, `fun` returns at least this for a point that is not feasible.
+PENALTY = 1e103
 
 
 class BudgetSpent(BaseException):
@@ -86,11 +88,38 @@ def minion_options(name: str) -> list[str]:
     return re.findall(r'"(\w+)"\s*:', f"{kind.__doc__} {kind.__init__.__doc__}")
 
 
+def pymoo(
+    algorithm: str,
+    fun: Callable[..., Array],
+    bounds: Bounds,
+    max_evals: int,
+    seed: int,
+    **settings: object,
+) -> None:
+    """One of pymoo's methods for fronts at its defaults, with its own handling of constraints."""
+    from pymoo.core.problem import Problem
+    from pymoo.problems.static import StaticProblem
+
+    module, name = algorithm.split(".")
+    search = getattr(require(f"pymoo.algorithms.moo.{module}", "peers"), name)(**settings)
+    low, high = np.transpose(bounds)
+    problem = Problem(n_var=len(bounds), n_obj=2, n_ieq_constr=1, xl=low, xu=high)
+    search.setup(problem, termination=("n_eval", max_evals), seed=seed)
+    while (children := search.ask()) is not None:
+        values = fun(children.get("X"))
+        problem.n_obj = values.shape[1]
+        violations = np.where(values[:, :1] >= PENALTY, values[:, :1], 0)
+        search.evaluator.eval(StaticProblem(problem, F=values, G=violations), children)
+        search.tell(infills=children)
+
+
 _RESTARTING = ("ARRDE", "BIPOP_aCMAES", "RCMAES")
 _MINION = ("LSHADE", "jSO", "JADE", "LSRTDE", "IMODE", "AGSK", "ABC", "SPSO2011", *_RESTARTING)
+FRONT_PEERS = {"nsga2": "nsga2.NSGA2", "sms-emoa": "sms.SMSEMOA"}
 #: Each peer's function, and the module that it needs.
 PEERS: dict[str, tuple[Callable[..., None], str]] = {
     "scipy-de": (scipy_de, "scipy"),
     "pycma": (pycma, "cma"),
     **{name.lower().replace("_", "-"): (partial(minion, name), "minionpy") for name in _MINION},
+    **{name: (partial(pymoo, algorithm), "pymoo") for name, algorithm in FRONT_PEERS.items()},
 }

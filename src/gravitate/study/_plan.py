@@ -42,6 +42,10 @@ class Cell:
     entrant: Entrant
     runs: int
 
+    @property
+    def max_evals(self) -> int:
+        return self.entrant.budget(self.case.problem.dim) or self.case.max_evals
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -139,6 +143,9 @@ def _read_experiment(keys: dict[str, Any], folder: Path) -> list[Cell]:
     ]
     check_keys("setting", keys["settings"], {key for each in entrants for key in each.definition()})
     cases = [case for entry in entries for case in read_cases(entry, keys, folder)]
+    for case in {each.problem.front is None: each for each in reversed(cases)}.values():
+        for entrant in entrants:
+            entrant.check_takes(case.problem)
     return [Cell(case, entrant, keys["runs"]) for case in cases for entrant in entrants]
 
 

@@ -24,7 +24,9 @@ def mean(values: Array) -> float | None:
 
 
 def median(values: Array) -> float | None:
-    return scaled(np.median, values) if len(values) else None
+    """It is undefined if half of the values are infinite, as those of infeasible runs are."""
+    middle = np.sort(values)[(len(values) - 1) // 2 : len(values) // 2 + 1]
+    return mean(middle) if np.isfinite(middle).all() else None
 
 
 def deviation(values: Array) -> float | None:
@@ -34,16 +36,14 @@ def deviation(values: Array) -> float | None:
 
 
 def summarise(sample: Sample, has_optimum: bool) -> dict[str, float | None]:
-    scores, columns = sample.scores, sample.columns
+    scores, columns = sample.feasible_scores, sample.columns
     reached = columns["evals_to_target"][sample.reached]
     return {
         "mean": mean(scores),
-        "median": median(scores),
+        "median": median(sample.scores),
         "best": float(scores.min()) if len(scores) else None,
         "std": deviation(scores),
-        "success_percent": 100 * len(reached) / len(scores)
-        if len(scores) and has_optimum
-        else None,
+        "success_percent": 100 * len(reached) / len(sample) if sample and has_optimum else None,
         "evals_to_target": mean(reached),
         "iterations_to_converge": mean(columns["iterations_to_converge"]),
         "evaluations": mean(columns["nfev"]),
@@ -59,6 +59,43 @@ def rank_sum(first: Array, second: Array) -> tuple[float, bool] | None:
         return 1.0, False
     test = stats.mannwhitneyu(first, second)
     return float(test.pvalue), bool(test.statistic < len(first) * len(second) / 2)
+
+
+def effect_size(first: Array, second: Array) -> float | None:
+    """Return the chance that a draw of `first` is below one of `second`, with a tie as a half.
+
+    This is the A of Vargha and Delaney (2000).
+    """
+    if not (len(first) and len(second)):
+        return None
+    ranks = stats.rankdata(np.concatenate([second, first]))[: len(second)]
+    return float((ranks.mean() - (len(second) + 1) / 2) / len(first))
+
+
+class SignedRanks(NamedTuple):
+    #: The sums of the ranks of the pairs in which the first is lower, and higher.
+    lower: float
+    higher: float
+    p: float
+
+
+def signed_rank(first: Array, second: Array) -> SignedRanks:
+    """Return Wilcoxon's two-sided test of paired values. Equal pairs are left out."""
+    differences = first / 2 - second / 2  # So that none overflows.
+    if not len(differences := differences[differences != 0]):
+        return SignedRanks(0.0, 0.0, 1.0)
+    ranks = stats.rankdata(abs(differences))
+    p = float(stats.wilcoxon(np.sign(differences) * ranks).pvalue)
+    return SignedRanks(float(ranks[differences < 0].sum()), float(ranks[differences > 0].sum()), p)
+
+
+def expected_running_time(evals_to_target: Array, nfev: Array) -> float | None:
+    """Return the evaluations that all the runs spent until the target, for each that reached it.
+
+    A run that missed has NaN in `evals_to_target`, and spent its `nfev` (Hansen et al. 2016).
+    """
+    successes = np.count_nonzero(~np.isnan(evals_to_target))
+    return float(np.fmin(evals_to_target, nfev).sum() / successes) if successes else None
 
 
 def can_differ(first: Array, second: Array, family: int) -> bool:
@@ -77,9 +114,11 @@ def holm(p_values: list[float]) -> list[float]:
 
 def t_test(first: Array, second: Array) -> tuple[float, float] | None:
     """Return t and p as Sun et al. (2016) do, with n - 1 degrees of freedom."""
-    if min(len(first), len(second)) < 2 or not (deviation(first) or deviation(second)):
+    if min(len(first), len(second)) < 2:
         return None
     unit = max(np.abs(first).max(), np.abs(second).max())
+    if unit == np.inf or not (deviation(first) or deviation(second)):
+        return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # Of nearly equal values.
         t = float(stats.ttest_ind(first / unit, second / unit, equal_var=False).statistic)

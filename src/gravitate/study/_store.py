@@ -17,12 +17,15 @@ from gravitate._base.checks import warn
 from gravitate._base.user_code import UserCode
 from gravitate.checkpoint.fingerprint import fingerprint
 from gravitate.study._cases import Case
-from gravitate.study._database import transaction
+from gravitate.study._database import transaction, upgrade
 from gravitate.study._entrants import Entrant
 from gravitate.study._plan import Plan
-from gravitate.study._trial import Outcome, curve_evals, run_seed
+from gravitate.study._probe import curve_evals
+from gravitate.study._trial import Outcome, as_blob, run_seed
 
-_PACKAGES = ("gravitate", "numpy", "scipy", "numba", "ioh", "minionpy", "cma")
+_PACKAGES = ("gravitate", "numpy", "scipy", "numba", "ioh", "minionpy", "cma", "pymoo")
+#: A definition has these only if they are given.
+_OPTIONAL_KEYS = ("shift", "rotate", "scale", "instance", "arguments", "max_evals", "evals_per_dim")
 
 
 class Store:
@@ -31,6 +34,7 @@ class Store:
         self._known: dict[tuple[Any, ...], int] = {}
         self._buffer: list[tuple[Any, ...]] = []
         with transaction(connection):
+            upgrade(connection)
             self._ids = [self._enter_cell(index) for index in range(len(plan.cells))]
             self._plan_id = self._enter_plan()
 
@@ -76,15 +80,17 @@ class Store:
         case, entrant = cell.case, cell.entrant
         case_key = {"experiment": case.experiment, "problem": case.label, "dim": case.problem.dim}
         method_key = {"experiment": case.experiment, "method": entrant.label}
-        marks = {"curve_evals": curve_evals(case.max_evals).astype("<f8").tobytes()}
+        marks = {"curve_evals": as_blob(curve_evals(case.max_evals))}
         ids = (
             self._enter("case", case_key, case, case.code, marks),
             self._enter("method", method_key, entrant, entrant.code(), {}),
         )
+        own = entrant.budget(case.problem.dim)
         self._connection.execute(
-            "INSERT INTO cells VALUES (?, ?, ?) ON CONFLICT (case_id, method_id) "
-            "DO UPDATE SET planned = max(planned, excluded.planned)",
-            (*ids, cell.runs),
+            "INSERT INTO cells VALUES (?, ?, ?, ?, ?) ON CONFLICT (case_id, method_id) "
+            "DO UPDATE SET planned = max(planned, excluded.planned), "
+            "own_max_evals = excluded.own_max_evals, own_curve_evals = excluded.own_curve_evals",
+            (*ids, cell.runs, own, own and as_blob(curve_evals(own))),
         )
         return ids
 
@@ -125,8 +131,7 @@ class Store:
 
 def _compare(label: str, old: dict[str, Any], new: dict[str, Any]) -> None:
     """Settings that a later release adds to a method are not in `old`, and do not count."""
-    optional = [key for key in ("shift", "rotate", "scale", "instance") if key in new]
-    for key in [*old, *optional]:
+    for key in [*old, *_OPTIONAL_KEYS]:
         if old.get(key) != new.get(key):
             raise ValueError(
                 f"The study already has runs of {label} with {key} {old.get(key)!r}, not "

@@ -1,5 +1,7 @@
 """The goal of finding the best point, on which the other goals build."""
 
+import numpy as np
+
 from gravitate._base.outputs import Outputs
 from gravitate._base.types import Array
 from gravitate._run.accounts import Best
@@ -24,9 +26,11 @@ class BestPoint:
     has_final_batch = False
     #: Whether they do so even after a callback or the clock has ended the search.
     concludes_after_pause = False
-    # Of a front: the names of the objectives, and whether the function returns them by name.
+    # Of a front: the names of the objectives, whether the function returns them by name, and 1 for
+    # each that is minimised or -1.
     objectives: tuple[str, ...] = ()
     are_named = True
+    signs: Array = np.empty(0)
 
     def settings(self) -> dict[str, object]:
         """Return the arguments that `Optimizer.load` needs to make this goal again."""

@@ -8,6 +8,8 @@ from gravitate._base.checks import whole
 from gravitate._run.goals.front import ParetoFront
 from gravitate._run.limits import Limits, LimitsLike
 from gravitate.methods._pareto.method import Pareto
+from gravitate.methods._registry import MethodLike, get, is_for_fronts
+from gravitate.methods._strategy import is_adaptive
 
 ObjectivesLike: TypeAlias = int | Mapping[str, str] | Sequence[str]
 
@@ -17,7 +19,10 @@ _WAYS = "min", "max"
 
 
 def front_arguments(
-    objectives: ObjectivesLike, max_points: int = DEFAULT_POINTS, limits: LimitsLike | None = None
+    objectives: ObjectivesLike,
+    max_points: int = DEFAULT_POINTS,
+    limits: LimitsLike | None = None,
+    method: MethodLike = "auto",
 ) -> dict[str, Any]:
     """Return the arguments with which `Run` searches for a front."""
     ways, are_named = _read_objectives(objectives)
@@ -29,9 +34,16 @@ def front_arguments(
         )
     Limits(first, limits)
     goal = ParetoFront(ways, are_named, max_points)
+    if is_adaptive(method := get(method)):
+        method = Pareto(directions=tuple(goal.signs.tolist()), max_points=max_points)
+    elif not is_for_fronts(method):
+        raise ValueError(
+            f'{type(method).__name__} takes one objective. For several, use method="auto" or '
+            '"nsgsa".'
+        )
     return {
         "goal": goal,
-        "method": Pareto(directions=tuple(goal.signs.tolist()), max_points=max_points),
+        "method": method,
         "objective": first,
         "maximize": ways[first] == "max",
         # As outputs with an open range, the objectives are measured, remembered and logged.

@@ -115,13 +115,16 @@ class DNLGSA(Gravitational):
         order = search.rng.permutation(self.population)
         swarm.memory |= {"order": order, "groups": physics.groups(order, self.k)}
 
-    def _mutate(self, swarm: Swarm, search: Search) -> None:
+    def _diversity(self, swarm: Swarm) -> float:
+        """Return PD, the mean distance of the groups' centres from their own centre."""
         starts = np.arange(0, self.population, self.k)
         sizes = np.minimum(self.population - starts, self.k)
         centroids = np.add.reduceat(swarm.x[swarm.memory["order"]], starts) / sizes[:, None]
         spread = centroids - centroids.sum(axis=0) / len(starts)
-        radius = np.sqrt((spread * spread).sum(axis=1)).sum() / len(starts)  # The diversity PD.
-        if radius > self.threshold:
+        return float(np.sqrt((spread * spread).sum(axis=1)).sum() / len(starts))
+
+    def _mutate(self, swarm: Swarm, search: Search) -> None:
+        if (radius := self._diversity(swarm)) > self.threshold:
             self._regroup(swarm, search)
         else:
             radius *= self.shrink

@@ -2,11 +2,12 @@
 
 import csv
 from collections import Counter, defaultdict
-from pathlib import Path
 
 from gravitate.study import _statistics as statistics
+from gravitate.study._papers.exhibits import sign
+from gravitate.study._papers.published import FOLDER
+from gravitate.study._report.tables import Cell, Table
 from gravitate.study._samples import Experiment, Row
-from gravitate.study._tables import Cell, Table
 
 _SUBJECT = "dnlgsa"
 #: Our labels for each algorithm. The first is the one that the others are ranked with.
@@ -26,7 +27,7 @@ _NOTE = (
 
 def compare_ranks(experiment: Experiment, shortened: set[tuple[str, str]]) -> list[Table]:
     """Return the sums, and each function's ranks."""
-    with (Path(__file__).parent / "published" / "zhang2018-ranks.csv").open(newline="") as file:
+    with (FOLDER / "zhang2018-ranks.csv").open(newline="") as file:
         printed = {(row["function"], row["algorithm"]): row for row in csv.DictReader(file)}
     labels = {name: _LABELS.get(name, [name.lower()]) for _, name in printed}
     labels = {name: own for name, own in labels.items() if own[0] in experiment.methods}
@@ -49,7 +50,7 @@ def compare_ranks(experiment: Experiment, shortened: set[tuple[str, str]]) -> li
                 ranks = _rank(theirs, name), _rank(ours | {name: _mean(row, label)}, name)
                 if len(labels) == len({name for _, name in printed}):  # Some printed ties skip one.
                     ranks = int(theirs[name]), ranks[1]
-                signs = printed[function, name]["sign"], _sign(row, label)
+                signs = printed[function, name]["sign"], sign(row, _SUBJECT, label)
                 details.rows.append([function, label, *ranks, *map(_WORDS.get, signs)])
                 totals[label].update(published=ranks[0], measured=ranks[1])
                 totals[label].update([f"published {signs[0]}", f"measured {signs[1]}"])
@@ -79,15 +80,6 @@ def _rank(values: dict[str, float], name: str) -> int:
     return 1 + len({value for value in values.values() if value < values[name]})
 
 
-def _sign(row: Row, label: str) -> str:
-    pair = row.samples[_SUBJECT].scores, row.samples[label].scores
-    if label == _SUBJECT or not (test := statistics.rank_sum(*pair)):
-        return ""
-    if test[0] < statistics.ALPHA:
-        return "+" if test[1] else "-"
-    return "=" if statistics.can_differ(*pair, family=1) else ""
-
-
 def _tally(total: Counter[str], side: str) -> str | None:
-    counts = [total[f"{side} {sign}"] for sign in "+=-"]
+    counts = [total[f"{side} {each}"] for each in "+=-"]
     return " / ".join(map(str, counts)) if any(counts) else None

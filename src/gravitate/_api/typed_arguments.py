@@ -1,10 +1,10 @@
-"""Ranges and variables as they are typed on the command line."""
+"""Ranges, variables and limits as they are typed on the command line or in a plan."""
 
 import math
 import re
 
+from gravitate._api.typed_settings import parse_value
 from gravitate._space.variables import Choice, Integer, Real, Variable
-from gravitate.cli._settings import parse_value
 from gravitate.evaluation.printed import read_number
 
 
@@ -37,13 +37,14 @@ def parse_variables(texts: list[str]) -> dict[str, Variable]:
         if name in space:
             raise ValueError(f"--var {name} is given twice.")
         try:
-            space[name] = _parse_variable(spec)
+            space[name] = parse_variable(spec)
         except ValueError as error:
             raise ValueError(f"Bad --var {text}: {error}") from None
     return space
 
 
-def _parse_variable(spec: str) -> Variable:
+def parse_variable(spec: str) -> Variable:
+    """Read `0:1`, `1e-5:1:log`, `1:8:int` or `a,b`."""
     if "," in spec or ":" not in spec:
         options = [option.strip() for option in spec.split(",")]
         if not all(options):

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 @dataclass(frozen=True)
 class Paper:
     citation: str
+    #: Our label for the method that it proposes.
+    subject: str
     #: The runs behind each published figure.
     runs: int
     #: Each published table's suite, and the experiments that measure it.
@@ -16,6 +18,9 @@ class Paper:
     labels: dict[str, list[str]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
+    def labels_of(self, algorithm: str) -> list[str]:
+        return self.labels.get(algorithm, [algorithm.lower()])
+
 
 def _all(tables: str, suite: str, *experiments: str) -> dict[str, tuple[str, list[str]]]:
     return {table: (suite, list(experiments)) for table in tables.split()}
@@ -25,6 +30,7 @@ PAPERS = {
     "gu2013": Paper(
         "Gu and Pan (2013), Modified gravitational search algorithm with particle memory ability "
         "and its application",
+        "mgsa",
         30,
         _all("4 5 6", "gu2013", ""),
         of_values=("4", "5", "6"),
@@ -32,6 +38,7 @@ PAPERS = {
     ),
     "sun2016": Paper(
         "Sun et al. (2016), Locally informed gravitational search algorithm",
+        "ligsa",
         30,
         _all("2 3 4 5 6", "cec2014", "Accuracy") | _all("8", "cec2014", "Speed"),
         labels={"LIGSA": ["ligsa", "ligsa(masses=population)"]},
@@ -42,6 +49,7 @@ PAPERS = {
     ),
     "bansal2018": Paper(
         "Bansal, Joshi and Nagar (2018), Fitness varying gravitational constant in GSA",
+        "fvggsa",
         30,
         _all("4", "bansal2018", "Test bed 1")
         | _all("6 7", "bansal2018-shifted", "Test bed 2", "Test bed 2, 500 iterations, clipped"),
@@ -54,6 +62,7 @@ PAPERS = {
     ),
     "zhang2018": Paper(
         "Zhang et al. (2018), A dynamic neighborhood learning-based gravitational search algorithm",
+        "dnlgsa",
         30,
         _all("II III IV V", "zhang2018", "Test suite 1")
         | _all("VI", "zhang2018-cec", "Test suite 2")
@@ -68,6 +77,7 @@ PAPERS = {
     ),
     "giladi2020": Paper(
         "Giladi and Sintov (2020), Manifold learning for efficient gravitational search algorithm",
+        "csgsa",
         30,
         _all(
             "7 8 9 10 11 12",
@@ -79,8 +89,9 @@ PAPERS = {
         labels={"CSGSA": ["csgsa", "csgsa(kernel=wide)"], "PSO": ["pso", "damped pso"]},
         notes=(
             "CSGSA evaluates 2N points an iteration, so at equal iterations it has twice the "
-            "budget "
-            "of the others. The damped PSO is a common form, not the one that the paper states.",
+            "budget of the others. The damped PSO is a common form, not the paper's.",
+            "The paper names the rank-sum test, and many of its p-values are 1.734e-6, the least "
+            "that the signed-rank test gives for 30 pairs. Tables 7 to 12 here have both tests.",
         ),
     ),
 }

@@ -1,11 +1,8 @@
 """Published figures beside measured ones, each with a verdict."""
 
-import csv
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -13,9 +10,15 @@ from scipy import stats
 from gravitate import problems
 from gravitate._base.types import Array
 from gravitate.study import _statistics as statistics
-from gravitate.study._papers import PAPERS, Paper
+from gravitate.study._papers.catalogue import PAPERS, Paper
+from gravitate.study._papers.published import (
+    PublishedFigure,
+    full_marks,
+    measure,
+    published_figures,
+)
+from gravitate.study._report.tables import Cell, Table
 from gravitate.study._samples import Experiment, Row, Sample
-from gravitate.study._tables import Cell, Table
 
 RULE = (
     "A measured figure agrees if it is within one unit of the last printed decimal, or if the two "
@@ -30,22 +33,11 @@ _SOLVED, _NOISE_LEVEL = 1e-8, 0.01
 _LOCATIONS = ("mean", "mean_error", "median", "best")
 
 
-class _Figure(NamedTuple):
-    table: str
-    function: str
-    dim: str
-    algorithm: str
-    statistic: str
-    value: str
-
-
 def compare(
     name: str, found: list[Experiment], shortened: set[tuple[str, str]]
 ) -> tuple[Table, Table]:
     """Return the count of each verdict, and every cell. `shortened` cases had a cut budget."""
-    paper = PAPERS[name]
-    with (Path(__file__).parent / "published" / f"{name}.csv").open(newline="") as file:
-        figures = [_Figure(**row) for row in csv.DictReader(file)]
+    paper, figures = PAPERS[name], published_figures(name)
     deviations = {
         figure[:4]: float(figure.value) for figure in figures if figure.statistic == "std"
     }
@@ -64,6 +56,7 @@ def compare(
         "Every published figure",
         RULE,
         [*header, "Our method", "Runs", "Evaluations"],
+        folded=True,
         digits=5,
         keys=5,
         decimals={"Evaluations": 0},
@@ -72,7 +65,7 @@ def compare(
     rows = {(e.name, row.problem.split()[0], row.dim): row for e in found for row in e.rows}
     planned = {method for experiment in found for method in experiment.methods}
     for figure in figures:
-        labels = paper.labels.get(figure.algorithm, [figure.algorithm.lower()])
+        labels = paper.labels_of(figure.algorithm)
         start: list[Cell] = [*figure[:2], int(figure.dim), *figure[3:5], float(figure.value)]
         matches = list(_matches(paper, figure, labels, rows))
         if not matches:
@@ -81,7 +74,7 @@ def compare(
         for experiment, row, label in matches:
             sample = row.samples[label]
             if "unofficial" in row.problem or (experiment, row.problem) in shortened:
-                measured = _measure(figure, sample, paper)
+                measured = measure(figure, sample, paper)
                 verdict = "unofficial data" if "unofficial" in row.problem else "shortened"
             else:
                 measured, verdict = _judge(figure, sample, paper, deviations.get(figure[:4]))
@@ -100,54 +93,23 @@ def compare(
     ), cells
 
 
-def _problem_name(paper: Paper, figure: _Figure) -> str:
+def _problem_name(paper: Paper, figure: PublishedFigure) -> str:
     return f"{paper.tables[figure.table][0]}/{figure.function.lower()}"
 
 
 def _matches(
-    paper: Paper, figure: _Figure, labels: list[str], rows: dict[tuple[str, str, int], Row]
+    paper: Paper, figure: PublishedFigure, labels: list[str], rows: dict[tuple[str, str, int], Row]
 ) -> Iterator[tuple[str, Row, str]]:
     for experiment in paper.tables[figure.table][1]:
         row = rows.get((experiment, _problem_name(paper, figure), int(figure.dim)))
         yield from ((experiment, row, label) for label in labels if row and row.sample(label))
 
 
-def _measure(figure: _Figure, sample: Sample, paper: Paper) -> float | None:
-    """Compute the figure's statistic as its paper defines it."""
-    columns = sample.columns
-    results = columns["value"] if figure.table in paper.of_values else sample.scores
-    solved = ~np.isnan(columns["evals_to_target"])
-    reached, seconds = columns["evals_to_target"][solved], columns["cpu_seconds"][solved]
-    match figure.statistic:
-        case "mean" | "mean_error":
-            return statistics.mean(results)
-        case "median":
-            return float(np.median(results))
-        case "best":
-            return float(results.min())
-        case "std":
-            return statistics.deviation(results)
-        case "success_percent" | "successes_of_30":
-            return float(solved.mean()) * _full_marks(figure)
-        case "mean_evals":  # Bansal et al. count a run that fails at its whole budget.
-            return statistics.mean(columns["nfev"] if paper is PAPERS["bansal2018"] else reached)
-        case "min_evals":
-            return float(reached.min()) if len(reached) else None
-    to_target = seconds * reached / columns["nfev"][solved]
-    if figure.statistic == "min_time_s" and len(to_target):
-        return float(to_target.min())
-    return statistics.mean(to_target)
-
-
-def _full_marks(figure: _Figure) -> int:
-    return 30 if figure.statistic == "successes_of_30" else 100
-
-
 def _judge(
-    figure: _Figure, sample: Sample, paper: Paper, deviation: float | None
+    figure: PublishedFigure, sample: Sample, paper: Paper, deviation: float | None
 ) -> tuple[float | None, str]:
     measured, published, kind = (
-        _measure(figure, sample, paper),
+        measure(figure, sample, paper),
         float(figure.value),
         figure.statistic,
     )
@@ -157,7 +119,7 @@ def _judge(
         return None, "higher" if "evals" in kind else "too few runs"
     gap, exponent = abs(measured - published), int(Decimal(figure.value).as_tuple().exponent)
     if "success" in kind:
-        agrees = gap <= 0.2 * _full_marks(figure) + 1e-9
+        agrees = gap <= 0.2 * full_marks(figure) + 1e-9
     elif "evals" in kind:
         agrees = gap <= 0.25 * published
     else:

@@ -13,6 +13,8 @@ from gravitate.study._results import Results
 
 #: The release of the logger whose files these follow.
 _FORMAT = "0.3.18"
+#: What stands in for a value on a problem where no run was ever feasible.
+_NO_VALUE = 1e100
 
 
 def write_ioh(results: Results, folder: Path) -> None:
@@ -20,8 +22,9 @@ def write_ioh(results: Results, folder: Path) -> None:
     runs = results.with_curves()
     runs = runs[runs["failure"].isna()].merge(results.cells[[*Results.CELL, "first_instance"]])
     numbers = _function_numbers(list(dict.fromkeys(runs["problem"])))
-    known = runs["curve"].map(lambda curve: curve[curve < np.inf].max())
+    known = runs["curve"].map(lambda curve: curve[curve < np.inf].max(initial=-np.inf))
     worst = known.groupby([runs["problem"], runs["dim"]]).max()
+    worst = worst.where(worst > -np.inf, _NO_VALUE)
     is_one = runs["experiment"].nunique() == 1
     entrants = runs.groupby(["experiment", "method"], sort=False)
     for index, ((experiment, method), own) in enumerate(entrants, start=1):
@@ -73,7 +76,8 @@ def _scenario(runs: Any, dim: int, worst: float, home: Path, path: str) -> dict[
         kept = np.append(True, values[1:] < values[:-1]) | (evals == run.nfev)
         lines += ["evaluations raw_y"]
         lines += [f"{n:.0f} {float(y)!r}" for n, y in zip(evals[kept], values[kept], strict=True)]
-        best = {"evals": int(evals[values.argmin()]), "y": final, "x": run.x.tolist()}
+        x = run.x.tolist() if run.x.ndim == 1 else []  # A front has no one best point.
+        best = {"evals": int(evals[values.argmin()]), "y": float(values[-1]), "x": x}
         instance = 1 if np.isnan(run.first_instance) else int(run.first_instance) + run.run
         entries.append({"instance": instance, "evals": int(run.nfev), "best": best})
     (home / path).write_text("\n".join([*lines, ""]), encoding="utf-8")

@@ -14,7 +14,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from gravitate import methods
 from gravitate._api.progress import bar_or_lines
 from gravitate.sklearn import GravitySVC
-from gravitate.study._tables import Table
+from gravitate.study._report.tables import Table
 from gravitate.tables.dataset import read_dataset
 
 FOLDS, EVALS, QUICK_EVALS = 12, 2000, 100
@@ -57,7 +57,7 @@ def sonar_table(
             show((index + 1) / len(todo))
     table = Table(
         "sonar",
-        "Accuracy on Sonar, in per cent",
+        "Paper's Table 7: Accuracy on Sonar, in per cent",
         f"{FOLDS} shuffled, stratified folds, the paper's settings, and {evals:,} candidates "
         "a search. "
         "Selecting on the test fold scores each candidate on the rows that then measure it, so it "

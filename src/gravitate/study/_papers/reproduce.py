@@ -4,21 +4,34 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from matplotlib import rc_context
+
 from gravitate._base.checks import require, unknown, warn
 from gravitate.evaluation.parallel import WorkersLike
 from gravitate.evaluation.workers import worker_count
-from gravitate.study._papers import PAPERS
+from gravitate.study._papers import bansal2018, giladi2020, gu2013, sun2016, zhang2018
+from gravitate.study._papers.catalogue import PAPERS
+from gravitate.study._papers.exhibits import Evidence, exhibits_section
+from gravitate.study._papers.ranks import compare_ranks
+from gravitate.study._papers.verdicts import compare
 from gravitate.study._plan import READY, Cell, Plan, build_plan, override, read_keys
-from gravitate.study._ranks import compare_ranks
-from gravitate.study._report import Section, write_report
+from gravitate.study._report.drawing import STYLE
+from gravitate.study._report.page import write_report
+from gravitate.study._report.sections import Section, experiment_section
+from gravitate.study._report.tables import Table
 from gravitate.study._results import Results
 from gravitate.study._runner import run_plan
 from gravitate.study._samples import experiments
-from gravitate.study._tables import Table
-from gravitate.study._verdicts import compare
 
 #: A quick pass has this many runs, problems in each experiment, and evaluations at most.
 QUICK_RUNS, QUICK_PROBLEMS, QUICK_EVALS = 2, 3, 100_000
+EXHIBITS = {
+    "gu2013": gu2013.EXHIBITS,
+    "sun2016": sun2016.EXHIBITS,
+    "bansal2018": bansal2018.EXHIBITS,
+    "zhang2018": zhang2018.EXHIBITS,
+    "giladi2020": giladi2020.EXHIBITS,
+}
 
 
 def reproduce_paper(
@@ -40,23 +53,25 @@ def reproduce_paper(
     if runs is not None:
         changes["runs"] = runs
     if name == "zhang2018":
-        changes["data_dir"] = data
+        changes["data_dir"] = data and data.expanduser().resolve()
         if data is None:
             warn(
                 "Without --data, the CEC 2015 problems are an unofficial instance and get no "
                 "verdicts."
             )
-    sonar = None
+    sonar_data = None
     if name == "gu2013" and data is None:
         warn("Without --data FILE, the experiment on the Sonar data is skipped.")
     elif name == "gu2013" and data is not None:
         require("sklearn", "sklearn")
-        from gravitate.study import _sonar
+        from gravitate.study._papers import sonar
 
-        sonar = _sonar.read_sonar(data)
+        sonar_data = sonar.read_sonar(data)
     keys = override(read_keys(READY[name])[0], changes)
     cells = [
-        cell for cell in build_plan(keys, Path()).cells if dim in (None, cell.case.problem.dim)
+        _with_least_runs(cell)
+        for cell in build_plan(keys, READY[name].parent).cells
+        if dim in (None, cell.case.problem.dim)
     ]
     if not cells:
         raise ValueError(f"{name} has no problem of dimension {dim}.")
@@ -71,14 +86,32 @@ def reproduce_paper(
     found = list(experiments(results, 0.0))
     tally, figures = compare(name, found, shortened)
     opening = [Section("Published and measured", list(paper.notes), [tally, figures])]
-    if sonar is not None:
+    if sonar_data is not None:
         local = worker_count(workers if isinstance(workers, int) else -1)
-        table = _sonar.sonar_table(*sonar, folder, quick, local, progress)
+        table = sonar.sonar_table(*sonar_data, folder, quick, local, progress)
         opening.append(Section("Feature selection", tables=[table]))
     for experiment in (each for each in found if each.name == "Table IX"):
         opening.append(Section("Published ranks", tables=compare_ranks(experiment, shortened)))
-    page = write_report(results, folder, paper.citation, opening=opening)
-    return page, [section.tables[0] for section in opening]
+    summaries = [section.tables[0] for section in opening]
+    evidence = Evidence(name, {each.name: each for each in found}, shortened)
+    opening.insert(1, exhibits_section(EXHIBITS[name], evidence))
+    if name == "giladi2020":
+        opening.append(_all_together(evidence))
+    return write_report(results, folder, paper.citation, opening=opening), summaries
+
+
+def _all_together(evidence: Evidence) -> Section:
+    """Return the tests of Giladi and Sintov's methods against CSGSA, across their budgets."""
+    experiment = replace(evidence.joined(*giladi2020.EXPERIMENTS), name="All the methods together")
+    with rc_context(STYLE):
+        section = experiment_section(experiment, "csgsa", "median", room=0)
+    return replace(section, notes=section.notes[:1], prefix="together-")
+
+
+def _with_least_runs(cell: Cell) -> Cell:
+    if cell.case.experiment != zhang2018.ORIGIN:
+        return cell
+    return replace(cell, runs=max(cell.runs, zhang2018.LEAST_ORIGIN_RUNS))
 
 
 def _shorten(cells: list[Cell]) -> list[Cell]:

@@ -8,7 +8,7 @@ import textwrap
 import unicodedata
 from collections.abc import Iterator, Sequence
 
-from gravitate.study._tables import MISSING, Cell, Outcome, Table
+from gravitate.study._report.tables import MISSING, Cell, Outcome, Table
 
 #: What fits on a page at \footnotesize: characters, with those between columns, and lines.
 _WIDTH, _GAP, _LINES = 126, 2, 42

@@ -1,0 +1,88 @@
+"""Put an optimiser that has a loop of its own through ours, so that all are treated alike."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gravitate._api.loop import Loop
+from gravitate._base.numerics.scores import INFEASIBLE
+from gravitate._base.types import Array
+from gravitate._run.run import Run
+from gravitate.evaluation.readers.values import as_values
+from gravitate.methods import Method, Search
+from gravitate.study._peers import PENALTY, BudgetSpent
+from gravitate.study._probe import Probe
+
+#: Scores from INFEASIBLE up are squeezed by this power, so that their squares do not overflow.
+_SQUEEZE = 0.3
+
+
+@dataclass
+class _Exchange:
+    points: Array = field(default_factory=lambda: np.empty(0))
+    scores: Array | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Relay(Method[_Exchange]):
+    """Proposes the points that it is handed, and keeps their scores."""
+
+    def start(self, search: Search) -> _Exchange:
+        return _Exchange()
+
+    def propose(self, state: _Exchange, search: Search) -> Array:
+        return state.points
+
+    def update(self, state: _Exchange, values: Array, search: Search) -> None:
+        state.scores = values
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrontRelay(Relay):
+    _is_for_fronts: ClassVar[bool] = True
+
+
+def drive(
+    optimiser: Callable[..., object],
+    settings: Mapping[str, Any],
+    run: Run,
+    loop: Loop,
+    probe: Probe,
+) -> None:
+    """Let the optimiser spend the budget of a run whose method is a `Relay`."""
+    exchange, context = run.driver.method_state, run.driver.context
+    is_plain = run.problem.limits.objective is None
+
+    def fun(x: ArrayLike) -> Any:
+        if run.stopping.end_of_run():
+            raise BudgetSpent
+        rows = np.clip(np.atleast_2d(x), context.lower, context.upper)
+        if not len(rows):
+            return np.empty(0)
+        exchange.points, exchange.scores = rows, None
+        loop.serve_batch(lambda *_: None)
+        values = (
+            as_values(probe.returned, np.size(probe.returned))
+            if is_plain
+            else _squeezed(exchange.scores)
+        )
+        if values is None or len(values) < len(rows):
+            raise BudgetSpent
+        if np.ndim(x) == 2:
+            return values
+        return values[0] if values.ndim == 2 else float(values[0])
+
+    bounds = [*zip(context.lower.tolist(), context.upper.tolist(), strict=True)]
+    with suppress(BudgetSpent):
+        optimiser(fun, bounds, run.budget.max_evals, run.problem.seed, **settings)
+
+
+def _squeezed(scores: Array | None) -> Array | None:
+    if scores is None:
+        return None
+    penalties = PENALTY * (scores.clip(INFEASIBLE) / INFEASIBLE) ** _SQUEEZE
+    return np.where(scores < INFEASIBLE, scores, penalties)

@@ -1,0 +1,1 @@
+"""The tables and figures of a study, as a page, CSV, LaTeX and PDF."""
