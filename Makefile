@@ -2,9 +2,11 @@ PYTHON ?= python3
 # The tests start many processes, and without bytecode each would compile SciPy afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: compiled demo docs lint test test-slow
+.PHONY: compiled compiled-auto compiled-kernel demo docs lint test test-slow
 
-demo: .venv/.demo
+# Numba compiles while pip installs what the report needs.
+demo: .venv/.core
+	$(MAKE) -s -j 3 .venv/.report compiled-auto compiled-kernel
 	mkdir -p results
 	.venv/bin/gravitate study demo --out results/demo.db
 	.venv/bin/gravitate report results/demo.db
@@ -19,8 +21,14 @@ lint: .venv/.dev
 
 # Numba compiles once, beside mypy, and not in each test process.
 compiled: .venv/.dev
+	$(MAKE) compiled-auto compiled-kernel
+
+compiled-auto:
 	.venv/bin/gravitate run rastrigin --dim 3 --max-evals 40000 --seed 1 >/dev/null
-	.venv/bin/gravitate run sphere --dim 3 --method gsa --max-evals 500 --seed 1 >/dev/null
+
+compiled-kernel:
+	.venv/bin/python -c "import gravitate; [gravitate.minimize(sum, [(0, 9)] * 3, name, max_evals=500) \
+	    for name in ('gsa', 'mgsa', 'ligsa', 'fvggsa', 'csgsa')]"
 
 test:
 	$(MAKE) -j 2 lint compiled
@@ -32,8 +40,12 @@ test-slow: .venv/.dev
 .venv/bin/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.demo: pyproject.toml | .venv/bin/python
-	.venv/bin/python -m pip install -q --no-compile -e ".[plot]" jinja2 pandas
+.venv/.core: pyproject.toml | .venv/bin/python
+	.venv/bin/python -m pip install -q --no-compile -e .
+	touch $@
+
+.venv/.report: .venv/.core
+	.venv/bin/python -m pip install -q --no-compile jinja2 matplotlib pandas
 	touch $@
 
 .venv/.dev: pyproject.toml | .venv/bin/python

@@ -13,7 +13,7 @@ from gravitate.study._report.problem_figures import draw_curves
 from gravitate.study._results import Results
 from gravitate.study._samples import experiments
 
-SHOWN = (1, 12, 40)
+SHOWN = (1, 4, 12)
 
 
 def draw_swarms(panels):
@@ -35,7 +35,7 @@ def draw_swarms(panels):
 def draw_demo(axes):
     with tempfile.TemporaryDirectory() as folder:
         study.run("demo", path := Path(folder, "demo.db"))
-        (experiment,) = experiments(Results(path), floor=1e-8)
+        (experiment,) = experiments(Results(path), floor=0)
     draw_curves(axes, experiment.rows[-1], styles := looks(experiment.methods), "median")
     axes.set(title="Shifted Ackley, 10 variables", xlabel="Evaluations", ylabel="Error")
     axes.legend(axes.lines, styles, fontsize=8, frameon=False, loc=(1.02, 0.1))
