@@ -53,6 +53,7 @@ nav:
       - methods.md
       - new-variant.md
       - studies.md
+      - problems.md
       - reproduction.md
   - Benchmarks:
       - benchmarks/auto.md

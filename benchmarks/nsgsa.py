@@ -40,9 +40,7 @@ def mean_distance(name, seed, **settings):
 
 if __name__ == "__main__":
     rows = [["Published", *PUBLISHED.values()]]
-    for ps, pr in ((0.2, 0.1), (0.9, 0.4)):
-        means = [
-            np.mean([mean_distance(name, s, ps=ps, pr=pr) for s in SEEDS]) for name in PUBLISHED
-        ]
-        rows.append([f"ps = {ps}, pr = {pr}", *(f"{mean:.2g}" for mean in means)])
+    for settings in ({}, {"ps": 0.9, "pr": 0.4}, {"ties": "earlier"}):
+        distances = [[mean_distance(name, s, **settings) for s in SEEDS] for name in PUBLISHED]
+        rows.append([str(settings), *(f"{mean:.2g}" for mean in np.mean(distances, axis=1))])
     print_table(["Mean distance", *PUBLISHED], rows)

@@ -19,7 +19,7 @@ from surface import MODULES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
-LONG = {"README.md", "constraints.md", "expensive.md", "selection.md", "studies.md"}
+LONG = {"README.md", "constraints.md", "expensive.md", "problems.md", "selection.md", "studies.md"}
 
 
 @pytest.mark.parametrize(

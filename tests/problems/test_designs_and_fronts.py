@@ -11,7 +11,7 @@ from gravitate import minimize, problems
 from gravitate._base.numerics import fronts
 from gravitate.problems._fronts import FRONTS
 
-#: Each design's best point and value as others print them. docs/studies.md has the sources.
+#: Each design's best point and value as others print them. docs/problems.md has the sources.
 PUBLISHED = {
     "spring": ([0.051689061, 0.356717741, 11.28896566], 0.012665232788),
     "pressure_vessel": ([13, 7, 42.0984455958549, 176.6365958424394], 6059.714335048436),

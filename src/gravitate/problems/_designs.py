@@ -1,7 +1,7 @@
 """The engineering designs on which this field tests its methods under limits.
 
 Each function takes a column for each variable, and returns its outputs by name, with the objective
-first. docs/studies.md says which of the published forms these are.
+first. docs/problems.md says which of the published forms these are.
 """
 
 from collections.abc import Callable

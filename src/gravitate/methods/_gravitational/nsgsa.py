@@ -39,6 +39,9 @@ class NSGSA(GSA):
     ps, pr : float
         The chance that a coordinate of a step changes its sign, and that a step's coordinates are
         shuffled. The paper's values are not established, and these are from a port of it.
+    ties : "later" or "earlier"
+        Which of equal ranks come first, to stay and to attract. The rules leave that open. With
+        "later", the archive's newest points lead, and the fronts come nearer the published ones.
 
     Examples
     --------
@@ -61,6 +64,7 @@ class NSGSA(GSA):
     elite_share: float = amount(0.5, most=1)
     ps: float = amount(0.2, most=1)
     pr: float = amount(0.1, most=1)
+    ties: Literal["later", "earlier"] = choice("later", "earlier")
 
     _is_for_fronts: ClassVar[bool] = True
 
@@ -101,7 +105,8 @@ class NSGSA(GSA):
         ranks = np.where(search.rng.random(len(archive)) < self.elite_share, _ELITE, np.inf)
         ranks[crowding.leaders(values)] = _LEADER
         ranks = np.append(ranks, swarm.values)
-        kept = ranks.argsort(kind="stable")[: self.population]
+        places = np.arange(len(ranks))
+        kept = np.lexsort([-places if self.ties == "later" else places, ranks])[: self.population]
         swarm.x = np.vstack([archive, swarm.x])[kept]
         swarm.v = np.vstack([np.zeros_like(archive), swarm.v])[kept]
         swarm.values = ranks[kept]
