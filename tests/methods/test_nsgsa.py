@@ -98,9 +98,8 @@ def test_a_step_follows_the_rules(objectives, t):
         if i in leaders or draws[i] < 0.5
     ]
     agents += zip(ranks(f), before.x, before.v, strict=True)
-    rank, x, v = map(
-        np.array, zip(*sorted(agents[::-1], key=lambda agent: agent[0])[:N], strict=True)
-    )
+    agents.reverse()  # Of equal ranks, the later ones stay.
+    rank, x, v = map(np.array, zip(*sorted(agents, key=lambda agent: agent[0])[:N], strict=True))
 
     s, masses = t / T, plain.masses(rank, range(N))
     pulls = plain.pulls(x, lambda i: plain.kbest(rank, s), lambda i: masses, rng)

@@ -30,7 +30,7 @@ def study(
         Option(help="Or a named variable of those functions: rate=0:1, depth=1:8:int, kind=a,b."),
     ] = None,
     objective: Annotated[
-        str | None, Option(help="Their output to minimise, if they return several by name.")
+        list[str] | None, Option(help="Their output to minimise, if they return several by name.")
     ] = None,
     limit: Annotated[
         list[str] | None, Option(help="A limit on one of those outputs: 'stress<=250'.")
@@ -62,7 +62,7 @@ def study(
     require("pandas", "study")
     check_outputs(out)
     keys, folder = read_keys(plan) if plan else ({}, Path())
-    own = _own_problem(bounds, var, objective, limit)
+    own = _own_problem(bounds, var, objective or [], limit)
     flags: dict[str, Any] = {
         "methods": [_anchored(name) for name in split_commas(methods)],
         "settings": parse_settings(settings or [], grids=True),
@@ -97,14 +97,16 @@ def _anchored(name: str) -> str:
 
 
 def _own_problem(
-    bounds: str | None, variables: list[str] | None, objective: str | None, limits: list[str] | None
+    bounds: str | None, variables: list[str] | None, objectives: list[str], limits: list[str] | None
 ) -> dict[str, Any]:
     """Return the keys that the flags give to each of the user's functions."""
     from gravitate._api.typed_arguments import parse_bounds, parse_variables
 
     if bounds and variables:
         raise ValueError("Give either --var or --bounds.")
-    keys: dict[str, Any] = {"objective": objective, "limits": limits}
+    if len(objectives) > 1:
+        raise ValueError("--objective is given twice. For a front, write a plan with objectives.")
+    keys: dict[str, Any] = {"objective": "".join(objectives), "limits": limits}
     if bounds:
         pairs = parse_bounds(bounds, None)
         keys["bounds"] = pairs[0] if len(pairs) == 1 else pairs

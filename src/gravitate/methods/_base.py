@@ -85,7 +85,8 @@ class Method(ABC, Generic[State]):
     def __new__(cls, *positional: object, **settings: object) -> Self:
         valid = [each.name for each in fields(cls)]
         for name in settings.keys() - valid:
-            if name in vars(cls) and not callable(vars(cls)[name]):
+            is_declared = name in vars(cls).get("__dataclass_fields__", ())  # As a ClassVar.
+            if name in vars(cls) and not (callable(vars(cls)[name]) or is_declared):
                 raise TypeError(
                     f"{cls.__name__}.{name} is not a setting: give it a type, and the class "
                     "`@dataclass(frozen=True, kw_only=True)`."

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gravitate import problems
-from gravitate._base.checks import check_keys, number, whole
+from gravitate._base.checks import check_keys, number, warn, whole
 from gravitate._base.user_code import UserCode, is_reference
 from gravitate._run.budget import default_evals
 from gravitate.problems import Problem
@@ -74,6 +74,8 @@ def read_cases(entry: object, experiment: Mapping[str, Any], folder: Path) -> It
             origin = describe(problem := user_problem(own, code, dim))
         if experiment["stop_at_target"] and problem.front is not None:
             raise ValueError(f"stop_at_target does not apply to {problem.name}, which is a front.")
+        if experiment["stop_at_target"] and problem.optimum is None:
+            warn(f"{problem.name} has no optimum, so its runs cannot stop at a target error.")
         if problem.dim in seen:
             continue
         seen.add(problem.dim)

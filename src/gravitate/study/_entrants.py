@@ -14,7 +14,7 @@ from gravitate.checkpoint.setup import describe_settings
 from gravitate.methods._registry import BUILT_IN, is_for_fronts
 from gravitate.methods._strategy import is_adaptive
 from gravitate.problems import Problem
-from gravitate.study._peers import FRONT_PEERS, PEERS, minion, minion_options
+from gravitate.study._peers import FRONT_PEERS, PEERS, known_options
 
 _BUDGET_KEYS = ("max_evals", "evals_per_dim")
 
@@ -98,7 +98,7 @@ def read_entrants(entry: object, shared: Mapping[str, Any], folder: Path) -> Ite
     grid = {
         key: value for key, value in shared.items() if key in known and key not in changed
     } | own
-    if getattr(bare, "func", None) is minion and (options := minion_options(bare.args[0])):
+    if options := known_options(bare):
         check_keys(f"{name} setting", own, options)
     axes = {key: value if isinstance(value, list) else [value] for key, value in grid.items()}
     for key in (key for key, values in axes.items() if not values):
@@ -110,6 +110,19 @@ def read_entrants(entry: object, shared: Mapping[str, Any], folder: Path) -> Ite
         suffix = ", ".join(f"{key}={value}" for key, value in notes.items())
         full_label = str(label or name) + f"({suffix})" * bool(suffix)
         yield Entrant(full_label, name, source, settings, **budget)
+
+
+def check_shared_settings(settings: Mapping[str, Any], entrants: list[Entrant]) -> None:
+    """Refuse a shared setting that no method has."""
+    solvers = [entrant.solver() for entrant in entrants]
+    ours = [solver for solver in solvers if isinstance(solver, methods.Method)]
+    if settings and not ours:
+        key = next(iter(settings))
+        raise ValueError(
+            f"A peer or an optimiser function takes no shared setting, such as {key!r}. Give it in "
+            f'a plan, as in {{ name = "{entrants[0].name}", {key} = ... }}.'
+        )
+    check_keys("setting", settings, {field.name for solver in ours for field in fields(solver)})
 
 
 def _resolve(given: object, folder: Path) -> tuple[str, Any, dict[str, Any]]:

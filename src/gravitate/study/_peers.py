@@ -7,6 +7,7 @@ rows, and raises `BudgetSpent` to end the run.
 import re
 from collections.abc import Callable
 from functools import partial
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -47,11 +48,13 @@ def pycma(
     sigma = settings.pop("sigma", 0.2)
     options = {"bounds": [0, 1], "verbose": -9, "seed": np.nan, **settings}
     options["randn"] = lambda *shape: rng.standard_normal(shape)  # Not NumPy's global generator.
+    dim = len(bounds)
     while True:
-        strategy = cma.CMAEvolutionStrategy(rng.random(len(bounds)), sigma, options)
+        # pycma can fail in one dimension, so there it gets a second variable that does nothing.
+        strategy = cma.CMAEvolutionStrategy(rng.random(max(dim, 2)), sigma, options)
         while not strategy.countiter or not strategy.stop():
             points = strategy.ask()
-            strategy.tell(points, fun(low + np.array(points) * (high - low)).tolist())
+            strategy.tell(points, fun(low + np.array(points)[:, :dim] * (high - low)).tolist())
         options["popsize"] = 2 * strategy.popsize
 
 
@@ -82,10 +85,21 @@ def minion(
         raise stopped[0]
 
 
-def minion_options(name: str) -> list[str]:
-    """minionpy ignores options that it does not know, and lists them only in its docstrings."""
-    kind = getattr(require("minionpy", "peers"), name)
-    return re.findall(r'"(\w+)"\s*:', f"{kind.__doc__} {kind.__init__.__doc__}")
+def known_options(optimiser: object) -> list[str]:
+    """Return the options of a peer whose library would ignore a misspelt one, and else none."""
+    if isinstance(optimiser, partial) and optimiser.func is minion:  # Only docstrings list them.
+        kind = getattr(require("minionpy", "peers"), optimiser.args[0])
+        return re.findall(r'"(\w+)"\s*:', f"{kind.__doc__} {kind.__init__.__doc__}")
+    if isinstance(optimiser, partial) and optimiser.func is pymoo:
+        kinds = _pymoo_class(optimiser.args[0]).__mro__[:-1]
+        return sorted({name for kind in kinds for name in signature(kind).parameters} - {"kwargs"})
+    return []
+
+
+def _pymoo_class(algorithm: str) -> type:
+    module, name = algorithm.split(".")
+    kind: type = getattr(require(f"pymoo.algorithms.moo.{module}", "peers"), name)
+    return kind
 
 
 def pymoo(
@@ -100,8 +114,7 @@ def pymoo(
     from pymoo.core.problem import Problem
     from pymoo.problems.static import StaticProblem
 
-    module, name = algorithm.split(".")
-    search = getattr(require(f"pymoo.algorithms.moo.{module}", "peers"), name)(**settings)
+    search = _pymoo_class(algorithm)(**settings)
     low, high = np.transpose(bounds)
     problem = Problem(n_var=len(bounds), n_obj=2, n_ieq_constr=1, xl=low, xu=high)
     search.setup(problem, termination=("n_eval", max_evals), seed=seed)

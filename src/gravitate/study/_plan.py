@@ -14,7 +14,7 @@ from gravitate import problems
 from gravitate._base.checks import check_keys, unknown, whole
 from gravitate._base.text.decoding import read_text
 from gravitate.study._cases import Case, read_cases
-from gravitate.study._entrants import Entrant, read_entrants
+from gravitate.study._entrants import Entrant, check_shared_settings, read_entrants
 
 READY = {path.stem: path for path in sorted((Path(__file__).parent / "plans").glob("*.toml"))}
 MAX_RUNS = 1_000_000
@@ -141,7 +141,7 @@ def _read_experiment(keys: dict[str, Any], folder: Path) -> list[Cell]:
     entrants = [
         each for entry in keys["methods"] for each in read_entrants(entry, keys["settings"], folder)
     ]
-    check_keys("setting", keys["settings"], {key for each in entrants for key in each.definition()})
+    check_shared_settings(keys["settings"], entrants)
     cases = [case for entry in entries for case in read_cases(entry, keys, folder)]
     for case in {each.problem.front is None: each for each in reversed(cases)}.values():
         for entrant in entrants:

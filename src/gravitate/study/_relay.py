@@ -55,12 +55,18 @@ def drive(
 ) -> None:
     """Let the optimiser spend the budget of a run whose method is a `Relay`."""
     exchange, context = run.driver.method_state, run.driver.context
-    is_plain = run.problem.limits.objective is None
+    is_plain, space = run.problem.limits.objective is None, run.problem.space
+    if not context.dim:
+        loop.finish(progress=False)
+        return
+
+    box = space.ends.copy()  # A fixed variable keeps its place.
+    box[:, space.free] = context.lower, context.upper
 
     def fun(x: ArrayLike) -> Any:
         if run.stopping.end_of_run():
             raise BudgetSpent
-        rows = np.clip(np.atleast_2d(x), context.lower, context.upper)
+        rows = np.clip(np.atleast_2d(x), *box)[:, space.free]
         if not len(rows):
             return np.empty(0)
         exchange.points, exchange.scores = rows, None
@@ -76,7 +82,7 @@ def drive(
             return values
         return values[0] if values.ndim == 2 else float(values[0])
 
-    bounds = [*zip(context.lower.tolist(), context.upper.tolist(), strict=True)]
+    bounds = [*map(tuple, box.T.tolist())]
     with suppress(BudgetSpent):
         optimiser(fun, bounds, run.budget.max_evals, run.problem.seed, **settings)
 

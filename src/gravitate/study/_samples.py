@@ -45,11 +45,6 @@ class Sample:
     def feasible_scores(self) -> Array:
         return self.scores[self.scores < np.inf]
 
-    @property
-    def evaluations_needed(self) -> Array:
-        """Each run's evaluations to the target, or the budget if it missed."""
-        return np.asarray(np.fmin(self.columns["evals_to_target"], self.max_evals))
-
 
 @dataclass
 class Row:
@@ -89,10 +84,14 @@ class Row:
     def has_infeasible_runs(self) -> bool:
         return any(np.isinf(each.scores).any() for each in self.samples.values())
 
+    def evaluations_needed(self, method: str) -> Array:
+        """Return each run's evaluations to the target. A miss counts as the largest budget."""
+        budget = max(each.max_evals for each in self.samples.values())
+        return np.asarray(np.fmin(self.samples[method].columns["evals_to_target"], budget))
+
     def measures(self, method: str) -> Array:
         """Return what is drawn of each run: the evaluations that it needed, or else its score."""
-        sample = self.samples[method]
-        return sample.evaluations_needed if self.goes_by_evaluations else sample.scores
+        return self.evaluations_needed(method) if self.goes_by_evaluations else self.scores(method)
 
     def standings(self, method: str) -> Array:
         """Return a number for each run by which it is compared. Lower is better.
@@ -104,8 +103,7 @@ class Row:
             return np.empty(0)
         if not self.goes_by_evaluations:
             return self._places(method) if self.has_infeasible_runs else sample.scores
-        budget = max(each.max_evals for each in self.samples.values())
-        return np.where(sample.reached, sample.evaluations_needed, budget + self._places(method))
+        return self.evaluations_needed(method) + np.where(sample.reached, 0, self._places(method))
 
     def _places(self, method: str) -> Array:
         """Return each run's place among all the row's, by its score and then its violation."""

@@ -112,6 +112,8 @@ def _checked(problem: Problem) -> Problem:
             raise ValueError(f"The problem {name} has a front, so it needs objectives.")
         if str(objective).endswith(":max"):
             raise ValueError(f"A study minimises, so let {name} return the negative of its output.")
+        if str(objective).endswith(":min"):
+            return replace(problem, arguments={**arguments, "objective": str(objective)[:-4]})
         return problem
     if "objective" in arguments or problem.optimum is not None:
         raise ValueError(f"The problem {name} has objectives, so it takes no objective or optimum.")

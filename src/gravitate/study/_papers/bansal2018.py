@@ -115,9 +115,7 @@ def signs(evidence: Evidence) -> Iterator[Table]:
 def boxes_of_evaluations(evidence: Evidence) -> Iterator[tuple[str, Figure]]:
     methods = ("fvggsa", *_OTHERS)
     if rows := [row for row in evidence.rows("Test bed 1") if all(map(row.sample, methods))]:
-        means = {
-            m: np.array([r.samples[m].evaluations_needed.mean() for r in rows]) for m in methods
-        }
+        means = {m: np.array([r.evaluations_needed(m).mean() for r in rows]) for m in methods}
         figure, axes = one_panel(f"Test bed 1: {len(rows)} functions", "", "Mean evaluations")
         draw_boxes(axes, means, looks(methods), width=3.6)
         mark_counts(axes.yaxis)

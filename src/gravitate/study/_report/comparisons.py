@@ -87,7 +87,8 @@ def results(experiment: Experiment, baseline: str, tested: Duels) -> Table:
         )
     if any(row.has_infeasible_runs for row in experiment.rows):
         note += " The means and deviations are those of the feasible runs."
-    note += order_note(experiment)
+    if order := order_note(experiment):
+        note += f"{order} On such a problem the best median run is bold, not the least mean."
     table = Table(
         "results", "Mean error and deviation", note, ["Problem", "D", *experiment.methods]
     )
@@ -97,9 +98,8 @@ def results(experiment: Experiment, baseline: str, tested: Duels) -> Table:
             scores, duel = row.scores(method), tested.get(method, {}).get(index)
             scores = scores[scores < np.inf]
             test, mean = duel.outcome if duel else "", statistics.mean(scores)
-            cells.append(
-                None if mean is None else Outcome(mean, statistics.deviation(scores), test)
-            )
+            has_runs = row.sample(method) is not None
+            cells.append(Outcome(mean, statistics.deviation(scores), test) if has_runs else None)
         values = [cell and cell.mean for cell in cells]
         if row.goes_by_evaluations or row.has_infeasible_runs:
             values = _median_standings(row, experiment.methods)

@@ -5,6 +5,7 @@ A line has a marker and dashes of its own as well as a colour, so that it can be
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Sequence
 from functools import cache
@@ -124,13 +125,21 @@ def one_panel(title: str, xlabel: str, ylabel: str, height: float = 2.6) -> tupl
 
 
 def mark_counts(axis: Any) -> None:
-    axis.set_major_locator(ticker.MaxNLocator(5))
+    axis.set_major_locator(ticker.MaxNLocator(5, integer=True, min_n_ticks=1))
     axis.set_major_formatter(ticker.EngFormatter(sep=""))
 
 
 def shortened(label: str, most: int) -> str:
     """Cut a long label in the middle, as its end often tells it from the others."""
     return label if len(label) <= most else f"{label[: most // 2 - 1]}..{label[1 - most // 2 :]}"
+
+
+def distinct_labels(labels: Sequence[str], most: int) -> list[str]:
+    """Shorten labels. If that would make two alike, leave out their settings' names first."""
+    for forms in (labels, [re.sub(r"\w+=", "", label) for label in labels]):
+        if len({*(short := [shortened(form, most) for form in forms])}) == len(labels):
+            return short
+    return [f"{k}: {shortened(label, most - 4)}" for k, label in enumerate(labels, start=1)]
 
 
 class Picture(NamedTuple):
@@ -175,7 +184,7 @@ def _add_legend(figure: Figure) -> Bbox:
     """Add a legend of the labelled lines below the axes, and return the page that holds both."""
     width, height = figure.get_size_inches()
     lines = [line for line in figure.axes[0].lines if line.get_gid()]
-    if not (labels := [shortened(str(line.get_gid()), 56) for line in lines]):
+    if not (labels := distinct_labels([str(line.get_gid()) for line in lines], 56)):
         return Bbox([[0, 0], [width, height]])
     columns = max(int(width / (0.6 + 0.065 * max(map(len, labels)))), 1)
     figure.legend(

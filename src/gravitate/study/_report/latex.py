@@ -141,7 +141,7 @@ def _tabular(
 
 
 def _lines(table: Table, cell: Cell, column: int) -> Lines:
-    if isinstance(cell, Outcome):
+    if isinstance(cell, Outcome) and cell.mean is not None:
         spread = [] if cell.deviation is None else [f"({number(cell.deviation, table.digits)})"]
         return [f"{number(cell.mean, table.digits)} {cell.sign}".rstrip(), *spread]
     if not isinstance(cell, float):

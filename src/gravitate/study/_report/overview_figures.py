@@ -7,7 +7,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from gravitate._base.types import Array
-from gravitate.study._report.drawing import WIDTH, Looks, shortened
+from gravitate.study._report.drawing import WIDTH, Looks, distinct_labels
 from gravitate.study._samples import Experiment, Row
 from gravitate.study._statistics import Ranking
 
@@ -87,9 +87,9 @@ def critical_difference(methods: list[str], ranking: Ranking, looks: Looks) -> F
     for level, (first, last) in enumerate(bars):
         span = [ranks[first] - 0.03, ranks[last] + 0.03]
         axes.plot(span, [top + 0.5 * (level + 1)] * 2, color="black", linewidth=3)
-    axes.set_yticks(range(count), [shortened(methods[index], 40) for index in order])
+    axes.set_yticks(range(count), distinct_labels([methods[index] for index in order], 26))
     axes.set(xlim=(0.8, count + 0.2), ylim=(count - 0.5, top))
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
     axes.xaxis.tick_top()
     axes.xaxis.set_label_position("top")
     axes.set_xlabel(f"Mean rank (CD = {ranking.critical_difference:.2f})")

@@ -12,6 +12,7 @@ from gravitate.study._report.drawing import (
     WIDTH,
     Looks,
     Scale,
+    distinct_labels,
     mark_counts,
     mean_of,
     one_panel,
@@ -98,7 +99,7 @@ def draw_boxes(axes: Axes, heights: Mapping[str, Array], looks: Looks, width: fl
             flierprops={"markeredgecolor": line["color"], "markersize": 3},
             **{f"{part}props": line for part in ("box", "whisker", "median")},  # type: ignore[arg-type]
         )
-    size, labels = _font_size(len(heights), width), [shortened(m, _LABEL_LENGTH) for m in heights]
+    size, labels = _font_size(len(heights), width), distinct_labels([*heights], _LABEL_LENGTH)
     is_level = _CHARACTER * size * (max(map(len, labels)) + 1) < width / len(labels)
     axes.set_xticks(range(len(heights)), labels, rotation=0 if is_level else 90, fontsize=size)
     axes.set_xlim(-0.6, len(heights) - 0.4)

@@ -89,7 +89,7 @@ def experiment_section(
 
 
 def plotted(experiment: Experiment) -> list[Row]:
-    return [row for row in experiment.rows if row.finished]
+    return [r for r in experiment.rows if any(len(s.feasible_scores) for s in r.samples.values())]
 
 
 def _budgets(experiment: Experiment) -> str:
@@ -151,11 +151,13 @@ def _plot_notes(
         return []
     note = f"Each line is {_AVERAGES[average]}."
     if any(not set(row.finished) <= {k for grid in found for k in grid.points} for row in rows):
-        note += " The boxes show the final results."
+        note += " The boxes show what the runs are compared by."
     if any(row.goes_by_evaluations for row in rows):
-        note += " Where runs stopped at the target, a miss is drawn as the whole budget."
+        note += " Where runs stopped at the target, a miss is drawn as the largest budget."
     if any(np.isinf(sample.scores).any() for row in rows for sample in row.samples.values()):
-        note += " A line starts once it is feasible, and a box has only the feasible runs."
+        share = "all" if average == "mean" else "half"
+        note += f" A line starts once {share} of its runs are feasible, and a box has only those"
+        note += " that are. A problem with no feasible run has no figure."
     note += " On a logarithmic axis, 0 is drawn a decade below the least other error."
     kinds = {"-fronts": _FRONTS, "-diversity": _DIVERSITY}
     return [

@@ -1,5 +1,6 @@
 """Tests of each method against the baseline: on each problem, and across them."""
 
+import sys
 from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
@@ -90,15 +91,17 @@ def across_problems(experiment: Experiment, baseline: str) -> Table | None:
     for method in (each for each in experiment.methods if each != baseline):
         rows = [row for row in experiment.rows if row.sample(method) and row.sample(baseline)]
         if len(rows) > 1:
-            pairs = [[statistics.median(r.standings(m)) for r in rows] for m in (method, baseline)]
-            found[method] = len(rows), statistics.signed_rank(*np.array(pairs))
+            pairs = np.array([_median_runs(row, method, baseline) for row in rows])
+            found[method] = len(rows), statistics.signed_rank(*pairs.T)
     table = Table(
         "signed-ranks",
         f"Against {baseline}, across the problems",
         "Wilcoxon's signed-rank test on the differences of the median errors. R+ sums the ranks of "
         "the problems on which the method is the better, and R- those of the others. Holm's "
         "correction runs over the methods. It takes at least 6 problems to reach 5 %."
-        + order_note(experiment),
+        + order_note(experiment)
+        + " Where only one of the two median runs succeeds in that, the difference is the largest."
+        * bool(order_note(experiment)),
         ["Method", "Problems", "R+", "R-", "p", "Holm p", "Outcome"],
         keys=1,
         decimals={"R+": 1, "R-": 1},
@@ -118,8 +121,7 @@ def order_note(experiment: Experiment) -> str:
         " Where runs stopped at the target, they are compared by the evaluations that they needed "
         "instead. Those that missed it come last, by their errors."
     ) * any(row.goes_by_evaluations for row in experiment.rows) + (
-        " Infeasible runs come after all others, by their violations. On such a problem the median "
-        "run decides what is bold."
+        " Infeasible runs come after all others, by their violations."
     ) * any(row.has_infeasible_runs for row in experiment.rows)
 
 
@@ -129,6 +131,23 @@ def tally(outcomes: Iterable[str]) -> str:
 
 def outcome(p: float, lower: bool) -> str:
     return "tie" if p >= statistics.ALPHA else "win" if lower else "loss"
+
+
+def _median_runs(row: Row, *methods: str) -> list[float | None]:
+    """Return two methods' median runs as numbers whose difference no third method changes.
+
+    They are counts of evaluations, or else errors, or else violations. A method that has a median
+    of an earlier kind than the other leads by the most that can be.
+    """
+    samples = [row.samples[method] for method in methods]
+    counts = [np.nan_to_num(each.columns["evals_to_target"], nan=np.inf) for each in samples]
+    for runs in [counts] * row.stops_at_target + [[each.scores for each in samples]]:
+        medians = [statistics.median(each) for each in runs]
+        if None not in medians:
+            return medians
+        if any(median is not None for median in medians):
+            return [sys.float_info.max * (median is None) for median in medians]
+    return [float(np.median(each.columns["violation"].clip(max=1e300))) for each in samples]
 
 
 def _measures(row: Row, *methods: str) -> list[Array]:

@@ -16,7 +16,8 @@ SIGNS = {"win": "+", "tie": "=", "loss": "\N{MINUS SIGN}"}
 class Outcome(NamedTuple):
     """A method's runs on a problem, and how its test against the baseline came out."""
 
-    mean: float
+    #: It is None if no run is feasible.
+    mean: float | None
     deviation: float | None
     test: str
 
@@ -50,7 +51,8 @@ class Table:
     def show(self, cell: Cell) -> str:
         if isinstance(cell, Outcome):
             spread = "" if cell.deviation is None else f" \N{PLUS-MINUS SIGN} {cell.deviation:.2E}"
-            return f"{cell.mean:.2E}{spread} {cell.sign}".rstrip()
+            mean = "infeasible" if cell.mean is None else f"{cell.mean:.2E}"
+            return f"{mean}{spread} {cell.sign}".rstrip()
         if isinstance(cell, float):
             if 10**self.digits <= abs(cell) < 1e7:
                 return f"{cell:.0f}"
