@@ -37,8 +37,10 @@ test:
 test-slow: .venv/.dev
 	.venv/bin/pytest -q -n 2 --dist worksteal -m slow
 
+# venv takes several seconds to compile its pip, so PYTHON's own pip is asked to put one there.
 .venv/bin/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv --without-pip .venv
+	$(PYTHON) -m pip --python $@ install -q --no-compile pip 2>/dev/null || $(PYTHON) -m venv .venv
 
 .venv/.core: pyproject.toml | .venv/bin/python
 	.venv/bin/python -m pip install -q --no-compile -e .

@@ -96,8 +96,8 @@ def _first_agents_gravity(problem: problems.Problem) -> Array:
 def signs(evidence: Evidence) -> Iterator[Table]:
     note = (
         "FVGGSA needs significantly fewer evaluations (+), more (-) or neither (=), by a rank-sum "
-        "test at 5 %. Runs that missed the target come last, by their errors. A cell has no sign "
-        "if the runs are too few. DBBO is not built, and all its published signs are +."
+        "test at 5 %. Runs that missed the target come last, by their errors. A question mark "
+        "means too few runs. DBBO is not built, and all its published signs are +."
     )
     header = [f"{other}: {source}" for other in _OTHERS for source in ("published", "measured")]
     table = Table("", "", note, ["Function", *header], keys=1)
@@ -105,7 +105,7 @@ def signs(evidence: Evidence) -> Iterator[Table]:
         cells: list[Cell] = [function := function_of(row)]
         for other in _OTHERS:
             published = "=" if (function, other) == ("f14", "gsa") else "+"
-            cells += published, sign(row, "fvggsa", other) or None
+            cells += published, sign(row, "fvggsa", other) or "?"
         table.rows.append(cells)
     columns = [*zip(*table.rows, strict=True)][1:]
     table.footer.append(["+ / = / -", *(count_signs(map(str, column)) for column in columns)])
