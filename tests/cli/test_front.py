@@ -96,7 +96,7 @@ def test_an_error_keeps_the_front_so_far(cli):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("--method gsa", "--method does not apply"),
+        ("--method gsa", "GSA takes one objective"),
         ("--target 0", "--target does not apply"),
         ("--maximize", "life:max"),
         ("--objective metal:max", "both min and max"),
