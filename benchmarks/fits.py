@@ -14,6 +14,7 @@ from contextlib import suppress
 
 import numpy as np
 from counting import calls_to_solve, print_table
+from fit_errors import boxes, coverage, profiles
 from fit_problems import MODELS, loose, nist
 from joblib import Parallel, delayed
 from scipy import optimize
@@ -52,6 +53,17 @@ def count(solve, residuals, box, squares, budget, seed):
         )
 
 
+def with_slopes(residuals):
+    """Return a solver that has the exact Jacobian, from complex steps that are not counted."""
+
+    def jac(x):
+        return np.transpose([residuals(x + 1e-100j * axis).imag for axis in np.eye(len(x))]) * 1e100
+
+    return lambda fun, bounds, budget, seed: gravitate.least_squares(
+        fun, bounds, max_evals=budget, seed=seed, jac=jac
+    )
+
+
 def boxed(regressions, seeds=(1, 2, 3)):
     """Each parameter lies between 0 and 10 times its certified value."""
     cases = [
@@ -59,8 +71,12 @@ def boxed(regressions, seeds=(1, 2, 3)):
         for each in regressions
     ]
     rows = []
-    for name, solve in SOLVERS.items():
-        counts = Parallel(-1)(delayed(count)(solve, *c, 10_000, s) for c in cases for s in seeds)
+    for name, solve in (SOLVERS | {"`least_squares` with `jac`": None}).items():
+        counts = Parallel(-1)(
+            delayed(count)(solve or with_slopes(case[0]), *case, 10_000, seed)
+            for case in cases
+            for seed in seeds
+        )
         rows.append([name, f"{np.isfinite(counts).sum()} of {len(counts)}", np.median(counts)])
     print_table(["Solver", "Solved", "Median calls"], rows)
 
@@ -129,6 +145,6 @@ def memory(regressions):
 
 
 if __name__ == "__main__":
-    for part in (boxed, starts, loosely, memory):
+    for part in (boxed, starts, loosely, memory, coverage, boxes, profiles):
         if part.__name__ in sys.argv or len(sys.argv) == 2:
             part(nist(sys.argv[1]))

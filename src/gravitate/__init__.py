@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from gravitate._api.minimize import maximize, minimize
     from gravitate._api.optimizer import Optimizer
     from gravitate._api.pareto import pareto
+    from gravitate._api.profile import profile
     from gravitate._api.scipy import scipy_method
     from gravitate._run.results.fit import Fit
     from gravitate._run.results.result import Front, Result
@@ -42,6 +43,7 @@ __all__ = [
     "pareto",
     "physics",
     "problems",
+    "profile",
     "scipy_method",
     "study",
 ]
@@ -55,6 +57,7 @@ _HOMES = {
     "Optimizer": "_api.optimizer",
     "check_method": "_api.check",
     "least_squares": "_api.least_squares",
+    "profile": "_api.profile",
     "Fit": "_run.results.fit",
     "maximize": "_api.minimize",
     "minimize": "_api.minimize",

@@ -5,38 +5,25 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from decay_fit import (
+    BEST,
+    BOX,
+    COVARIANCE,
+    ERRORS,
+    NOISE,
+    T,
+    Y,
+    assert_right,
+    decay,
+    fitted,
+    residuals,
+)
 from helpers import ROOT, Interrupted, Recorded, assert_same
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize
 
 from gravitate import Choice, Integer, Optimizer, Real, least_squares
-
-T = np.linspace(0, 4, 40)
-NOISE = np.random.default_rng(0).normal(0, 0.05, len(T))
-BOX = [(0, 10), (0, 10), (-5, 5)]
-
-
-def decay(t, size, rate, level):
-    return size * np.exp(-rate * t) + level
-
-
-Y = decay(T, 2.5, 1.3, 0.5) + NOISE
-BEST, COVARIANCE = optimize.curve_fit(decay, T, Y, [2, 1, 0], xtol=1e-14, ftol=1e-14)
-ERRORS = np.sqrt(COVARIANCE.diagonal())
-
-
-def residuals(p):
-    return decay(T, *p) - Y
-
-
-def fitted(fun=residuals, bounds=BOX, **options):
-    return least_squares(fun, bounds, **{"max_evals": 200, "seed": 1} | options)
-
-
-def assert_right(fit, digits=1e-6):
-    np.testing.assert_allclose(fit.x, BEST, digits)
-    np.testing.assert_allclose(fit.stderr, ERRORS, 0.002)
 
 
 def test_the_fields_are_scipys():
@@ -218,7 +205,8 @@ def test_failures_in_part_of_the_box(failure):
 
 
 def test_no_value_anywhere():
-    fit = fitted(lambda p: T * np.nan)
+    with pytest.warns(UserWarning, match="40 of the 40 residuals"):
+        fit = fitted(lambda p: T * np.nan)
     assert (fit.success, fit.stderr, fit.jac) == (False, None, None)
     assert "leave missing data out" in fit.message
 
@@ -257,7 +245,7 @@ def test_every_way_to_evaluate_gives_the_same_fit():
 
 
 def test_a_checkpoint_resumes_anywhere(tmp_path):
-    fun, path = Interrupted(residuals, [*range(1, 40, 3), *range(84, 96, 2)]), tmp_path / "c"
+    fun, path = Interrupted(residuals, [*range(1, 40, 3), *range(72, 88, 2)]), tmp_path / "c"
     for _ in range(len(fun.stops)):
         with pytest.raises(ArithmeticError):
             fitted(lambda p: fun(p), checkpoint=path, max_evals=100)
@@ -328,10 +316,9 @@ def test_a_table_of_bounds_with_two_readings():
         np.testing.assert_allclose(fitted(two_means, np.array([[0, 1], [5, 9]])).x, [0.5, 7])
 
 
-@pytest.mark.parametrize("name", ["jac", "loss", "max_nfev"])
-def test_scipys_arguments_are_explained(name):
-    with pytest.raises(TypeError, match=f"gravitate has no {name}=: "):
-        fitted(**{name: 1})
+def test_scipys_arguments_are_explained():
+    with pytest.raises(TypeError, match="gravitate has no max_nfev=: "):
+        fitted(max_nfev=1)
 
 
 def test_bounds_that_are_not_ambiguous():

@@ -118,6 +118,8 @@ RUNS = {
     "fit-finished": SampleRun(least_squares, decay, 100, 1e-3, FIT),
     "fit-ladder": SampleRun(least_squares, idle_term, 285, 1e-3, {
         "bounds": [(0, 5)] * 3, "max_evals": 300}),
+    "fit-line": SampleRun(least_squares, lambda p: np.ma.array(decay(p), mask=False), 89, 1e-3, {
+        "loss": "huber", **FIT}),
     "front-dive": SampleRun(pareto, bowls, 75, 1.8, FRONT),
     "front": SampleRun(pareto, bowls, 400, 1.8, FRONT),
     "models": SampleRun(minimize, design, 30, 0.13, {"max_evals": 60} | DESIGN),

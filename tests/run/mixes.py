@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Choice, Integer, Optimizer, Real, least_squares, maximize, minimize, pareto
+from gravitate._base.numerics.losses import Loss
 from gravitate.methods import NSGSA
 
 OPTIONS = ["a", "b; c", None]
@@ -49,6 +50,8 @@ class Mix:
         self.strays = pick(False, False, True, allowed=bool(self.asks) and not self.constraint)
         if self.job == "front" and not self.noisy:
             self.method = pick("auto", "auto", NSGSA(population=8, archive_size=4))
+        self.loss = pick("linear", "linear", "huber", "cauchy", allowed=self.job == "fit")
+        self.has_jac, self.is_masked = (pick(False, True, allowed=self.job == "fit") for _ in "jm")
 
     def __repr__(self):
         return " ".join(f"{name}={value}" for name, value in vars(self).items() if value)
@@ -70,7 +73,7 @@ class Mix:
         """The noise depends on the count of calls, so that a resumed run can repeat it."""
         noise = self.noisy * 0.05 * np.random.default_rng(call).normal()
         residuals = np.append(x - 0.8, 0.3 * np.sin(3 * x.sum()))
-        cost = float(np.einsum("i,i", residuals, residuals)) / 2 + noise
+        cost = Loss(self.loss, 0.5).cost(residuals) + noise
         f = -cost if self.job == "maximize" else cost
         return {"f": f, "other": abs(x + 1).sum(), "g": x.sum(), "h": 1 - x, "r": residuals}
 
@@ -79,8 +82,13 @@ class Mix:
             return np.nan
         outputs = self.outputs(x, call)
         if self.job == "fit":
-            return outputs["r"]
+            return np.ma.masked_invalid([*outputs["r"], np.nan]) if self.is_masked else outputs["r"]
         return outputs if self.limit or self.job == "front" else outputs["f"]
+
+    def jac(self, point):
+        x = self.numbers(point)
+        last = np.full((1 + self.is_masked, len(x)), 0.9 * np.cos(3 * x.sum()))
+        return np.vstack([np.eye(len(x)), last])
 
     def meets_limit(self, x, margin=1e-6):
         g, h = x.sum(), 1 - x
@@ -127,6 +135,8 @@ class Mix:
         elif self.job != "fit":
             call |= {"method": self.method, "noisy": self.noisy}
             call["objective"] = "f" if self.limit else None
+        else:
+            call |= {"loss": self.loss, "f_scale": 0.5, "jac": self.jac if self.has_jac else None}
         if self.limit:
             call["limits"] = LIMITS[self.limit]
         if self.has_x0:

@@ -85,11 +85,7 @@ def check_answer(mix, result, seen):
     elif not mix.noisy:
         value = result.cost if mix.job == "fit" else result.fun
         assert value == found[0]["f"]
-        is_best = all(sign * value <= sign * each["f"] for each in good)
-        if mix.job == "fit" and not is_best:
-            assert value == pytest.approx(min(each["f"] for each in good), rel=0.05, abs=1e-9)
-            pytest.xfail("a fit throws away a better point among its final differences")
-        assert is_best
+        assert all(sign * value <= sign * each["f"] for each in good)
 
 
 def check_log(mix, calls, path):

@@ -4,12 +4,14 @@ from contextlib import suppress
 
 import numpy as np
 
+from gravitate._api.gaps import Gaps
 from gravitate._base.checks import BadReturnError, unknown, warn
 from gravitate._base.types import Points
 from gravitate._run.results.result import Result
 from gravitate._run.run import Run
 from gravitate._run.state import RunState
 from gravitate._run.trials.table import DONE, PENDING, TOLD
+from gravitate.evaluation.call import Finished
 from gravitate.evaluation.readers.outputs import MissingOutputError
 
 #: With on_error="skip", a run whose first this many evaluations all fail is given up.
@@ -25,6 +27,7 @@ class Failures:
         self._count = 0
         self._first: BaseException | None = None
         self._evaluated_before = 0
+        self._gaps = Gaps()
 
     def admit(self, error: BaseException, points: Points, run: Run) -> None:
         """Count a failure, or raise it with its point."""
@@ -50,6 +53,14 @@ class Failures:
             self.gave_up = True
             self._first.add_note(f"All of the first {early} evaluations failed; this is the first.")
             raise self._first
+
+    def watch_for_gaps(self, report: Finished, run: Run) -> None:
+        """Warn of residuals that are NaN everywhere, and end a fit whose data are to blame."""
+        accounts = run.state.accounts
+        if accounts.nfail == accounts.nfev and (gaps := self._gaps.note(report)):
+            warn(f"{gaps}. Leave missing data out, or mask them with numpy.ma.masked_invalid.")
+            if self._gaps.are_in_the_data:
+                self.gave_up, run.stopping.dead_end = True, gaps
 
     def summarise(self, result: Result) -> None:
         if self._first is not None:

@@ -1,5 +1,6 @@
 """`least_squares`."""
 
+import reprlib
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Literal, cast
@@ -13,11 +14,14 @@ from gravitate._api.minimize import optimize
 from gravitate._api.scipy_names import explains_scipy_names
 from gravitate._api.user_evaluations import KnownLike
 from gravitate._base.checks import warn
+from gravitate._base.numerics.losses import Loss
 from gravitate._base.types import FilePath, PointsLike, Seed
+from gravitate._run.fits.given_jacobian import GivenJacobian
 from gravitate._run.goals.fit import BestFit
 from gravitate._run.results.fit import Fit
-from gravitate._space.bounds import BoundsLike, label
-from gravitate._space.constraints import ConstraintsLike
+from gravitate._run.results.fit_summary import doubts
+from gravitate._space.bounds import BoundsLike
+from gravitate._space.constraints import ConstraintsLike, listed_constraints
 from gravitate._space.variables import Variable
 from gravitate.evaluation.parallel import WorkersLike
 
@@ -31,6 +35,9 @@ def least_squares(
     seed: Seed = None,
     *,
     args: object = (),
+    jac: Callable[..., object] | Literal["2-point", "3-point"] | None = None,
+    loss: Literal["linear", "soft_l1", "huber", "cauchy", "arctan"] = "linear",
+    f_scale: float = 1.0,
     absolute_sigma: bool = False,
     constraints: ConstraintsLike = (),
     integrality: ArrayLike | None = None,
@@ -58,7 +65,7 @@ def least_squares(
     ----------
     residuals : callable
         ``residuals(x, *args)`` returns an array, such as ``(model - data) / sigma``. With `batch`
-        it returns a row for each point.
+        it returns a row for each point. Masked residuals are left out.
     bounds : sequence of (low, high), scipy.optimize.Bounds, dict or None
         A pair for each parameter, as in `minimize`; not SciPy's ``(lower, upper)``. With an `x0`
         it may be None.
@@ -66,11 +73,18 @@ def least_squares(
         The first descent starts there, and its fit is kept unless another is better.
     max_evals : int, optional
         Every call counts, those at the end for the Jacobian too.
+    jac : callable, optional
+        ``jac(x, *args)`` returns the residuals' slopes, with a column for each parameter. Its calls
+        count in `njev`, and not in `max_evals`. It is checked against the final differences.
+    loss : str
+        As in SciPy. Any but "linear" gives less weight to outliers.
+    f_scale : float
+        The size at which a residual starts to count as an outlier: about twice the data's scatter.
     absolute_sigma : bool
         The residuals are in units of the data's known errors, so the covariance is not scaled by
         their variance.
     target, tol : float
-        They are in cost, which is half the sum of squares.
+        They are in cost, which is half the sum of the squares or of their losses.
     known : (points, residuals or costs) or path, optional
         A log has only costs, so the best of its points is evaluated again.
 
@@ -81,7 +95,7 @@ def least_squares(
     Warns
     -----
     UserWarning
-        If the data do not decide some parameters. Their errors are infinite.
+        If the errors are infinite or cannot be trusted, with the reason, or if `jac` is wrong.
 
     Examples
     --------
@@ -93,12 +107,23 @@ def least_squares(
     {'size': 2.0, 'rate': 3.1}
     """
     options = dict(locals())
-    del options["residuals"], options["absolute_sigma"]
+    for name in ("residuals", "jac", "loss", "f_scale", "absolute_sigma"):
+        del options[name]
     if not callable(residuals):
         raise TypeError(f"residuals must be a function, not {residuals!r}.")
     options["bounds"] = _read_bounds(bounds, x0)
-    fit = cast("Fit", optimize(residuals, **options, goal=BestFit(bool(absolute_sigma))))
-    _warn_of_undecided(fit)
+    options["constraints"] = listed_constraints(constraints)
+    given = None
+    if callable(jac):
+        extra = args if isinstance(args, tuple) else (args,)
+        given = GivenJacobian(jac, extra, batch, skip_errors=on_error == "skip")
+    elif jac is not None and not (isinstance(jac, str) and jac in ("2-point", "3-point")):
+        raise TypeError(f"jac must be a function, not {reprlib.repr(jac)}.")
+    goal = BestFit(bool(absolute_sigma), Loss(loss, f_scale), given)
+    fit = cast("Fit", optimize(residuals, **options, goal=goal))
+    fit._basis.constraints = options["constraints"]
+    for doubt in doubts(fit, fit._basis):
+        warn(doubt)
     return fit
 
 
@@ -160,20 +185,3 @@ def _is_box(pairs: list[tuple[object, ...]]) -> bool:
     return all(
         isinstance(low, Real) and isinstance(high, Real) and low < high for low, high in pairs
     )
-
-
-def _warn_of_undecided(fit: Fit) -> None:
-    if fit.covariance is None:
-        return
-    names = list(fit.x) if isinstance(fit.x, dict) else None
-    undecided = np.flatnonzero(np.isinf(fit.covariance.diagonal())).tolist()
-    if not undecided:
-        return
-    listed = ", ".join(label(names, index) if names else f"x[{index}]" for index in undecided)
-    advice = (
-        "Fix a parameter or take it out of the model, or add data. Residuals with few digits, or a "
-        "range far wider than the parameter's effect, can hide it too."
-    )
-    if len(fit.fun) <= len(fit.x):
-        advice = "There are no more residuals than parameters."
-    warn(f"The data do not decide {listed}, so the standard error is infinite. {advice}")

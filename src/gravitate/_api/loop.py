@@ -63,7 +63,9 @@ class Loop:
         with self._shield.installed(), progress_bar(title, progress) as show:
             try:
                 self._iterate(show)
-                if self._autosave:
+                if self._autosave and self._failures.gave_up:
+                    self._autosave.discard()  # So that the mended call starts afresh.
+                elif self._autosave:
                     self._autosave.close()
                 if progress:
                     self._tick(show)
@@ -79,6 +81,9 @@ class Loop:
     def _iterate(self, show: Show) -> None:
         run, stopping = self._run, self._run.stopping
         while not stopping.end_of_run():
+            if self._autosave and stopping.is_about_to_conclude_early():
+                self._autosave.close()  # So that a resumed run is as if it had never stopped.
+                self._autosave = None
             is_news = self._serve_workers(self._pool) if self._pool else self.serve_batch(show)
             if perf_counter() >= self._next_tick:
                 self._tick(show)
@@ -142,6 +147,8 @@ class Loop:
             self._failures.admit(report.error, run.points(ids), run)
         self._shield.guard(run.scheduler.tell, ids, report.values, report.outputs, report.error)
         self._failures.stop_if_hopeless(run)
+        if run.goal.is_fit:
+            self._failures.watch_for_gaps(report, run)
 
     def _tick(self, show: Show) -> None:
         """Save the run if that is due, and show its progress."""

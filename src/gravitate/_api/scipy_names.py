@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import wraps
+from inspect import signature
 from typing import ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
@@ -17,7 +18,7 @@ _OUR_WAY = {
     "popsize": "the default method sizes its own populations. Others take a count of agents, as "
     "in method=gravitate.methods.GSA(population=50)",
     "jac": "leave it out, as slopes come from differences",
-    "loss": "for a robust fit, transform the residuals, as in np.arcsinh(r / scale)",
+    "loss": "for a robust fit, use gravitate.least_squares",
     "disp": "pass progress=True",
 }
 
@@ -31,9 +32,11 @@ def refuse_scipy_names(names: Iterable[str]) -> None:
 def explains_scipy_names(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """A wrapper, so that the signature that editors show stays free of `**kwargs`."""
 
+    own = signature(function).parameters.keys()
+
     @wraps(function)
     def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-        refuse_scipy_names(kwargs)
+        refuse_scipy_names(kwargs.keys() - own)
         return function(*args, **kwargs)
 
     return checked

@@ -31,7 +31,7 @@ KnownLike: TypeAlias = FilePath | tuple[PointsLike, ValuesLike]
 
 def output_reader(run: Run) -> Reader | None:
     if run.goal.is_fit:
-        return ResidualReader()
+        return ResidualReader(run.driver.context.loss)
     name = run.problem.limits.objective
     if name is not None and run.goal.objectives:
         return ObjectivesReader(

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-#: The one output of a fit.
-RESIDUALS = "residuals"
+#: The outputs of a fit: its residuals, and the indices of any that are masked. Where some are NaN
+#: there is only a mask of those.
+RESIDUALS, MASKED, UNDEFINED = "residuals", "masked", "undefined"
 
 
 class Outputs(dict[str, Any]):

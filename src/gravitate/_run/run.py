@@ -69,6 +69,7 @@ class Run:
         self.driver = MethodDriver(
             self.problem, self.budget, state, rules.patience, goal.is_fit, goal.signs
         )
+        goal.equip(self.driver)
         self.stopping = Stopping(rules, goal, state, self.driver)
         self.settlement = Settlement(goal, state, self.driver, rules.tol if rules.patience else 0)
         self.scheduler = Scheduler(goal, state, self.driver, self.stopping, self.settlement)

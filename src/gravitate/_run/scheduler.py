@@ -94,7 +94,8 @@ class Scheduler:
             return
         for index, returned in enumerate(outputs or ()):
             try:
-                self.recorder.note_outputs(int(ids[index]), returned)
+                if not self.recorder.note_outputs(int(ids[index]), returned):
+                    values[index] = np.nan
             except BadReturnError:
                 self.tell(ids[:index], values[:index])  # The points before it are not lost.
                 raise

@@ -66,6 +66,9 @@ class Settlement:
         measured = self._scoring.evaluations(trials.feasible(told))
         best = self._goal.conclude(accounts.best, measured, trials.rows_of(left_out), driver)
         accounts.replace_best(best)
+        if self._goal.final_points_compete and len(told):
+            scored = self._scoring.score(told)
+            self._improve(told, scored, later_by=scored.best + 1)
         self._count_unevaluated(batch.ids)
         failures = int(np.isnan(trials.values[trials.positions(told)]).sum())
         accounts.count_evaluations(len(told), failures)

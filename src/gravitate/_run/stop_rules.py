@@ -47,6 +47,8 @@ class Stopping:
         self._problem, self._budget, self._accounts = driver.problem, driver.budget, state.accounts
         self.is_called_off = False
         self.has_contradiction = False
+        #: Why no point can have a value, if that has become clear.
+        self.dead_end: str | None = None
         # Each rule that ends the search, after whether this run has it. The first to fire counts.
         candidates = [
             (rules.target is not None and not self._problem.noisy, self._target_reached),
@@ -64,6 +66,8 @@ class Stopping:
         goal = self._goal
         if self.has_contradiction:
             return "The linear constraints contradict each other or the bounds"
+        if self.dead_end:
+            return self.dead_end
         if not goal.has_final_batch:
             return self.end_of_search() or self._pause()
         if goal.is_concluded:
@@ -84,6 +88,12 @@ class Stopping:
         """Return whether the rest of the batch that is out is not to be waited for."""
         is_searching = self._goal.concludes_after_pause and not self._state.ending
         return bool(self._pause() if is_searching else self.end_of_run())
+
+    def is_about_to_conclude_early(self) -> bool:
+        """Return whether the search is only paused, and final measurements are to follow."""
+        if not self._goal.concludes_after_pause or self._state.ending or self._state.trials.pending:
+            return False
+        return self.end_of_search() in (CALLED_OFF, OUT_OF_TIME)
 
     def meets_target(self, value: float) -> bool:
         sign, target = self._problem.sign, self._rules.target

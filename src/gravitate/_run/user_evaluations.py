@@ -38,7 +38,8 @@ def add_known(run: Run, known: Evaluations, are_fresh: bool = False) -> None:
     if run.problem.constraints:
         trials.note_violations(ids, totals, largest)
     for trial, outputs in zip(ids, known.outputs or (), strict=False):
-        run.scheduler.recorder.note_outputs(trial, outputs)
+        if not run.scheduler.recorder.note_outputs(trial, outputs):
+            trials.values[trials.position(trial)] = np.nan
     # A point that breaks `constraints` or lacks a limited output cannot be the result.
     is_usable = (totals == 0) & ~np.isnan(trials.limited[at]).any(axis=1)
     if run.problem.limits.ends and state.scales is None:

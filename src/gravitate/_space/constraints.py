@@ -16,7 +16,13 @@ from gravitate._space.tolerance import measure_scales
 from gravitate._space.user_jacobian import UserJacobian
 from gravitate._space.variables import Choice
 
-__all__ = ["Constraint", "ConstraintLike", "ConstraintsLike", "read_constraints"]
+__all__ = [
+    "Constraint",
+    "ConstraintLike",
+    "ConstraintsLike",
+    "listed_constraints",
+    "read_constraints",
+]
 
 #: A dict has the form that `scipy.optimize.minimize` takes.
 ConstraintLike: TypeAlias = LinearConstraint | NonlinearConstraint | Bounds | Mapping[str, Any]
@@ -30,14 +36,18 @@ def read_constraints(
     constraints: ConstraintsLike, space: Space, time_left: TimeLeft = no_time_limit
 ) -> list[Constraint]:
     """Accept one constraint or several, in any of SciPy's forms."""
-    if constraints is None:
-        return []
-    if isinstance(constraints, Mapping) or not np.iterable(constraints):
-        constraints = [constraints]
-    read = [_read(given, f"Constraint {index}", space) for index, given in enumerate(constraints)]
+    listed = listed_constraints(constraints)
+    read = [_read(given, f"Constraint {index}", space) for index, given in enumerate(listed)]
     return [
         _with_scales(each, time_left) if np.any(each.low == each.high) else each for each in read
     ]
+
+
+def listed_constraints(constraints: ConstraintsLike) -> list[ConstraintLike]:
+    if constraints is None:
+        return []
+    is_one = isinstance(constraints, Mapping) or not np.iterable(constraints)
+    return [constraints] if is_one else list(constraints)
 
 
 def _read(given: ConstraintLike, name: str, space: Space) -> Constraint:

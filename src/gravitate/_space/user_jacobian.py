@@ -67,7 +67,7 @@ class UserJacobian:
         except Exception as error:
             raise _UnusableError(f"raised {error!r}") from None
         try:
-            jacobian = self._as_array(returned)
+            jacobian = as_jacobian(returned, self._space.names)
         except (TypeError, ValueError):
             raise _UnusableError(f"returned a {type(returned).__name__}, not numbers") from None
         wanted = (count, len(row))
@@ -80,18 +80,19 @@ class UserJacobian:
             )
         return jacobian.reshape(wanted)
 
-    def _as_array(self, returned: Any) -> Array:
-        names = self._space.names
-        if returned is None:
-            raise TypeError
-        if issparse(returned):
-            returned = returned.toarray()
-        elif isinstance(returned, Mapping) and names and returned.keys() <= set(names):
-            columns = np.broadcast_arrays(*(returned.get(name, 0.0) for name in names))
-            returned = np.column_stack(columns)
-        return np.array(returned, dtype=float)
-
     def _warn(self, fault: str) -> None:
         if not self._has_warned:
             self._has_warned = True
             warn(f"{self._name}'s jac {fault}. Finite differences are used instead.")
+
+
+def as_jacobian(returned: Any, names: list[str] | None) -> Array:
+    """Return a new array from an array, a sparse matrix, or a dict of each variable's slopes."""
+    if returned is None:
+        raise TypeError
+    if issparse(returned):
+        returned = returned.toarray()
+    elif isinstance(returned, Mapping) and names and returned.keys() <= set(names):
+        columns = np.broadcast_arrays(*(returned.get(name, 0.0) for name in names))
+        returned = np.column_stack([column.ravel() for column in columns])
+    return np.array(returned, dtype=float)

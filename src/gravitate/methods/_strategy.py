@@ -2,11 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any, Protocol, Self
 
 import numpy as np
 
+from gravitate._base.numerics.losses import Loss
 from gravitate._base.numerics.milp import TimeLeft, no_time_limit
 from gravitate._base.numerics.ranges import Ranges, no_ranges
 from gravitate._base.types import Array, Indices, Mask
@@ -76,6 +78,9 @@ class SearchContext(Search):
     noisy: bool = False
     #: In a fit, the coordinates of 0, from which its parameters' sizes follow.
     origin: Array | None = None
+    #: A fit's loss, and a function for the residuals' transposed Jacobian if the user has one.
+    loss: Loss = field(default_factory=Loss)
+    slopes: Callable[[Array], Array | None] | None = None
     patience: float = math.inf
     #: The repeats that have been proposed since the last new point.
     repeats_in_a_row: int = 0
@@ -160,8 +165,8 @@ class Strategy(ABC):
         """Return whether a cost is lower by more than rounding or a descent's last steps leave."""
         return True
 
-    def final_differences(self, x: Array, residual_count: int, context: SearchContext) -> Array:
-        """End the search, and return the points that give the Jacobian at `x`."""
+    def end_fit(self, context: SearchContext) -> Array:
+        """End the search. Return each variable's step for the last differences, or NaN for none."""
         raise NotImplementedError
 
 

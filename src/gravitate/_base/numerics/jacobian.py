@@ -30,10 +30,12 @@ def fit_jacobian(offsets: Array, nearby: Sequence[Array], here: Array) -> tuple[
     return slopes, (squares / max(spare, 1)) ** 0.5
 
 
-def triangular_factor(slopes: Array) -> Array:
+def triangular_factor(slopes: Array, weights: Array | None = None) -> Array:
     """Return R of the Jacobian's QR decomposition, which unlike J'J keeps its small directions."""
     factor = np.zeros((len(slopes), len(slopes)))
     for start in range(0, slopes.shape[1], _BLOCK):
-        rows = np.vstack([factor, slopes[:, start : start + _BLOCK].T])
+        block = slice(start, start + _BLOCK)
+        roots = 1.0 if weights is None else np.sqrt(weights[block])
+        rows = np.vstack([factor, (slopes[:, block] * roots).T])
         factor = np.asarray(np.linalg.qr(rows, "r"))
     return factor

@@ -26,6 +26,8 @@ class BestPoint:
     has_final_batch = False
     #: Whether they do so even after a callback or the clock has ended the search.
     concludes_after_pause = False
+    #: Whether one of those measurements may become the best point.
+    final_points_compete = False
     # Of a front: the names of the objectives, whether the function returns them by name, and 1 for
     # each that is minimised or -1.
     objectives: tuple[str, ...] = ()
@@ -36,8 +38,12 @@ class BestPoint:
         """Return the arguments that `Optimizer.load` needs to make this goal again."""
         return {}
 
-    def check(self, outputs: Outputs) -> None:
-        """Raise BadReturnError if these outputs do not fit the earlier ones."""
+    def equip(self, driver: MethodDriver) -> None:
+        """Give the method's context what it needs to know of the goal."""
+
+    def admits(self, outputs: Outputs) -> bool:
+        """Return False to fail the point. Raise BadReturnError if it does not fit earlier ones."""
+        return True
 
     def collect(self, evaluations: Evaluations, scores: Array) -> None:
         """Keep what the result needs of these evaluations, beyond the best."""

@@ -4,6 +4,7 @@ import reprlib
 from enum import IntEnum
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import OptimizeResult
 
@@ -104,13 +105,19 @@ class Result(OptimizeResult):  # type: ignore[misc]
 
     def __repr__(self) -> str:
         """Return SciPy's layout, but with a line for each output and each limit."""
-        shown = OptimizeResult({key: value for key, value in self.items() if value is not None})
-        shown.pop("swarm", None)
+        shown = self._worth_showing()
         if shown.get("outputs"):
             shown.outputs = {str(name): reprlib.repr(v) for name, v in self.outputs.items()}
         if shown.pop("limits", None):
             shown.limits = {name: describe(limit) for name, limit in self.limits.items()}
         return repr(shown)
+
+    def _worth_showing(self) -> OptimizeResult:
+        """Return the fields but for long ones, and those that only say that all is well."""
+        hidden = {"history", "swarm"} | {
+            k for k in ("nfail", "constr_violation") if not np.any(self.get(k))
+        }
+        return OptimizeResult({k: v for k, v in self.items() if v is not None and k not in hidden})
 
 
 def attach_trials(result: Result, trials: object) -> None:
@@ -145,7 +152,10 @@ class Front(Result):
     outputs: list[dict[str, Any]] | Any
 
     def __repr__(self) -> str:
-        shown = {key: value for key, value in self.items() if value is not None}
-        lists = {key: f"{len(each)} dicts" for key, each in shown.items() if isinstance(each, list)}
-        shown.pop("swarm", None)
-        return repr(OptimizeResult(shown | lists))
+        """Return SciPy's layout, with the count of points and each objective's span."""
+        shown = self._worth_showing()
+        for key in shown.keys() & {"x", "outputs"}:
+            shown[key] = f"{len(shown[key])} {'dicts' if isinstance(shown[key], list) else 'rows'}"
+        if np.size(shown.get("fun", ())):
+            shown.fun = ", ".join(f"{each.min():.4g} to {each.max():.4g}" for each in self.fun.T)
+        return repr(shown)

@@ -19,13 +19,15 @@ class Recorder:
         self._limits, self._goal, self._state, self._scoring = problem.limits, goal, state, scoring
         self._trials, self._is_listed = state.trials, reads_trials(problem.method)
 
-    def note_outputs(self, trial: int, outputs: Outputs | None) -> None:
-        """Keep a trial's outputs, or raise BadReturnError if they do not fit the earlier ones."""
-        if outputs is None:
-            return
+    def note_outputs(self, trial: int, outputs: Outputs | None) -> bool:
+        """Keep a trial's outputs, and return False if they show that it has failed.
+
+        Raise BadReturnError if they do not fit the earlier ones.
+        """
+        if outputs is None or not self._goal.admits(outputs):
+            return outputs is None
         state, trials, limits = self._state, self._trials, self._limits
         position = trials.position(trial)
-        self._goal.check(outputs)
         if limits.ends and limits.ends.keys() <= outputs.keys():  # A known point may lack one.
             state.scales = state.scales or limits.lay_out(outputs)
             if state.scales is not None:
@@ -36,6 +38,7 @@ class Recorder:
             for name, value in outputs.storable():
                 if getattr(value, "size", 1) <= MAX_ELEMENTS or name in limits.ends:
                     trials.note_output(position, name, value)
+        return True
 
     def note_error(self, ids: Ids, error: BaseException | str) -> None:
         text = error if isinstance(error, str) else describe_error(error)

@@ -1,4 +1,4 @@
-"""From the classes that format 3 held before `auto` and the search for a front had models."""
+"""From the classes that format 3 held at first."""
 
 from gravitate.checkpoint.migrations.nodes import Migration, Node, becomes
 
@@ -20,9 +20,17 @@ def _traits(fields: Node) -> Node:
     return becomes("findings", 3)(fields | {"has_broken_limit": True})
 
 
+def _final_jacobian(fields: Node) -> Node:
+    """It kept its offsets only while the ladder was due."""
+    stage = "ladder" if fields["offsets"].size else "done"
+    return becomes("slopes", 3)(fields | {"stage": stage, "rounds": 1})
+
+
 STEPS: dict[tuple[str, int], Migration] = {
     ("bobyqa", 2): lambda fields: None,
     ("director", 2): _sequencer,
     ("findings", 2): _traits,
+    ("fit", 1): becomes("fit", 2),
     ("pareto", 2): becomes("pareto", 3),
+    ("slopes", 2): _final_jacobian,
 }

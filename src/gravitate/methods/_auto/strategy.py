@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gravitate._base.numerics.jacobian import MAX_SMALL_JACOBIAN
 from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._auto.schedule import AFTER_AN_EXTENSION, CYCLE, Step
@@ -15,7 +14,6 @@ from gravitate.methods._models.model_search import ModelSearch
 from gravitate.methods._observed import Observed, Source
 from gravitate.methods._phases import tuning
 from gravitate.methods._phases.local.descent import Descent
-from gravitate.methods._phases.local.differences import Differences
 from gravitate.methods._phases.population.cmaes import CMAES
 from gravitate.methods._phases.sample import Sample, random_points
 from gravitate.methods._phases.shared import round_up
@@ -119,21 +117,16 @@ class AutoStrategy(Strategy):
         rounding = tuning.ROUNDING * traits.size_of_model
         return bool(math.sqrt(2 * cost) < math.sqrt(2 * incumbent) * (1 - share) - rounding)
 
-    def final_differences(self, x: Array, residual_count: int, context: SearchContext) -> Array:
-        """End any descent, and return the points of central differences for the final Jacobian.
-
-        The second side shows the residuals' error. A large Jacobian gets only two points there.
-        """
+    def end_fit(self, context: SearchContext) -> Array:
         sequencer, traits = self.sequencer, self.sequencer.traits
         if isinstance(sequencer.phase, Descent):  # It holds a Jacobian. A longer run takes another.
             sequencer.phase.report_scales(traits)
             sequencer.phase = None
             sequencer.schedule.insert(0, Step.POLISH)
-        real = context.grid == 0
-        step = tuning.LAST_DIFFERENCE * (traits.difference or tuning.FINE)
-        points = Differences(step, True, shares=traits.shares).propose(x, real, context)
-        is_small = residual_count * context.dim <= MAX_SMALL_JACOBIAN
-        return points if is_small else points[: real.sum() + 2]
+        # A share at its floor is only a share of a range that is far too wide.
+        shares = np.broadcast_to(traits.shares, context.dim)
+        is_measured = (shares > tuning.FIT_STEP_SHARES[0]) & bool(traits.size_of_model)
+        return np.where(is_measured, tuning.LAST_DIFFERENCE * traits.difference * shares, np.nan)
 
     def _take_batch(self, seen: Observed, context: SearchContext) -> None:
         sequencer, phase = self.sequencer, self.sequencer.phase

@@ -134,8 +134,12 @@ MAX_FIT_CORRECTIONS, FIT_CORRECTION_GAIN = 3, 0.1
 FIT_STEP_BACK, FIT_NEAR_BOUND = 0.1, 1e-3
 #: Added to J'J: to its unit diagonal against rounding, and for DAQP as a share of its largest.
 FIT_RIDGE, FIT_QP_RIDGE = 1e-15, 1e-10
+#: Under a robust loss, a residual's curvature counts as at least this share of its weight.
+FIT_LEAST_CURVATURE = 0.5
 #: Each parameter's difference is within these multiples of the step that the outputs call for.
 FIT_STEP_SHARES = (1e-4, 10.0)
+#: Where floats are denser, as near a bound of 0, the least of those shrinks by up to this factor.
+FIT_FINEST = 1e-14
 #: A descent that is behind ends once a step gains under this share of its cost, and of its lag.
 FIT_SLOW, FIT_SLOW_AGAINST_LAG = 0.01, 0.1
 #: One that leads has converged at this share.

@@ -74,6 +74,8 @@ class Descent:
         """Return the points of the next differences or step, or no points if it has ended."""
         if self._lacks_residuals():
             return self.here.x[None]
+        if self.aiming and (slopes := self._given_slopes(context)) is not None:
+            self._take_slopes(slopes, context)
         if not self.aiming:
             points = self.stepper.propose(self.here, context)
             if self._is_outrun():
@@ -143,10 +145,7 @@ class Descent:
         differences.retrying = slopes is None and not (differences.central or differences.retrying)
         if slopes is None:
             return not differences.retrying
-        self.stepper.aim(self.here, slopes, differences.central)
-        self.aiming, self.neighbour = False, None
-        if context.origin is not None:
-            self._fit_steps(slopes, context.origin)
+        self._take_slopes(slopes, context)
         if isinstance(self.stepper, TrustRegion) and context.integer.any():
             changed = (abs(seen.points - self.here.x) > context.grid / 2)[:, context.integer].any(
                 axis=1
@@ -156,6 +155,21 @@ class Descent:
                 self.neighbour = seen.point(scores.argmin())
         return False
 
+    def _given_slopes(self, context: SearchContext) -> Array | None:
+        """Return the slopes from the user's `jac`, if it has them for all that is varied.
+
+        The last steps take central differences even so, lest a wrong `jac` spoil the answer.
+        """
+        if context.slopes is None or self.differences.central:
+            return None
+        return None if context.grid[self._varied(context)].any() else context.slopes(self.here.x)
+
+    def _take_slopes(self, slopes: Array, context: SearchContext) -> None:
+        self.stepper.aim(self.here, slopes, self.differences.central)
+        self.aiming, self.neighbour = False, None
+        if context.origin is not None:
+            self._fit_steps(slopes, context.origin)
+
     def _fit_steps(self, slopes: Array, origin: Array) -> None:
         """Scale the steps, so that each changes the residuals by the same multiple of rounding."""
         lengths = np.sqrt(np.einsum("ij,ij->i", slopes, slopes))
@@ -163,7 +177,13 @@ class Descent:
         self.size_of_model = max(float((lengths * sizes).max()), (2 * self.here.value) ** 0.5)
         least, most = tuning.FIT_STEP_SHARES
         shares = self.size_of_model / np.fmax(lengths, 1e-200)
-        self.differences.shares = shares.clip(least, min(most, 0.1 / self.differences.step))
+        most = min(most, 0.1 / self.differences.step)
+        self.differences.shares = shares.clip(least * self._fineness(origin), most)
+
+    def _fineness(self, origin: Array) -> Array:
+        """Return how finely each parameter can be moved here, as a share of the usual."""
+        sizes = np.fmax(abs(self.here.x), np.nan_to_num(abs(origin), nan=1))
+        return np.asarray((2 * sizes).clip(tuning.FIT_FINEST, 1))
 
     def _settle(self, point: Point, context: SearchContext) -> bool:
         """Move to `point`, and decide whether to end, or with which differences to go on."""
@@ -233,7 +253,9 @@ class Descent:
             return not gain or (
                 is_slow and gain < tuning.FIT_SLOW_AGAINST_LAG * (value - self.incumbent)
             )
-        stalled = gain <= tuning.FIT_CONVERGED * value or not (abs(move) > _NO_MOVE / 100).any()
+        assert context.origin is not None
+        has_moved = (abs(move) > _NO_MOVE / 100 * self._fineness(context.origin)).any()
+        stalled = gain <= tuning.FIT_CONVERGED * value or not has_moved
         is_new = value < (1 - tuning.SAME_OPTIMUM) * self.incumbent
         if stalled and is_new and not (differences.central or self.here.is_large):
             self._go_central()

@@ -1,15 +1,11 @@
 """Short moves from a feasible point that stay feasible, and span all the ways that are open."""
 
 import numpy as np
-from scipy.linalg import null_space, orth
-from scipy.optimize import nnls
+from scipy.linalg import orth
 
+from gravitate._base.numerics.cone import cone_moves
 from gravitate._base.types import Array
 from gravitate.methods._strategy import SearchContext
-
-#: Moves lean inwards by this much more than the tangent needs.
-_LEAN = 0.01
-_NEGLIGIBLE = 1e-7
 
 
 def real_moves(x: Array, step: float, central: bool, context: SearchContext) -> Array:
@@ -18,55 +14,12 @@ def real_moves(x: Array, step: float, central: bool, context: SearchContext) -> 
     real = context.grid == 0
     values, jacobian, ranges = context.constraints.linearise(x)
     rows = np.vstack([jacobian[:, real], np.eye(int(real.sum()))])
-    lengths = np.linalg.norm(rows, axis=1)
     room_below = np.append(values - ranges.low, x[real])
     room_above = np.append(ranges.high - values, 1 - x[real])
-    below, above = (
-        (room < 2 * step * lengths) & (lengths > 0) for room in (room_below, room_above)
-    )
-    rows /= np.where(lengths, lengths, 1)[:, None]
-    basis, inequalities, inwards = _open_cone(
-        rows[below & above], np.vstack([rows[above & ~below], -rows[below & ~above]])
-    )
-    local = np.diag(np.where(inwards < 0, -1.0, 1.0))  # These signs keep the moves independent.
-    if len(inequalities):
-        local += ((local @ inequalities.T).max(axis=1).clip(0) + _LEAN)[:, None] * inwards
-    elif central:
-        local = np.vstack([local, -local])
+    local = cone_moves(rows, room_below, room_above, step, central)
     moves = np.zeros((len(local), context.dim))
-    moves[:, real] = step * local / np.linalg.norm(local, axis=1, keepdims=True) @ basis.T
+    moves[:, real] = local
     return moves
-
-
-def _open_cone(equalities: Array, inequalities: Array) -> tuple[Array, Array, Array]:
-    """Return the cone of feasible directions: a basis, the normals in it, and a way w inwards.
-
-    Both arguments hold normals, and the result has normals w <= -1. Inequalities that leave no
-    room between them count as equalities.
-    """
-    while True:
-        if (
-            len(equalities) > inequalities.shape[1]
-        ):  # `null_space` takes memory for the square of the rows.
-            equalities = np.asarray(np.linalg.qr(equalities, mode="r"))
-        basis = (
-            null_space(equalities, _NEGLIGIBLE)
-            if equalities.size
-            else np.eye(inequalities.shape[1])
-        )
-        lengths = np.linalg.norm(inequalities @ basis, axis=1)
-        inequalities, lengths = inequalities[lengths > _NEGLIGIBLE], lengths[lengths > _NEGLIGIBLE]
-        normals = inequalities @ basis / lengths[:, None]
-        if not len(inequalities):
-            return basis, normals, np.zeros(basis.shape[1])
-        # The shortest convex mix of the normals is zero, or points outwards (Gordan's theorem).
-        system = np.vstack([normals.T, np.ones(len(inequalities))])
-        weights = nnls(system, np.eye(len(system))[-1], maxiter=50 * len(inequalities))[0]
-        mix = weights @ normals / weights.sum()
-        if np.linalg.norm(mix) > 100 * _NEGLIGIBLE:
-            return basis, normals, -mix / (mix @ mix)
-        shut = weights > 1e-3 * weights.max()
-        equalities, inequalities = np.vstack([equalities, inequalities[shut]]), inequalities[~shut]
 
 
 def integer_moves(x: Array, known: Array, central: bool, context: SearchContext) -> list[Array]:

@@ -33,7 +33,12 @@ class GaussNewton(TrustRegion):
     def _take_in(self, here: Point, context: SearchContext) -> None:
         slopes = self.residual_jacobian = self.new_jacobian
         self.new_jacobian, self.moves = np.empty(0), self.moves + bool(self.move.any())
-        self.gradient, self.normal = slopes @ here.residuals, slopes @ slopes.T  # Eqs. 10.4, 10.5
+        loss, weighted = context.loss, slopes
+        if loss.is_robust:  # An outlier's curvature is 0 or less, and would let the step run away.
+            floor = tuning.FIT_LEAST_CURVATURE * loss.weights(here.residuals)
+            weighted = slopes * np.fmax(loss.curvature(here.residuals), floor)
+        self.gradient = slopes @ loss.pull(here.residuals)  # Eq. 10.4
+        self.normal = weighted @ slopes.T  # Eq. 10.5
         self.values, self.jacobian, self.ranges = (
             np.empty(0),
             np.empty((0, context.dim)),
@@ -62,7 +67,7 @@ class GaussNewton(TrustRegion):
         if len(values) > 1 and values[-1] >= values[-2]:
             return False
         move = trial.x - here.x
-        slope = slopes @ trial.residuals
+        slope = slopes @ context.loss.pull(trial.residuals)
         self.corrected = self._best_step(slope - self.normal @ move, here, context)
         if self.corrected is None:
             return False

@@ -1,0 +1,85 @@
+"""A confidence band about any function of a fit's parameters, by the delta method."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri, stdtrit
+
+from gravitate._base.checks import number, warn
+from gravitate._base.outputs import without_masks
+from gravitate._base.types import Array
+from gravitate._run.results.fit_basis import FitBasis
+from gravitate._run.results.fit_summary import doubts
+from gravitate._run.results.result import Result
+
+#: A step is at least this share of the parameter's error, up to the second share of its value.
+_SHARE_OF_ERROR, _SHARE_OF_VALUE = 1e-3, 1e-4
+
+
+def errors_at_level(fit: Result, basis: FitBasis, level: float) -> float:
+    """Return how many standard errors an interval at this level reaches either way."""
+    if not 0 < number("level", level) < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, and is {level!r}.")
+    if fit.covariance is None:
+        raise ValueError(f"This fit has no errors. {fit.message}")
+    if basis.absolute_sigma:
+        return float(ndtri((1 + level) / 2))
+    return float(stdtrit(fit.dof, (1 + level) / 2)) if fit.dof else np.inf
+
+
+def real_values(fit: Result, basis: FitBasis) -> Array:
+    """Return the value of each real parameter, and 0 for any other."""
+    values = fit.x.values() if isinstance(fit.x, dict) else fit.x
+    return np.array([v if real else 0 for v, real in zip(values, basis.real, strict=True)], float)
+
+
+def as_point(fit: Result, basis: FitBasis, values: Array) -> Any:
+    """Return the fit's point with these values for its real parameters."""
+    if not isinstance(fit.x, dict):
+        return np.where(basis.real, values, fit.x)
+    changed = zip(fit.x, values.tolist(), basis.real, strict=True)
+    return fit.x | {name: value for name, value, real in changed if real}
+
+
+def band(
+    fit: Result,
+    basis: FitBasis,
+    curve: Callable[[Any], ArrayLike],
+    level: float,
+    prediction: bool,
+    sigma: ArrayLike | None,
+) -> tuple[Array, Array]:
+    reach, x = errors_at_level(fit, basis, level), real_values(fit, basis)
+    if not callable(curve):
+        raise TypeError(f"curve must be a function of the parameters, not {curve!r}.")
+
+    def at(values: Array) -> Array:
+        return np.array(without_masks(curve(as_point(fit, basis, values))), float)
+
+    middle, variances = at(x), fit.covariance.diagonal()
+    steps = np.fmin(_SHARE_OF_ERROR * np.sqrt(variances), _SHARE_OF_VALUE * abs(x))
+    steps = np.fmax(steps, basis.steps if basis.steps.size else 1e-9 * (x == 0))
+    slopes = np.zeros((*middle.shape, len(x)))
+    for index in np.flatnonzero(variances > 0):
+        ends = np.clip(x + np.outer([-1, 1], steps * (np.arange(len(x)) == index)), *basis.bounds)
+        slopes[..., index] = (at(ends[1]) - at(ends[0])) / np.ptp(ends[:, index])
+    known = np.nan_to_num(fit.covariance, nan=0, posinf=0)
+    variance = np.einsum("...i,ij,...j", slopes, known, slopes).clip(0)
+    if prediction:
+        variance = variance + (basis.deviation * _weights(sigma, basis, middle.shape)) ** 2
+    is_open = slopes[..., np.isinf(variances)].any(axis=-1) | (reach == np.inf)
+    half = np.where(is_open, np.inf, np.sqrt(variance) * min(reach, 1e300))
+    if np.isinf(half).any():
+        warn(" ".join(["The band is infinite.", *doubts(fit, basis)]))
+    return middle - half, middle + half
+
+
+def _weights(sigma: ArrayLike | None, basis: FitBasis, shape: tuple[int, ...]) -> Array:
+    if sigma is None and basis.absolute_sigma:
+        warn("The data's errors count as 1 in this band. Give the true ones as sigma=.")
+    try:
+        return np.broadcast_to(np.array(1.0 if sigma is None else sigma, float), shape)
+    except (TypeError, ValueError):
+        raise ValueError(f"sigma must be a number, or have the curve's shape {shape}.") from None
