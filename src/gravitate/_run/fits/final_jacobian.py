@@ -24,6 +24,8 @@ _LEAST_ROOM, _LEAST_ULPS = 4, 64
 _CLEAR = 300
 #: A step should change the residuals by their scatter, but by within these multiples of the noise.
 _LEAST_CHANGE, _MOST_CHANGE = 30, 1e5
+#: A change of up to this many times the roughness may be roughness alone.
+_DOUBTFUL = 5
 #: A step changes by at most this factor at once, and there are at most this many rounds of them.
 _MAX_FACTOR, _MAX_ROUNDS = 1e3, 6
 #: Steps have jumped over a feature if they bend the residuals by this share of their norm.
@@ -184,7 +186,9 @@ class FinalJacobian:
         """Return steps that stand clear of the noise, or 0 for a parameter whose step does."""
         changes = self.lengths * self.steps
         wanted = np.clip(scatter, _LEAST_CHANGE * self.noise, _MOST_CHANGE * self.noise)
-        factors = wanted / np.fmax(changes, wanted / _MAX_FACTOR)
+        # A change that may be all noise gives no measure of how short its step is.
+        is_noise = changes < _DOUBTFUL * self.roughness
+        factors = np.fmax(wanted / np.fmax(changes, wanted / _MAX_FACTOR), is_noise * _LEAST_CHANGE)
         # A value too small to have any effect says nothing of the parameter's scale.
         is_idle = (changes <= self.rounding) & (self.steps > abs(self.x) / _MAX_FACTOR)
         wider = np.fmax(factors * self.steps, is_idle * _FIRST_SHARE * np.fmin(near.widest, 1))

@@ -62,6 +62,9 @@ def _models(traits: ProblemTraits, context: SearchContext) -> Phase | None:
 def _smoothness(traits: ProblemTraits, context: SearchContext) -> Phase | None:
     if context.dim > tuning.MAX_STENCIL_DIM or traits.best.value >= INFEASIBLE:
         return None
+    if context.slopes is not None and not context.grid.any():  # Differences hardly matter then.
+        traits.difference = tuning.FINE
+        return None
     # The best point may be a minimum, where slopes vanish.
     if traits.centre is None or traits.has_failures or context.has_residuals:
         return Smoothness(traits.best.x)
