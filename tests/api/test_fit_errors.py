@@ -125,8 +125,8 @@ def sawtooth(p, height):
 
 
 def test_slopes_between_jumps_are_not_taken_for_the_models():
-    fit = fitted(lambda p: sawtooth(p, 0.01), x0=BEST, max_evals=600)
-    np.testing.assert_allclose(fit.stderr, ERRORS, 0.1)
+    fit = fitted(lambda p: sawtooth(p, 0.003), x0=BEST, max_evals=600)
+    np.testing.assert_allclose(fit.stderr, ERRORS, 0.05)
 
 
 def test_a_model_that_is_too_rough_is_named_and_the_data_are_not_blamed():
@@ -148,8 +148,27 @@ def test_the_fit_is_the_best_point_that_was_evaluated(budget):
 
 
 def test_a_search_that_has_not_settled_says_so():
-    assert "not settled" in fitted(x0=[1, 1, 0], max_evals=8).message
-    assert "not settled" not in fitted().message
+    assert "not settled" in fitted(x0=[1, 1, 0], max_evals=8).summary()
+    assert "not settled" not in fitted().summary()
+    with pytest.warns(UserWarning, match="not settled"):
+        fitted(lambda p: p[0] + p[1] * (1.7e9 + 20 * T) - T - NOISE, None, x0=[0, 0])
+
+
+def test_a_box_far_narrower_than_the_errors():
+    fit = fitted(bounds=[(value - 1e-5, value + 1e-5) for value in fitted().x])
+    np.testing.assert_allclose(fit.stderr, ERRORS, 0.002)
+
+
+@pytest.mark.parametrize("offset", [1e8, 1.7e9, 1e10])
+def test_a_large_offset_does_not_blur_the_other_parameters(offset):
+    def peak(t, size, middle, width):
+        return size * np.exp(-(((t - middle) / width) ** 2))
+
+    y = peak(T, 1, 2, 0.6) + NOISE
+    covariance = optimize.curve_fit(peak, T, y, [1, 2, 0.6])[1]
+    box = [(0, 5), (offset, offset + 4), (0.1, 5)]
+    fit = fitted(lambda p: peak(T + offset, *p) - y, box, max_evals=300)
+    np.testing.assert_allclose(fit.stderr, np.sqrt(covariance.diagonal()), 0.01)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

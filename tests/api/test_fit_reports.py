@@ -90,6 +90,15 @@ def test_a_band_against_the_textbook():
         np.testing.assert_allclose([high - half, low + half], [decay(t, *BEST)] * 2, 1e-5)
 
 
+def test_a_band_about_a_curve_with_steps():
+    fit, fine = fitted(), np.linspace(0, 5, 20_001)
+    read_off = fit.band(lambda p: fine[np.argmax(decay(fine, *p) < 1)])
+    solved = fit.band(lambda p: np.log(p[0] / (1 - p[2])) / p[1])
+    np.testing.assert_allclose(read_off, solved, atol=0.002)
+    rounded = fit.band(lambda p: decay(T, *p).round(4))
+    np.testing.assert_allclose(rounded, fit.band(lambda p: decay(T, *p)), atol=0.001)
+
+
 def test_a_prediction_from_weighted_residuals():
     fit = fitted(lambda p: (p - NOISE) / 0.05, [(-1, 1)], absolute_sigma=True)
     low, high = fit.band(lambda p: p[0], prediction=True, sigma=0.05)

@@ -269,6 +269,7 @@ def test_a_log_has_costs_and_can_be_known(tmp_path):
     assert_right(fitted(known=([BEST], [residuals(BEST)]), max_evals=12))
 
 
+@pytest.mark.filterwarnings("ignore:The search has not settled")
 def test_a_known_cost_from_other_data_is_named():
     with pytest.warns(UserWarning, match="given a cost of 0.001, but has"):
         fit = fitted(known=([[1, 1, 1]], [0.001]))

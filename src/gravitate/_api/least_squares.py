@@ -19,11 +19,14 @@ from gravitate._base.types import FilePath, PointsLike, Seed
 from gravitate._run.fits.given_jacobian import GivenJacobian
 from gravitate._run.goals.fit import BestFit
 from gravitate._run.results.fit import Fit
-from gravitate._run.results.fit_summary import doubts
+from gravitate._run.results.fit_summary import UNSETTLED, doubts
 from gravitate._space.bounds import BoundsLike
 from gravitate._space.constraints import ConstraintsLike, listed_constraints
 from gravitate._space.variables import Variable
 from gravitate.evaluation.parallel import WorkersLike
+
+#: So many evaluations for each parameter should let a search settle.
+_FAIR_BUDGET = 50
 
 
 @explains_scipy_names
@@ -122,8 +125,11 @@ def least_squares(
     goal = BestFit(bool(absolute_sigma), Loss(loss, f_scale), given)
     fit = cast("Fit", optimize(residuals, **options, goal=goal))
     fit._basis.constraints = options["constraints"]
+    # Whoever cuts a search short knows that, and the summary says it too.
+    was_full = fit.message.startswith("Used") and fit.nfev >= _FAIR_BUDGET * len(fit._basis.real)
     for doubt in doubts(fit, fit._basis):
-        warn(doubt)
+        if was_full or doubt != UNSETTLED:
+            warn(doubt)
     return fit
 
 

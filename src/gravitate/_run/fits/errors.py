@@ -82,8 +82,9 @@ def _add_errors(
     errors = jacobian.errors * (1 if weights is None else weights.max() ** 0.5)
     reach = _reach(near.x, factor, errors, loss.pull(data), basis.absolute_sigma)
     rooms = np.array([near.x - basis.bounds[0], basis.bounds[1] - near.x])
-    fit.active_mask = np.where(rooms[0] <= rooms[1], -1, 1) * (rooms.min(axis=0) <= reach)
-    fit.active_mask *= basis.real
+    # A box may be narrower than that reach, and still hold the fit well inside.
+    touches = rooms.min(axis=0) <= np.fmin(reach, _TOUCHING * rooms.max(axis=0))
+    fit.active_mask = np.where(rooms[0] <= rooms[1], -1, 1) * (touches & basis.real)
     active = _active(near, fit.active_mask != 0, basis.real, reach)
     found = strict = analyse(factor, errors, active)
     if jacobian.roughness:
@@ -100,11 +101,8 @@ def _add_errors(
     basis.steps = np.fmax(basis.steps, np.fmin(jacobian.steps, 64 * np.spacing(abs(near.x))))
     basis.rise, basis.deviation = scatter.rise, scatter.deviation
     slopes = jacobian.transposed @ loss.pull(fit.fun)
-    if slopes @ strict.inverse @ slopes > max(scatter.rise, _SOLVED * jacobian.noise**2):
-        fit.message += (
-            " The search has not settled, so the errors are rough. Give it more evaluations, an "
-            "x0, or a tighter box."
-        )
+    fall = slopes @ strict.inverse @ slopes  # What a Gauss-Newton step takes off twice the cost.
+    basis.is_unsettled = bool(fall > max(scatter.rise, _SOLVED * jacobian.noise**2))
     basis.has_small_f_scale = scatter.curvature < _LEAST_CURVATURE
     basis.is_too_rough = _is_too_rough(jacobian, strict.undecided, scatter)
 

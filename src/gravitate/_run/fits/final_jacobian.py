@@ -106,9 +106,12 @@ class FinalJacobian:
                 own = np.where(self.x, _FIRST_SHARE * abs(self.x), np.inf)
                 self.due = self._within_reach(np.fmin(self.steps / _MAX_FACTOR, own), near)
                 return
-            if bend and (self.steps < before / 2).any():  # Shorter ones did not help.
+            has_shrunk = self.rounds == 2 and (self.steps < before / 2).any()
+            if bend and has_shrunk:  # Shorter steps did not help.
                 self.roughness = bend
-            if self.roughness or not self._plan_line(near, scatter):
+            if (self.rounds == 1 or has_shrunk) and not self.roughness:
+                self._plan_line(near, scatter)
+            else:
                 self._widen_or_end(near, scatter)
 
     @property
@@ -139,27 +142,31 @@ class FinalJacobian:
     def _take_differences(self, rows: Array, found: list[Array], near: Neighbourhood) -> float:
         """Keep the slopes that these points give. Return their misfit if it is gross, or else 0."""
         self.offsets, self.rounds = rows - self.x, self.rounds + 1
-        slopes, misfit = fit_jacobian(self.offsets, found, self.residuals)
         steps = abs(self.offsets).max(axis=0)
+        varied = np.flatnonzero(steps)
+        is_widened = self.rounds > 1 and (steps > 2 * self.steps).any()
         if self.rounds == 1 or near.is_constrained:
-            self.transposed, self.steps, self.errors = slopes, steps, np.ones(len(steps))
-        for index in (varied := np.flatnonzero(steps)):
-            self.transposed[index], self.steps[index] = slopes[index], steps[index]
-        changes = np.fmax(self.lengths[varied] * steps[varied], 1e-150)
-        # Once noise is known, the rest of the misfit is curvature, which mostly cancels.
-        bends = misfit * np.fmin(3 * misfit / changes, 1) if self.roughness else misfit
+            self.transposed = np.zeros((len(steps), len(self.residuals)))
+            self.steps, self.errors = steps, np.ones(len(steps))
+        self.steps[varied], misfits = steps[varied], np.zeros(len(steps))
+        # Parameters are taken apart if they can be, so that one's curvature is no other's error.
+        for group in [varied] if near.is_constrained else varied[:, None]:
+            own = np.flatnonzero(self.offsets[:, group].any(axis=1))
+            self.transposed[group], misfits[group] = fit_jacobian(
+                self.offsets[own][:, group], [found[index] for index in own], self.residuals
+            )
+        misfits, changes = misfits[varied], np.fmax((self.lengths * steps)[varied], 1e-150)
+        # Wider steps follow the line. What that did not see as noise is curvature, which cancels.
+        bends = misfits * np.fmin(3 * misfits / changes, 1) if is_widened else misfits
         self.errors[varied] = np.fmax(bends, self.noise) / steps[varied]
-        least = max(np.linalg.norm(self.residuals), changes.min(initial=np.inf))
-        return misfit if misfit > max(_BENT * least, _ROUNDING_SLACK * self.rounding) else 0.0
+        is_gross = misfits > _BENT * np.fmax(np.linalg.norm(self.residuals), changes)
+        return float(misfits[is_gross & (misfits > _ROUNDING_SLACK * self.rounding)].max(initial=0))
 
-    def _plan_line(self, near: Neighbourhood, scatter: float) -> bool:
-        """Make the line due, about as long as the errors. Return False if it would show nothing."""
-        if self.rounds > 1 and not (self.lengths * self.steps)[self.due > 0].any():
-            return False
+    def _plan_line(self, near: Neighbourhood, scatter: float) -> None:
+        """Make the line due, about as long as the errors."""
         errors = scatter / np.fmax(self.lengths, 1e-150)
         spacing = np.fmin(_LINE_SHARE_OF_ERROR * errors, _LINE_SHARE_OF_VALUE * abs(self.x))
         self.due, self.stage = np.fmin(np.fmax(spacing, self.steps), near.widest / 2), Stage.LINE
-        return True
 
     def _take_line(self, rows: Array, found: list[Array]) -> None:
         if len(found) < LINE_POINTS:

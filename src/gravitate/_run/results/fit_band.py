@@ -16,6 +16,8 @@ from gravitate._run.results.result import Result
 
 #: A step is at least this share of the parameter's error, up to the second share of its value.
 _SHARE_OF_ERROR, _SHARE_OF_VALUE = 1e-3, 1e-4
+#: A curve has steps if a short difference bends by, or wholly misses, this share of a wide one.
+_STEPPED = 0.05
 
 
 def errors_at_level(fit: Result, basis: FitBasis, level: float) -> float:
@@ -52,6 +54,8 @@ def band(
     sigma: ArrayLike | None,
 ) -> tuple[Array, Array]:
     reach, x = errors_at_level(fit, basis, level), real_values(fit, basis)
+    if sigma is not None and not (prediction and np.all(np.greater_equal(sigma, 0))):
+        raise ValueError("sigma needs prediction=True, and must be 0 or more.")
     if not callable(curve):
         raise TypeError(f"curve must be a function of the parameters, not {curve!r}.")
 
@@ -59,12 +63,16 @@ def band(
         return np.array(without_masks(curve(as_point(fit, basis, values))), float)
 
     middle, variances = at(x), fit.covariance.diagonal()
-    steps = np.fmin(_SHARE_OF_ERROR * np.sqrt(variances), _SHARE_OF_VALUE * abs(x))
-    steps = np.fmax(steps, basis.steps if basis.steps.size else 1e-9 * (x == 0))
+    short = np.fmin(_SHARE_OF_ERROR * np.sqrt(variances), _SHARE_OF_VALUE * abs(x))
+    short = np.fmax(short, basis.steps if basis.steps.size else 1e-9 * (x == 0))
+    with np.errstate(all="ignore"):  # The error of each parameter with the others held.
+        wide = np.fmin(basis.deviation / np.linalg.norm(fit.jac, axis=0), np.sqrt(variances))
     slopes = np.zeros((*middle.shape, len(x)))
-    for index in np.flatnonzero(variances > 0):
-        ends = np.clip(x + np.outer([-1, 1], steps * (np.arange(len(x)) == index)), *basis.bounds)
-        slopes[..., index] = (at(ends[1]) - at(ends[0])) / np.ptp(ends[:, index])
+    for index in np.flatnonzero(variances > 0).tolist():
+        axis = np.outer([-1, 1], np.arange(len(x)) == index)
+        steps = [short[index], wide[index]][: 1 + (short[index] < wide[index] < np.inf)]
+        pairs = [np.clip(x + step * axis, *basis.bounds) for step in steps]
+        slopes[..., index] = _slope(at, middle, pairs, index)
     known = np.nan_to_num(fit.covariance, nan=0, posinf=0)
     variance = np.einsum("...i,ij,...j", slopes, known, slopes).clip(0)
     if prediction:
@@ -74,6 +82,17 @@ def band(
     if np.isinf(half).any():
         warn(" ".join(["The band is infinite.", *doubts(fit, basis)]))
     return middle - half, middle + half
+
+
+def _slope(at: Callable[[Array], Array], middle: Array, pairs: list[Array], index: int) -> Array:
+    """Return the slope between the nearer pair of points, or the further if the curve has steps."""
+    values = [(at(behind), at(ahead)) for behind, ahead in pairs]
+    spans = [np.ptp(pair[:, index]) for pair in pairs]
+    near, far = ((values[k][1] - values[k][0]) / spans[k] for k in (0, -1))
+    bend = abs(values[0][0] + values[0][1] - 2 * middle) / spans[0]
+    least = _STEPPED * np.nan_to_num(abs(far), posinf=0).max(initial=0)
+    has_steps = ((bend > least) | ((near == 0) & (abs(far) > least))).any()
+    return np.where(has_steps & np.isfinite(far), far, near)
 
 
 def _weights(sigma: ArrayLike | None, basis: FitBasis, shape: tuple[int, ...]) -> Array:

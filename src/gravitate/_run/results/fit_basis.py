@@ -29,6 +29,7 @@ class FitBasis:
     rise: float = np.nan
     deviation: float = np.nan
     #: Reasons to doubt the errors.
+    is_unsettled: bool = False
     is_too_rough: bool = False
     has_small_f_scale: bool = False
     wrong_slopes: list[int] = field(default_factory=list)

@@ -14,13 +14,18 @@ from gravitate._run.results.result import Result
 #: Correlations from this size up are listed, and at most this many of them.
 _STRONG, _MOST_LISTED = 0.8, 10
 _WIDTH = 88
+UNSETTLED = (
+    "The search has not settled, so the values and their errors may be far off. Give it more "
+    "evaluations, a better x0 or a tighter box, or centre the data so that no two terms cancel."
+)
 
 
 def summary(fit: Result, basis: FitBasis) -> str:
-    parts = [] if fit.x is None else [_columns([*_parameters(fit, basis)])]
+    has_value = fit.x is not None and math.isfinite(fit.cost)
+    parts = [_columns([*_parameters(fit, basis)])] if has_value else []
     if fit.covariance is not None:
         parts += [_columns([*_goodness(fit, basis)]), _columns([*_correlations(fit)])]
-    elif fit.x is not None:
+    elif has_value:
         parts.append(f"Cost  {fit.cost:.6g}")
     notes = [fill(text, _WIDTH) for text in (fit.message, *doubts(fit, basis))]
     return "\n\n".join(filter(None, [*parts, "\n".join(notes)]))
@@ -42,6 +47,8 @@ def doubts(fit: Result, basis: FitBasis) -> Iterator[str]:
     if fit.covariance is None:
         return
     undecided = np.flatnonzero(np.isinf(fit.covariance.diagonal()))
+    if basis.is_unsettled:
+        yield UNSETTLED
     if basis.has_small_f_scale:
         yield (
             f"Most residuals lie far outside f_scale={basis.f_scale:g}, so the errors cannot be "
@@ -61,7 +68,8 @@ def doubts(fit: Result, basis: FitBasis) -> Iterator[str]:
     elif len(undecided):
         yield (
             f"The data do not decide {listed(fit, undecided)}, so the standard error is infinite. "
-            "Fix a parameter or take it out of the model, or add data."
+            "Fix a parameter or take it out of the model, or add data. If the run was cut short, "
+            "more evaluations may do."
         )
 
 
@@ -77,7 +85,7 @@ def with_error(value: float, error: float) -> tuple[str, str]:
     power = math.floor(math.log10(max(abs(value), error)))
     place = max(place, power - 15)  # A float has no more digits.
     shown = f"{error:.1e}" if error < 10.0**place else None
-    if (-4 <= power < 7 and place <= 0) or 0 <= power < 7:
+    if -4 <= power < 7 or (power > 0 and -4 <= place <= 0):
         texts = [f"{round(each, -place) + 0.0:.{max(-place, 0)}f}" for each in (value, error)]
         return texts[0], shown or (texts[1] if place > -8 else f"{error:.1e}")
     texts = [f"{each / 10.0**power:.{power - place}f}e{power:+03d}" for each in (value, error)]
@@ -116,7 +124,8 @@ def _goodness(fit: Result, basis: FitBasis) -> Iterator[tuple[str, ...]]:
     if basis.loss != "linear":
         yield "Loss", f"{basis.loss} at {basis.f_scale:g}"
         yield "Scatter without outliers", f"{basis.deviation:.3g}"
-    yield "Reduced chi-square", f"{chi_square / fit.dof:.4g}" if fit.dof else "none"
+    label = "Reduced chi-square" + " of the loss" * (basis.loss != "linear")
+    yield label, f"{chi_square / fit.dof:.4g}" if fit.dof else "none"
     if basis.absolute_sigma or (chi_square > 0 and fit.dof):
         misfit = chi_square if basis.absolute_sigma else count * math.log(chi_square / count)
         yield "AIC", f"{misfit + 2 * decided:.2f}"
