@@ -44,12 +44,13 @@ def present_fit(
 ) -> Fit:
     """Return the result as a fit, with its errors if its Jacobian has been measured."""
     space, outputs = problem.space, result.outputs or {}
-    fit, masked = Fit(result), outputs.get(MASKED, ())
+    least = () if least_masked is None else least_masked
+    fit, masked = Fit(result), outputs.get(MASKED, least)  # An older checkpoint kept no mask.
     fit.update(cost=result.fun, fun=outputs.get(RESIDUALS), outputs=None)
     fit.update(dict.fromkeys(UNMEASURED))
     real = ~space.discrete & (space.ends[0] < space.ends[1])
     basis = FitBasis(space.ends, real, loss.name, loss.f_scale, absolute_sigma, len(masked))
-    basis.newly_masked = 0 if least_masked is None else max(len(masked) - len(least_masked), 0)
+    basis.newly_masked = max(len(masked) - len(least), 0)
     attach_basis(fit, basis)
     # What was kept for the errors may not have been needed.
     fit.message = re.sub(r"^Used all (\d+)", rf"Used {fit.nfev} of \1", fit.message)

@@ -152,6 +152,8 @@ class BestFit(BestPoint):
         jacobian.take(rows, nearby, near, self._scatter(jacobian.residuals))
         if self._jac is not None and jacobian.steps.size:
             self._check_given(jacobian, near, driver.problem.space)
+        if self.is_concluded:  # They may be large, and the best point has its own.
+            jacobian.x = jacobian.residuals = np.empty(0)
         return best
 
     def present(self, result: Result, best: Best, driver: MethodDriver) -> Result:
@@ -159,7 +161,7 @@ class BestFit(BestPoint):
         fit = present_fit(
             result, best, jacobian, driver.problem, self.loss, self._absolute_sigma, state.masked
         )
-        fit.njev = state.njev if self._jac or state.njev else None
+        fit.njev = state.njev
         fit._basis.wrong_slopes = state.wrong
         return fit
 

@@ -27,8 +27,8 @@ class Fit(Result):
         Half the sum of the squares at `x`, or of their losses. `history` is in cost.
     fun : ndarray
         The residuals at `x`, with 0 for a masked one.
-    njev : int or None
-        The calls of `jac`, if it was given.
+    njev : int
+        The calls of your `jac`.
     jac : ndarray
         The residuals' slopes, with a column for each parameter: NaN for one that is fixed or
         discrete. Under an equality they are the slopes along it, and under a robust loss they are
@@ -58,7 +58,7 @@ class Fit(Result):
     cost: float
     # `Any` spares each use a check for None.
     fun: Array | Any  # type: ignore[assignment]
-    njev: int | Any
+    njev: int
     jac: Array | Any
     grad: Array | Any
     optimality: float | Any
@@ -126,10 +126,11 @@ class Fit(Result):
     def __missing__(self, key: str) -> object:
         if key == "correlation":
             return self.correlation
-        # An older pickle lacks these two.
+        if key == "njev":  # An older pickle lacks this and the next.
+            return 0
         if key == "dof" and self.get("covariance") is not None:
             return max(len(self.fun) - int(np.isfinite(self.covariance.diagonal()).sum()), 0)
-        return None if key in ("njev", "dof") else super().__missing__(key)
+        return None if key == "dof" else super().__missing__(key)
 
     def __getstate__(self) -> dict[str, object]:
         return super().__getstate__() | {"_kept_basis": vars(self).get("_kept_basis")}
