@@ -173,6 +173,21 @@ def test_a_parameter_on_a_bound_has_one_end_there():
     assert np.min(fun.points, axis=0)[2] == ends[2, 0] == 0.52 < ends[2, 1] < 0.55
 
 
+def test_a_fit_that_ran_off_to_a_bound_against_a_scan():
+    t = np.linspace(0.25, 2, 8)
+    y = 0.5 * t + 0.01 * t**2 + NOISE[:8]
+
+    def fun(p):
+        return p[0] * t / (p[1] + t) - y
+
+    fit, halves = fitted(fun, [(0, 1e4)] * 2, x0=[4, 6]), np.geomspace(1, 1e4, 5000)
+    shapes = t / (halves[:, None] + t)
+    squares = y @ y - (shapes @ y) ** 2 / (shapes**2).sum(axis=1)
+    inside = halves[squares <= squares.min() * (1 + stats.f.ppf(0.95, 1, 6) / 6)]
+    with pytest.warns(UserWarning, match=r"upper end of x\[1\]"):
+        np.testing.assert_allclose(profile(fun, fit)[1], inside[[0, -1]], 0.01)
+
+
 def test_profile_names_a_better_fit():
     fit = fitted(x0=BEST * [1, 1.05, 1], max_evals=8)
     with pytest.warns(UserWarning, match=r"better fit, .* at x = \[2\.[45]"):

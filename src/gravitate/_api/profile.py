@@ -23,7 +23,7 @@ _TOLERANCE = 1e-3
 #: A step outwards multiplies the distance by at most this, times the count of steps so far.
 _GROWTH = 2.0
 #: An end is open after this many steps outwards, and is narrowed in at most the second count.
-_MAX_STEPS_OUT, _MAX_STEPS_IN = 12, 30
+_MAX_STEPS_OUT, _MAX_STEPS_IN = 12, 60
 #: A cost differs from the fit's if it does so by this share of the rise at one standard error.
 _CLEARLY = 0.01
 
@@ -78,7 +78,8 @@ def profile(
     if not isinstance(fit, Fit) or not callable(residuals):
         raise TypeError("profile takes the function of the residuals, and then the Fit of it.")
     basis = fit._basis
-    reach, held_to = errors_at_level(fit, basis, level), _constraints(fit, constraints)
+    reach = errors_at_level(fit, basis, level, frees_bounds=True)
+    held_to = _constraints(fit, constraints)
     loss = Loss(basis.loss, basis.f_scale)
     extra = args if isinstance(args, tuple) else (args,)
     objective = Objective(residuals, extra, batch, reader=ResidualReader(loss))
@@ -217,7 +218,9 @@ class _Walk:
                 guess = distance + (reach - height) * (distance - before) / (height - low)
             if abs(height - reach) <= _TOLERANCE * reach:
                 return guess if abs(guess - distance) < 10 * _TOLERANCE * distance else distance
-            if far - near <= _TOLERANCE * far:
+            # Far from the fit, the end's own value may be much the smaller.
+            size = np.clip(abs(self._x[index] + side * near), _TOLERANCE**2 * far, far)
+            if far - near <= _TOLERANCE * size:
                 break
             distance = guess if near < guess < far and count % 4 < 3 else (near + far) / 2
             height, values = self._height(index, side, distance, path)

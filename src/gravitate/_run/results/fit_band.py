@@ -20,15 +20,21 @@ _SHARE_OF_ERROR, _SHARE_OF_VALUE = 1e-3, 1e-4
 _STEPPED = 0.05
 
 
-def errors_at_level(fit: Result, basis: FitBasis, level: float) -> float:
-    """Return how many standard errors an interval at this level reaches either way."""
+def errors_at_level(
+    fit: Result, basis: FitBasis, level: float, frees_bounds: bool = False
+) -> float:
+    """Return how many standard errors an interval at this level reaches either way.
+
+    With `frees_bounds`, each parameter on a bound takes a degree of freedom, as it is varied too.
+    """
     if not 0 < number("level", level) < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, and is {level!r}.")
     if fit.covariance is None:
         raise ValueError(f"This fit has no errors. {fit.message}")
     if basis.absolute_sigma:
         return float(ndtri((1 + level) / 2))
-    return float(stdtrit(fit.dof, (1 + level) / 2)) if fit.dof else np.inf
+    dof = fit.dof - frees_bounds * np.count_nonzero(fit.active_mask)
+    return float(stdtrit(dof, (1 + level) / 2) * (fit.dof / dof) ** 0.5) if dof > 0 else np.inf
 
 
 def real_values(fit: Result, basis: FitBasis) -> Array:
