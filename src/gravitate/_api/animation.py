@@ -11,7 +11,7 @@ from gravitate._api.plotting import new_figure
 from gravitate._base.checks import require, warn
 from gravitate._base.types import Array, Points
 from gravitate._space.bounds import BoundsLike, read_bounds
-from gravitate._space.variables import Choice, Real
+from gravitate._space.variables import Choice
 from gravitate.evaluation.call import Finished
 
 #: Beyond this many batches, a frame shows several.
@@ -29,6 +29,8 @@ class Animation:
         names, self._variables = read_bounds(bounds)
         if len(self._variables) != 2:
             raise ValueError(f"--animate needs two variables, not {len(self._variables)}.")
+        if any(each.when for each in self._variables):
+            raise ValueError("--animate draws both variables of each point, so it takes no --when.")
         self._path, self._names, self._sign = path, names or ["x0", "x1"], -1 if maximize else 1
         self._rows: list[Array] = []
         self._count, self._ends = 0, [0]
@@ -127,7 +129,7 @@ class Animation:
             else:
                 ends = np.array([variable.low, variable.high], float)
                 ends = np.where(np.isinf(ends), np.quantile(rows[:, index], [0, 1]), ends)
-            if isinstance(variable, Real) and variable.log:
+            if getattr(variable, "log", False):
                 axes.set(**{f"{letter}scale": "log"})
                 axis.set_tick_params(which="minor", label1On=False)
             axes.set(**{f"{letter}lim": axis.get_major_locator().nonsingular(*ends)})

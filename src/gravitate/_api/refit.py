@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import optimize
+from scipy.sparse import csr_array
 
 from gravitate._api.minimize import optimize as run_optimizer
 from gravitate._base.numerics.losses import Loss
@@ -114,7 +115,8 @@ class ConstrainedRefit:
         workers: WorkersLike,
     ) -> None:
         self._fit, self._objective = fit, objective
-        self._constraints, self._workers = constraints, workers
+        self._constraints = [_on_present(each, fit._basis.present) for each in constraints]
+        self._workers = workers
 
     def __call__(self, start: Array, held: int) -> tuple[float, Array]:
         fit, basis, objective = self._fit, self._fit._basis, self._objective
@@ -142,6 +144,14 @@ class ConstrainedRefit:
                 goal=BestFit(False, Loss(basis.loss, basis.f_scale), None),
             )
         return (found.cost, real_values(found, basis)) if found.success else (np.inf, start)
+
+
+def _on_present(constraint: ConstraintLike, present: Mask | None) -> ConstraintLike:
+    """Return the constraint without its columns for the variables that the fit lacks."""
+    if present is None or not isinstance(constraint, optimize.LinearConstraint | optimize.Bounds):
+        return constraint
+    matrix = csr_array(getattr(constraint, "A", np.eye(len(present))))
+    return optimize.LinearConstraint(matrix[:, present], constraint.lb, constraint.ub)
 
 
 def _fixed(value: object) -> Variable:

@@ -2,10 +2,16 @@
 
 import math
 import re
+from collections.abc import Mapping
+from dataclasses import replace
 
 from gravitate._api.typed_settings import parse_value
-from gravitate._space.variables import Choice, Integer, Real, Variable
+from gravitate._base.checks import unknown
+from gravitate._space.bounds import read_bounds
+from gravitate._space.variables import Choice, Integer, Real, Variable, is_ordered
 from gravitate.evaluation.printed import read_number
+
+_ORDERED = ":ordered"
 
 
 def parse_bounds(text: str, dim: int | None) -> list[tuple[float, float]]:
@@ -25,50 +31,82 @@ def _ends(low: str, high: str) -> tuple[float, float]:
     return float(low.strip() or "-inf"), float(high.strip() or "inf")
 
 
-def parse_variables(texts: list[str]) -> dict[str, Variable]:
+def parse_variables(texts: list[str], as_text: bool = False) -> dict[str, Variable]:
+    """Read each `name=range`. `as_text` is as in `parse_variable`."""
     space: dict[str, Variable] = {}
     for text in texts:
         name, equals, spec = text.partition("=")
         if not equals or not re.fullmatch(r"[\w.-]+", name):
             raise ValueError(
-                f"--var must look like rate=0:1, rate=1e-5:1:log, depth=1:8:int or kind=a,b, "
-                f"not {text!r}."
+                f"--var must look like rate=0:1, gap=0:2:0.05, rate=1e-5:1:log, depth=1:8:int or "
+                f"kind=a,b, not {text!r}."
             )
         if name in space:
             raise ValueError(f"--var {name} is given twice.")
         try:
-            space[name] = parse_variable(spec)
+            space[name] = parse_variable(spec, as_text)
         except ValueError as error:
             raise ValueError(f"Bad --var {text}: {error}") from None
     return space
 
 
-def parse_variable(spec: str) -> Variable:
-    """Read `0:1`, `1e-5:1:log`, `1:8:int` or `a,b`."""
-    if "," in spec or ":" not in spec:
-        options = [option.strip() for option in spec.split(",")]
-        if not all(options):
-            raise ValueError("an option is empty.")
-        return Choice(options)
-    low, high, *kind = spec.split(":")
-    if kind not in ([], ["log"], ["int"]):
-        raise ValueError("a range may end in :log or :int only.")
-    if kind == ["int"]:
-        return Integer(*_ends(low, high))
-    return Real(*_ends(low, high), log=kind == ["log"])
+def parse_variable(spec: str, as_text: bool = False) -> Variable:
+    """Read `0:1`, `0:2:0.05`, `1e-5:1:log`, `1:8:int`, `a,b` or `S,M,L:ordered`.
+
+    Options that are all numbers become numbers, unless they are wanted `as_text`.
+    """
+    if "," in spec or ":" not in spec.removesuffix(_ORDERED):
+        return _parse_choice(spec, as_text)
+    low, high, *words = (part.strip() for part in spec.split(":"))
+    steps = [word for word in words if word not in ("int", "log")]
+    if len(steps) > 1 or None in map(read_number, steps):
+        raise ValueError("a range is low:high or low:high:step, and may end in :int or :log.")
+    step = read_number(steps[0]) if steps else None
+    is_whole = steps and all(re.fullmatch(r"[+-]?\d*", each) for each in (low, high, *steps))
+    if is_whole or "int" in words:
+        return Integer(*_ends(low, high), step=1 if step is None else step, log="log" in words)
+    return Real(*_ends(low, high), step=step, log="log" in words)
 
 
-def with_numbers(variable: Variable) -> Variable:
-    """A function gets options such as 16,32 as numbers. A program gets them as typed."""
-    if isinstance(variable, Choice):
-        values = [parse_value(option) for option in variable.options]
-        if all(type(value) in (int, float) for value in values):
-            return Choice(values)
-    return variable
+def _parse_choice(spec: str, as_text: bool) -> Choice:
+    options = [option.strip() for option in spec.removesuffix(_ORDERED).split(",")]
+    if not all(options):
+        raise ValueError("an option is empty.")
+    values = [parse_value(option) for option in options]
+    ordered = spec.endswith(_ORDERED) or None
+    if not all(type(value) in (int, float) for value in values):
+        return Choice(options, ordered=ordered)
+    choice = Choice(values, ordered=ordered)
+    return Choice(options, ordered=is_ordered(choice)) if as_text else choice
+
+
+def with_conditions(space: Mapping[str, object], texts: list[str]) -> dict[str, Variable]:
+    """Return the space with a `when` for each text such as `gamma:kernel=rbf,poly`."""
+    named = dict(zip(space, read_bounds(space)[1], strict=True))
+    for text in texts:
+        if not (match := re.fullmatch(r"\s*([^:=\s]+)\s*:\s*([^:=\s]+)\s*=(.+)", text)):
+            raise ValueError(f"--when must look like gamma:kernel=rbf,poly, not {text!r}.")
+        name, parent, options = match.groups()
+        if name not in named:
+            raise ValueError(f"Bad --when {text}. {unknown('variable', name, named)}")
+        when = dict(named[name].when or {})
+        if parent in when:
+            raise ValueError(f"--when {name}:{parent} is given twice. Use commas between options.")
+        when[parent] = [_option(each.strip(), named.get(parent)) for each in options.split(",")]
+        named[name] = replace(named[name], when=when)
+    return named
+
+
+def _option(text: str, variable: object) -> object:
+    """Return the option or the number that the text names, or failing that the text."""
+    options, value = getattr(variable, "options", ()), parse_value(text)
+    if text in options or type(value) not in (int, float):
+        return text
+    return next((o for o in options if isinstance(o, str) and parse_value(o) == value), value)
 
 
 def _point_value(text: str, variable: object) -> object:
-    return text if isinstance(variable, Choice) and text in variable.options else float(text)
+    return _option(text, variable) if isinstance(variable, Choice) else float(text)
 
 
 def parse_point(text: str, space: object) -> object:

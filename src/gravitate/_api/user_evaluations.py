@@ -74,6 +74,9 @@ def read_known(
 def read_told_points(space: Space, points: object, name: str) -> Array:
     """Return their rows. One may lie outside the bounds, but must be a point."""
     rows = space.rows(points, name)
+    are_off, fault = space.off_steps(rows)
+    if fault:
+        raise ValueError(f"The told point {are_off.argmax()} has {fault}.")
     faults = np.isnan(rows) | (space.discrete & (rows != np.rint(rows)))
     for row, index in np.argwhere(faults)[:1]:
         kinds = {Choice: "one of its options", Integer: "a whole number"}

@@ -17,6 +17,7 @@ from gravitate._run.trials.coverage import Coverage
 from gravitate._run.trials.reader import TrialReader
 from gravitate._run.trials.repeats import Repeats
 from gravitate._run.trials.table import Ids
+from gravitate._space.layout import SpaceLayout
 from gravitate._space.projection import Projection
 from gravitate._space.screen import Screen
 from gravitate.methods._observed import Observed, Source
@@ -63,6 +64,7 @@ class MethodDriver:
             x0=space.encode(space.x0),
             grid=space.grid,
             unordered=space.unordered,
+            layout=None if space.is_regular else SpaceLayout(space),
             noisy=problem.noisy,
             patience=patience or math.inf,
             trials=self._reader if self.reads_trials else None,

@@ -135,8 +135,8 @@ class Run:
             result.update(success=False, status=int(Status.INTERRUPTED))
         result = self.goal.present(result, self.state.accounts.best, self.driver)
         if reads_trials(self.problem.method):
-            space, trials = self.problem.space, self.state.trials.snapshot()
-            attach_trials(result, partial(trial_columns, trials, space.names, space.variables))
+            trials = self.state.trials.snapshot()
+            attach_trials(result, partial(trial_columns, trials, self.problem.space))
         return result
 
 

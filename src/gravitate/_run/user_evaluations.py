@@ -20,7 +20,10 @@ def add_known(run: Run, known: Evaluations, are_fresh: bool = False) -> None:
     """
     state, trials = run.state, run.state.trials
     rows, inside = run.problem.space.within_bounds(known.rows)
-    if outside := len(inside) - int(inside.sum()):
+    are_off, fault = run.problem.space.off_steps(rows)
+    if fault:
+        warn(f"{are_off.sum()} of {len(rows)} known points are left out. The first has {fault}.")
+    if outside := int((~inside & ~are_off).sum()):
         warn(f"{outside} of {len(inside)} known points lie outside the bounds, and are left out.")
     known.rows = rows
     known = known.only(inside.nonzero()[0])
@@ -103,7 +106,9 @@ def move(run: Run, ids: Indices, rows: Array, is_rounding: bool) -> None:
     inside |= is_rounding
     _, totals, largest = run.driver.screen(clipped, move=False)
     totals = np.zeros(len(rows)) if is_rounding else totals
-    beyond = np.where(inside, 0, excess(rows, *space.ends).max(axis=1))
+    beyond = np.where(
+        inside, 0, excess(space.numbers(rows), *space.numbers(space.ends)).max(axis=1)
+    )
     if count := np.count_nonzero(totals + beyond):
         warn(
             f"{count} of the told points lie outside the bounds or break the constraints. They "

@@ -66,5 +66,6 @@ def _read_variable(entry: object, is_integer: bool) -> Variable:
     if is_integer and isinstance(entry, Real):
         if np.ceil(entry.low) > entry.high:
             raise ValueError(f"no whole number lies between {entry.low} and {entry.high}.")
-        return Integer(np.ceil(entry.low), np.floor(entry.high))
+        low, high = np.ceil(entry.low), np.floor(entry.high)
+        return Integer(low, high, step=entry.step or 1, when=entry.when)
     return entry

@@ -6,15 +6,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
-from scipy.sparse import csr_array, eye_array, issparse
+from scipy.sparse import csr_array, eye_array
 
 from gravitate._base.numerics.milp import TimeLeft, no_time_limit
 from gravitate._base.types import Array
 from gravitate._space.feasibility import Constraint
+from gravitate._space.linear import linear_constraint
 from gravitate._space.space import Space
 from gravitate._space.tolerance import measure_scales
 from gravitate._space.user_jacobian import UserJacobian
-from gravitate._space.variables import Choice
 
 __all__ = [
     "Constraint",
@@ -27,9 +27,6 @@ __all__ = [
 #: A dict has the form that `scipy.optimize.minimize` takes.
 ConstraintLike: TypeAlias = LinearConstraint | NonlinearConstraint | Bounds | Mapping[str, Any]
 ConstraintsLike: TypeAlias = ConstraintLike | Iterable[ConstraintLike] | None
-
-#: A sparse matrix with up to this many entries, zeros included, is quicker as a dense one.
-_SMALL_MATRIX = 1_000_000
 
 
 def read_constraints(
@@ -62,8 +59,7 @@ def _read(given: ConstraintLike, name: str, space: Space) -> Constraint:
         function = _point_by_point(given.fun, len(low), name, space)
         jac = UserJacobian(given.jac, name, space) if callable(given.jac) else None
         return Constraint(function, low, high, space, jac=jac)
-    matrix = _read_matrix(given.A, name, space)
-    return Constraint(lambda rows: rows @ matrix.T, low, high, space, coefficients=matrix)
+    return linear_constraint(given.A, low, high, name, space)
 
 
 def _from_dict(given: Mapping[str, Any]) -> NonlinearConstraint:
@@ -93,23 +89,6 @@ def _read_limits(lb: object, ub: object, name: str) -> tuple[Array, Array]:
     if not np.all((low <= high) & (low < np.inf) & (high > -np.inf)):
         raise ValueError(f"{name} can never hold: its limits are {low} and {high}.")
     return low, high
-
-
-def _read_matrix(given: csr_array, name: str, space: Space) -> Array | csr_array:
-    count = len(space.variables)
-    entries = csr_array(given, dtype=float, copy=True)
-    if entries.shape[1:] != (count,):
-        raise ValueError(
-            f"{name} has {entries.shape[-1]} columns, but there are {count} variables."
-        )
-    is_choice = np.array([isinstance(variable, Choice) for variable in space.variables])
-    if entries.data[is_choice[entries.indices]].any():
-        raise ValueError(f"{name} is linear, so its coefficient for a Choice must be 0.")
-    if not np.isfinite(entries.data).all():
-        raise ValueError(f"{name} has a coefficient that is not finite.")
-    if issparse(given) and entries.shape[0] * count > _SMALL_MATRIX:
-        return entries
-    return np.array(given.toarray() if issparse(given) else given, dtype=float)
 
 
 def _point_by_point(

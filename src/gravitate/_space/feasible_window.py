@@ -32,7 +32,7 @@ def feasible_window(
     if space.first_window is not None:
         return space.first_window
     widths = space.high - space.low
-    vast = (widths > _VAST) & ~space.log
+    vast = (widths > _VAST) & ~space.log & ~space.conditions.applies_to
     if not vast.any():
         return None
     projection = Projection(constraints, space, time_left)

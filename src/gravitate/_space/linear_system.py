@@ -8,11 +8,9 @@ from scipy.sparse import csr_array, vstack
 from gravitate._base.numerics.lattice import IntegerSystem
 from gravitate._base.types import Array
 from gravitate._space.feasibility import Constraint, violations
-from gravitate._space.space import Space
+from gravitate._space.space import MAX_LISTED, Space
 from gravitate._space.tolerance import ROUNDING
 
-#: No more points are listed than a run remembers.
-_MAX_LISTED = 100_000
 #: A system with more entries than this, zeros included, is too large to try.
 _MAX_ENTRIES = 1_000_000
 
@@ -38,7 +36,7 @@ def stack(linear: list[Constraint]) -> LinearSystem:
 def list_points(constraints: list[Constraint], space: Space) -> Array | None:
     """Return every row of a finite space that meets the linear constraints, if there are few."""
     linear = [each for each in constraints if each.is_linear]
-    if not linear or not 1 < space.size < np.inf:
+    if not linear or space.conditions.exist or not 1 < space.size < np.inf:
         return None
     matrix, low, high = stack(linear)
     if matrix.shape[0] * matrix.shape[1] > _MAX_ENTRIES:
@@ -46,7 +44,7 @@ def list_points(constraints: list[Constraint], space: Space) -> Array | None:
     pad = ROUNDING * np.fmin(abs(low), abs(high))
     pad[pad == np.inf] = 0
     system = IntegerSystem(matrix.toarray(), low - pad, high + pad, *space.ends)
-    rows = system.solutions(_MAX_LISTED)
+    rows = system.solutions(MAX_LISTED)
     if rows is None:
         return None
     rows = rows[violations(linear, rows)[0] == 0] + 0.0  # Adding 0 turns -0 into 0.

@@ -11,6 +11,7 @@ from gravitate._base.numerics.subproblem import Subproblem, row_lengths
 from gravitate._base.types import Array, Indices, Mask
 from gravitate._space.feasibility import Constraint
 from gravitate._space.linearisation import Linearisation
+from gravitate._space.safeguards import even_units, with_margin
 from gravitate._space.space import Space
 from gravitate._space.tolerance import ROUNDING
 
@@ -30,8 +31,6 @@ _CREEP = 0.97
 _GOAL = 1e-5
 #: A violation of less than this share of the box is magnified, to stand clear of DAQP's tolerance.
 _SMALL_GAP = 1e-6
-#: A row is lopsided if one variable moves it this many times as much as another.
-_LOPSIDED = 1e5
 #: The rows that are remembered hold at most this many numbers.
 _MAX_REMEMBERED = 100_000
 
@@ -175,12 +174,12 @@ class Projection:
         )
 
     def _step(self, row: Array, problem: Subproblem, beyond: Beyond) -> Array | None:
-        grid = self._space.grid
+        grid = self._space.grid_at(row)
         gaps = np.clip(0, problem.low, problem.high)
         gap = abs(gaps).max(initial=0)
         zoom = np.full(len(grid), gap / _SMALL_GAP if 0 < gap < _SMALL_GAP else 1.0)
         step = self._shortest(row, problem, zoom)
-        if step is None and (even := _even_units(problem.rows)) is not None:
+        if step is None and (even := even_units(problem.rows)) is not None:
             step = self._shortest(row, problem, even * zoom)
         if step is not None or beyond or self._is_linear:
             return step
@@ -205,14 +204,14 @@ class Projection:
             lower=problem.lower / units,
             upper=problem.upper / units,
         )
-        found = scaled.solve_on(space.grid / units, thorough=False)
+        found = scaled.solve_on(space.grid_at(row) / units, thorough=False)
         if found is None:
             return None
         step = found.step * units
         if space.grid.all() or np.all(problem.low == problem.high):  # No margin is possible.
             return step
         margins = abs(problem.rows) @ self._rounding(row, step)
-        return _with_margin(scaled.holding(space.grid > 0, found.step), found.step, margins) * units
+        return with_margin(scaled.holding(space.grid > 0, found.step), found.step, margins) * units
 
     def _rounding(self, row: Array, step: Array) -> Array:
         """Return a generous bound on each coordinate's rounding error after this step."""
@@ -230,7 +229,7 @@ class Projection:
         for end in (space.low, space.high):
             is_reached = abs(space.step_between(moved, end)) <= _MARGIN / 100 * abs(step)
             moved[free] = np.where(is_reached, end[free], moved[free])
-        return self._pin(moved)
+        return space.with_absent_at_rest(self._pin(moved))
 
     def _pin(self, row: Array) -> Array:
         """Put each real variable exactly within the linear rows that have no other real one.
@@ -268,38 +267,3 @@ class Projection:
                         (each.matrix[single], each.low[single], each.high[single], columns)
                     )
         return found
-
-
-def _even_units(rows: Array) -> Array | None:
-    """Return units in which all variables move the rows about equally, unless they do already.
-
-    Beside a variable with a far wider range, the solver would not see the others.
-    """
-    sizes = abs(rows)
-    units = np.ones(rows.shape[1])
-    is_used = sizes.any(axis=0)
-    if not is_used.any():
-        return None
-    for _ in range(4):
-        scaled = sizes * units
-        scaled /= np.fmax(scaled.max(axis=1, keepdims=True), 1e-150)
-        least = np.where(scaled > 0, scaled, np.inf).min(axis=0)
-        units[is_used] /= np.sqrt(least * np.fmax(scaled.max(axis=0), 1e-150))[is_used]
-    units /= units[is_used].max()
-    units[~is_used] = 1
-    return units if units.min() < 1 / _LOPSIDED else None
-
-
-def _with_margin(problem: Subproblem, step: Array, margins: Array) -> Array:
-    """Return a step that ends inside the inequalities, where they leave room for that."""
-    movable = (problem.rows != 0) @ (problem.lower < problem.upper).astype(float)
-    margins = np.fmin(margins, (problem.high - problem.low) / 2)
-    for least in (1, 2):
-        inset = margins * (movable >= least)
-        found = replace(problem, low=problem.low + inset, high=problem.high - inset).solve()
-        if found is not None and not np.any(
-            excess(problem.rows @ found.step, problem.low + inset / 2, problem.high - inset / 2)
-            * inset
-        ):
-            return found.step
-    return step

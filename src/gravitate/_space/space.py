@@ -1,33 +1,33 @@
 """The map between the box that a method searches and the user's variables."""
 
 import math
-import reprlib
-from collections.abc import Iterable, Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gravitate._base.jit import jit_when_hot
-from gravitate._base.types import Array, Mask, Points, PointsLike
+from gravitate._base.types import Array, Mask, PointsLike
 from gravitate._space.bounds import label
-from gravitate._space.variables import Choice, Integer, Real, Variable
+from gravitate._space.domain import Domain
+from gravitate._space.variables import Choice, Variable, is_ordered
 from gravitate._space.window import Window, first_window
 from gravitate.methods import BGSA, Method
 from gravitate.methods._strategy import is_adaptive
 from gravitate.physics import clip
+
+#: No more points are listed than a run remembers.
+MAX_LISTED = 100_000
 
 
 class Rows(list[list[float]]):
     """Starting points that are rows already, as a checkpoint holds them."""
 
 
-class Space:
-    """Converts between three forms of a point.
+class Space(Domain):
+    """Converts between rows and *coordinates*, which are what a method sees.
 
-    *Coordinates* are what a method sees: fixed variables are left out, log scales are straight,
-    and each whole number owns a stretch of the same length. A *row* has a float for each variable,
-    with a choice as its index. A *point* is what the objective gets: a row, or a dict.
+    There, fixed variables are left out and log scales are straight. The whole number n owns the
+    stretch from n - 1/2 to n + 1/2, or on a log scale that from log(n) to log(n + 1).
     """
 
     def __init__(
@@ -37,30 +37,33 @@ class Space:
         method: Method[Any],
         x0: PointsLike | None = None,
     ) -> None:
-        self.names, self.variables, self._method = names, variables, method
-        ends = [
-            (0, len(v.options) - 1) if isinstance(v, Choice) else (v.low, v.high) for v in variables
-        ]
-        #: The bounds. `low` and `high` are those of the box, which may be a window within them.
-        self.ends = np.array(ends, dtype=float).T.copy()
-        self.discrete = np.array([not isinstance(v, Real) for v in variables])
-        self.log = np.array([isinstance(v, Real) and v.log for v in variables])
+        super().__init__(names, variables)
+        self.log &= self.counts != 2  # Two values have no scale, and BGSA needs equal stretches.
+        self._method, self._log_whole = method, self.log & self.discrete
         if isinstance(method, BGSA):
             self._check_binary()
         self.x0 = self._read_x0(x0)
         self.first_window = self._open_window()
         self.frame(self.first_window)
-        self.unordered = np.array([isinstance(v, Choice) for v in variables])[self.free]
-        #: The count of points, which is infinite with a real variable or an open end.
-        counts = np.where(self.discrete, self.ends[1] - self.ends[0] + 1, np.inf)[self.free]
+        self.is_choice: Mask = np.array([isinstance(v, Choice) for v in variables])[self.free]
+        #: For each coordinate, whether it is a choice with no order. Only `auto` uses an order.
+        self.unordered = self.is_choice.copy()
+        if is_adaptive(method):
+            self.unordered &= [not is_ordered(variables[index]) for index in self.free]
+        #: All the rows of a small space with conditions, where there is no formula for them.
+        self.listing = self.every_row(MAX_LISTED) if self.conditions.exist else None
+        #: The count of points, which is infinite with a real variable or an open end. With
+        #: conditions and no listing, it is only an upper bound.
+        counts = self.counts[self.free]
         self.size = np.inf if np.isinf(counts).any() else min(math.prod(counts.tolist()), 1e300)
+        self.size = self.size if self.listing is None else len(self.listing)
 
     def frame(self, window: Window | None) -> None:
         """Map the method's box onto a window, or with None onto the bounds."""
         self.low: Array = self.ends[0] if window is None else window.low
         self.high: Array = self.ends[1] if window is None else window.high
-        start = self._straighten(self.low) - 0.5 * self.discrete
-        stop = self._straighten(self.high) + 0.5 * self.discrete
+        start = self._straighten(self.low - 0.5 * self.discrete)
+        stop = self._straighten(self.high + 0.5 * self.discrete)
         self._is_free = (self.low < self.high) & (start < stop)
         self._plain = bool(np.all(self._is_free & ~self.log & ~self.discrete))
         self.free = np.flatnonzero(self._is_free)
@@ -71,8 +74,13 @@ class Space:
         self.lower, self.upper = box
         self._scale = (stop - start) / (self.upper - self.lower)
         self._offset = start - self.lower * self._scale
-        #: For each coordinate: the spacing of its values, or 0 if it is real.
-        self.grid: Array = self.discrete[self.free] / self._scale
+        #: For each coordinate: the least spacing of its values, or 0 if it is real.
+        self.grid = self._spacing(self.high + 0.5)
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether every point has all the variables, and `grid` is the spacing everywhere."""
+        return not (self.conditions.exist or self._log_whole.any())
 
     def _check_binary(self) -> None:
         gaps = self.ends[1] - self.ends[0]
@@ -86,7 +94,8 @@ class Space:
     def _open_window(self) -> Window | None:
         is_auto = is_adaptive(self._method)
         if is_auto and len(self.x0):
-            return first_window(self.x0, self.ends, self.log, self.discrete)
+            exempt = self.conditions.applies_to  # x0 may not show their sizes.
+            return first_window(self.x0, self.ends, self.log, self.discrete, exempt)
         for index in np.flatnonzero(np.isinf(self.ends).any(axis=0)):
             need = "x0, a starting point" if is_auto else 'method="auto" and an x0'
             raise ValueError(
@@ -111,90 +120,54 @@ class Space:
         rows = np.tile(self.low, (len(coordinates), 1))
         rows[:, self.free] = moved
         np.exp(rows, out=rows, where=self.log & self._is_free)
-        rows[:, self.discrete] = np.floor(rows[:, self.discrete] + 0.5)
-        return clip(rows, self.low, self.high)
+        whole = self.discrete
+        rows[:, whole] = np.floor(rows[:, whole] + 0.5 * ~self.log[whole])
+        return self.with_absent_at_rest(clip(rows, self.low, self.high))
 
     def encode(self, rows: Array) -> Array:
+        """Return coordinates. An absent variable lies midway, as nothing is known of it."""
         if self._plain:
             coordinates = np.empty(rows.shape)
             _shrink(rows, self._offset, self._scale, self.lower, self.upper, coordinates)
             return coordinates
         coordinates = (self._straighten(rows)[:, self.free] - self._offset) / self._scale
+        if self.conditions.exist:
+            is_present = self.conditions.present(rows)[:, self.free]
+            coordinates = np.where(is_present, coordinates, (self.lower + self.upper) / 2)
         return np.ascontiguousarray(np.clip(coordinates, self.lower, self.upper))
 
     def stretch_at(self, row: Array) -> Array:
         """Return the derivative of each free variable by its coordinate."""
-        stretch: Array = self._scale * np.where(self.log, row, 1)[self.free]
+        sizes = np.where(self.log, row + 0.5 * self._log_whole, 1)
+        stretch: Array = self._scale * sizes[self.free]
         return stretch
 
+    def grid_at(self, row: Array) -> Array:
+        """Return the spacing of each coordinate's values near this row, or 0 if it is real."""
+        return self._spacing(row) if self._log_whole.any() else self.grid
+
     def moved(self, row: Array, step: Array) -> Array:
-        """Return the row after a step in coordinates. Unlike `decode`, it keeps all its digits."""
-        change = np.zeros(len(row))
+        """Return the row after a step in coordinates. Unlike `decode`, it keeps all its digits.
+
+        A whole number moves along its tangent, so that a step on `grid_at` is a whole one.
+        """
+        change, curved = np.zeros(len(row)), self.log & ~self.discrete
         change[self.free] = step * self._scale
-        moved = np.where(self.log, row * np.exp(change * self.log), row + change)
+        change *= np.where(self._log_whole, row + 0.5, 1)
+        moved = np.where(curved, row * np.exp(change * curved), row + change)
         within: Array = np.where(self.discrete, np.rint(moved), moved).clip(self.low, self.high)
         return within
 
     def step_between(self, start: Array, end: Array) -> Array:
-        """Return the step in coordinates from one row to another."""
-        step: Array = (self._straighten(end) - self._straighten(start))[self.free] / self._scale
+        """Return the step in coordinates for which `moved` leads from one row to another."""
+        change = self._straighten(end) - self._straighten(start)
+        np.divide(end - start, start + 0.5, out=change, where=self._log_whole)
+        step: Array = change[self.free] / self._scale
         return step
 
     def origin(self) -> Array:
         """Return the coordinates of 0, which may lie outside the box: NaN on a log scale."""
         return np.where(self.log[self.free], np.nan, -self._offset / self._scale)
-
-    def points(self, rows: Array) -> Points:
-        """Return fresh objects, which the objective may keep or overwrite."""
-        if self.names is None:
-            return rows.copy()
-        return [
-            dict(zip(self.names, map(_value, self.variables, row), strict=True))
-            for row in rows.tolist()
-        ]
-
-    def rows(self, points: object, name: str) -> Array:
-        """Return the rows of one point or several. An option that does not exist is NaN."""
-        count = len(self.variables)
-        if self.names is not None:
-            points = points.to_dict("records") if hasattr(points, "to_dict") else points
-            several = isinstance(points, Iterable) and not isinstance(points, Mapping)
-            points = [self._row(each, name) for each in (points if several else [points])]  # type: ignore[union-attr]
-        try:
-            rows = np.array(points, dtype=float, ndmin=2)
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"{name} must hold points of {count} numbers, not {reprlib.repr(points)}."
-            ) from None
-        if rows.shape[1:] != (count,) and rows.size:
-            raise ValueError(
-                f"{name} has shape {np.shape(np.array(points))}, but there are {count} variables."
-            )
-        return rows.reshape(-1, count)
-
-    def with_first_of_equal_options(self, rows: Array) -> Array:
-        """Return the rows as `rows` would read them back, if a `Choice` lists an option twice."""
-        for index, firsts in self._first_options.items():
-            rows = rows.copy()
-            rows[:, index] = firsts[rows[:, index].astype(np.intp)]
-        return rows
-
-    @cached_property
-    def _first_options(self) -> dict[int, Array]:
-        choices = {i: each for i, each in enumerate(self.variables) if isinstance(each, Choice)}
-        return {
-            index: np.array([_find_option(each, option) or 0 for option in each.options], float)
-            for index, each in choices.items()
-            if len({*map(_spelling, each.options)}) < len(each.options)
-        }
-
-    def within_bounds(self, rows: Array) -> tuple[Array, Mask]:
-        """Return the rows, and which are inside. Rounding may have put one just past a bound."""
-        clipped = rows.clip(*self.ends)
-        with np.errstate(invalid="ignore"):
-            near = abs(clipped - rows) <= 1e-9 * abs(clipped)
-        whole = ~self.discrete | (clipped == np.rint(clipped))
-        return clipped, (near & whole).all(axis=1)
 
     def _read_x0(self, x0: PointsLike | None) -> Array:
         """Return the rows of one starting point or several."""
@@ -206,58 +179,26 @@ class Space:
             raise ValueError(
                 f"x0 has shape {np.shape(np.array(x0))}, but there are {count} variables."
             )
+        given, fault = self.numbers(rows), self.off_steps(rows)[1]
         rows[:, self.discrete] = np.rint(rows[:, self.discrete])
         for row, index in np.argwhere(~((low <= rows) & (rows <= high) & np.isfinite(rows))):
+            least, most = self.numbers(self.ends)[:, index]
             raise ValueError(
-                f"x0 has {rows[row, index]:g} for variable {label(self.names, index)}, "
-                f"outside [{low[index]:g}, {high[index]:g}]."
+                f"x0 has {given[row, index]:g} for variable {label(self.names, index)}, "
+                f"outside [{least:g}, {most:g}]."
             )
+        if fault:
+            raise ValueError(f"x0 has {fault}.")
         return rows
 
-    def _row(self, point: object, name: str) -> list[Any]:
-        names = self.names or []
-        if not isinstance(point, Mapping) or point.keys() != set(names):
-            raise ValueError(f"{name} must be a dict with the keys {names}, not {point!r}.")
-        row = [point[name] for name in names]
-        for index, variable in enumerate(self.variables):
-            if isinstance(variable, Choice):
-                found = _find_option(variable, row[index])
-                if found is None and name == "x0":
-                    raise ValueError(
-                        f"x0 has {row[index]!r} for variable {names[index]!r}, "
-                        f"which is not in {variable.options}."
-                    )
-                row[index] = np.nan if found is None else found
-        return row
+    def _spacing(self, row: Array) -> Array:
+        sizes = np.where(self._log_whole, row + 0.5, 1)[self.free]
+        spacing: Array = self.discrete[self.free] / (self._scale * sizes)
+        return spacing
 
     def _straighten(self, rows: Array) -> Array:
-        straight: Array = np.log(rows, out=rows.copy(), where=self.log)
+        straight: Array = np.log(rows + 0.5 * self._log_whole, out=rows.copy(), where=self.log)
         return straight
-
-
-def _find_option(choice: Choice, given: object) -> int | None:
-    """Return the index of an option. Of equal ones, such as 1 and 1.0, it is the one most alike."""
-    equal = [index for index, option in enumerate(choice.options) if _same(given, option)]
-    if len(equal) > 1:
-        alike = [index for index in equal if _spelling(choice.options[index]) == _spelling(given)]
-        equal = alike or equal
-    return equal[0] if equal else None
-
-
-def _spelling(option: object) -> str:
-    return repr(option.item() if isinstance(option, np.generic) else option)
-
-
-def _same(given: object, option: object) -> bool:
-    if isinstance(given, np.ndarray) or isinstance(option, np.ndarray):
-        return np.array_equal(np.asarray(given), np.asarray(option))
-    return bool(given is option or given == option)
-
-
-def _value(variable: Variable, number: float) -> Any:
-    if isinstance(variable, Choice):
-        return variable.options[int(number)]
-    return int(number) if isinstance(variable, Integer) else number
 
 
 @jit_when_hot

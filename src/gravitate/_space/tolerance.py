@@ -129,9 +129,9 @@ def _depends_on_logs(
     function: Callable[[Array], Array], row: Array, values: Array, space: Space
 ) -> Mask:
     """Return which values change when the variables on a log scale move towards their low ends."""
-    if not space.log.any():
+    if not (log := space.log & ~space.discrete).any():
         return np.zeros(len(values), bool)
     shares = np.random.default_rng(0).uniform(0.1, 0.9, len(row))
-    moved = np.where(space.log, space.low + shares * (row - space.low), row)
+    moved = np.where(log, space.low + shares * (row - space.low), row)
     differs: Mask = function(moved[None])[0] != values
     return differs

@@ -1,8 +1,11 @@
-"""The kinds of variable in a named space."""
+"""The kinds of variable."""
 
 import math
+import numbers
 from collections.abc import Iterable, Mapping, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
+from decimal import Decimal
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,88 +14,226 @@ from gravitate._base.checks import number, whole
 
 #: Every whole number up to this, and the halves between them, are exact as floats.
 MAX_INTEGER = 2**52 - 1
+#: A finer step than this share of a variable's size would be lost in rounding.
+_FINEST_STEP = 1e-13
+
+#: For each of some other variables, the option or the list of options that it must have.
+When: TypeAlias = Mapping[str, object] | None
 
 
 @dataclass(frozen=True, init=False)
 class Real:
-    """A float from `low` to `high`. With `log`, each decade is equally likely.
+    """A float from `low` to `high`. With `auto` and an `x0`, an end may be None or infinite.
 
-    With `auto` and an `x0`, an end may be None or infinite.
+    Parameters
+    ----------
+    log : bool
+        Each decade is equally likely.
+    step : float, optional
+        It takes only the values ``low + k * step``.
+    when : dict, optional
+        It exists only if each `Choice` or `Integer` that is named here has the option that is
+        given for it, or one of a list. Otherwise it is left out of the point.
 
     Examples
     --------
     >>> Real(1e-5, 1e-1, log=True)
     Real(low=1e-05, high=0.1, log=True)
+    >>> Real(0, 2, step=0.05, when={"shape": ["disc", "ring"]})
+    Real(low=0.0, high=2.0, step=0.05, when={'shape': ['disc', 'ring']})
     """
 
     low: float
     high: float
     log: bool = False
+    step: float | None = None
+    when: When = field(default=None, hash=False)
 
-    def __init__(self, low: float | None, high: float | None, log: bool = False) -> None:
-        object.__setattr__(self, "low", -math.inf if _is_open(low, -1) else number("low", low))
-        object.__setattr__(self, "high", math.inf if _is_open(high, 1) else number("high", high))
-        object.__setattr__(self, "log", bool(log))
-        _check_order(self)
+    def __init__(
+        self,
+        low: float | None,
+        high: float | None,
+        log: bool = False,
+        *,
+        step: float | None = None,
+        when: When = None,
+    ) -> None:
+        vars(self).update(
+            low=-math.inf if _is_open(low, -1) else number("low", low),
+            high=math.inf if _is_open(high, 1) else number("high", high),
+            log=bool(log),
+            step=None if step is None else number("step", step),
+            when=_read_when(when),
+        )
+        _check_range(self, self.step)
         if math.isinf(self.high - self.low) and -math.inf < self.low and self.high < math.inf:
             raise ValueError(f"The width of {self} overflows.")
-        if self.log and self.low <= 0:
-            raise ValueError(f"A log scale needs low above 0, not {self.low}.")
+
+    def __repr__(self) -> str:
+        return _shown(self)
 
 
 @dataclass(frozen=True, init=False)
 class Integer:
     """A whole number from `low` to `high`, both included and all equally likely.
 
-    With `auto` and an `x0`, an end may be None or infinite.
+    `step`, `log`, `when` and open ends are as in `Real`.
 
     Examples
     --------
     >>> Integer(1, 8)
     Integer(low=1, high=8)
+    >>> Integer(10, 1000, step=10)
+    Integer(low=10, high=1000, step=10)
     """
 
     low: int
     high: int
+    step: int = 1
+    log: bool = False
+    when: When = field(default=None, hash=False)
 
-    def __init__(self, low: float | None, high: float | None) -> None:
+    def __init__(
+        self,
+        low: float | None,
+        high: float | None,
+        *,
+        step: float = 1,
+        log: bool = False,
+        when: When = None,
+    ) -> None:
         for name, end, way in (("low", low, -1), ("high", high, 1)):
             if _is_open(end, way):
-                object.__setattr__(self, name, way * math.inf)
+                vars(self)[name] = way * math.inf
             else:
                 number(name, end, -MAX_INTEGER, MAX_INTEGER)
-                object.__setattr__(self, name, whole(name, end, -MAX_INTEGER))
-        _check_order(self)
+                vars(self)[name] = whole(name, end, -MAX_INTEGER)
+        vars(self).update(step=whole("step", step, -math.inf), log=bool(log), when=_read_when(when))
+        _check_range(self, step_of(self))
+
+    def __repr__(self) -> str:
+        return _shown(self)
 
 
 @dataclass(frozen=True, init=False)
 class Choice:
-    """One of `options`, which may be any objects. To `auto` their order means nothing.
+    """One of `options`, which may be any objects.
+
+    Parameters
+    ----------
+    ordered : bool, optional
+        Whether neighbours in the list are alike, which `auto` makes use of. By default they are if
+        there are three or more, all numbers, and rising or falling. Runs of whole numbers from 0 or
+        1 are taken for labels, which have no order.
+    when : dict, optional
+        As in `Real`.
 
     Examples
     --------
     >>> Choice(["linear", "rbf"])
     Choice(options=('linear', 'rbf'))
+    >>> Choice(["S", "M", "L"], ordered=True)
+    Choice(options=('S', 'M', 'L'), ordered=True)
     """
 
     options: tuple[Any, ...]
+    ordered: bool | None = None
+    when: When = field(default=None, hash=False)
 
-    def __init__(self, options: Iterable[Any]) -> None:
+    def __init__(
+        self, options: Iterable[Any], *, ordered: bool | None = None, when: When = None
+    ) -> None:
         # A set's order changes between processes, and the run would with it.
         if isinstance(options, str | bytes | Set | Mapping) or not isinstance(options, Iterable):
             raise TypeError(f"Choice takes a list of options, not {options!r}.")
-        object.__setattr__(self, "options", tuple(options))
+        if not isinstance(ordered, bool | np.bool_ | None):
+            raise TypeError(f"ordered must be True, False or None, not {ordered!r}.")
+        ordered = None if ordered is None else bool(ordered)
+        vars(self).update(options=tuple(options), ordered=ordered, when=_read_when(when))
         if not self.options:
             raise ValueError("Choice needs at least one option.")
 
+    def __repr__(self) -> str:
+        return _shown(self)
+
 
 Variable: TypeAlias = Real | Integer | Choice
+
+
+def step_of(variable: Variable) -> float | None:
+    """Return the step of a variable that has one. A plain whole number has none."""
+    if isinstance(variable, Choice) or (isinstance(variable, Integer) and variable.step == 1):
+        return None
+    return variable.step
+
+
+def is_ordered(variable: Variable) -> bool:
+    """Return whether neighbouring values of the variable are alike."""
+    if not isinstance(variable, Choice):
+        return True
+    options = variable.options
+    if variable.ordered is not None or len(options) < 3 or not are_numbers(options):
+        return bool(variable.ordered)
+    rising = options if options[0] < options[1] else options[::-1]
+    are_labels = rising[0] in (0, 1) and all(b - a == 1 for a, b in pairwise(map(float, rising)))
+    return all(a < b for a, b in pairwise(rising)) and not are_labels
+
+
+def are_numbers(options: Iterable[object]) -> bool:
+    return all(isinstance(o, numbers.Real | Decimal) and not isinstance(o, bool) for o in options)
+
+
+def matching_options(choice: Choice, given: object) -> list[int]:
+    """Return the indices of an option. Of equal ones, such as 1 and 1.0, only the most alike."""
+    equal = [index for index, option in enumerate(choice.options) if _same(given, option)]
+    if len(equal) < 2:
+        return equal
+    return [index for index in equal if spelling(choice.options[index]) == spelling(given)] or equal
+
+
+def spelling(option: object) -> str:
+    return repr(option.item() if isinstance(option, np.generic) else option)
+
+
+def _same(given: object, option: object) -> bool:
+    if isinstance(given, np.ndarray) or isinstance(option, np.ndarray):
+        return np.array_equal(np.asarray(given), np.asarray(option))
+    try:
+        return bool(given is option or given == option)
+    except (TypeError, ValueError):  # pandas's NA has no truth, nor has a NumPy number == a tuple.
+        return False
 
 
 def _is_open(end: object, way: int) -> bool:
     return end is None or (isinstance(end, float | np.floating) and bool(end == way * math.inf))
 
 
-def _check_order(variable: Real | Integer) -> None:
-    if variable.low > variable.high:
-        raise ValueError(f"low ({variable.low}) is above high ({variable.high}).")
+def _check_range(variable: Real | Integer, step: float | None) -> None:
+    low, high = variable.low, variable.high
+    size = max((abs(end) for end in (low, high) if math.isfinite(end)), default=0)
+    if step is not None and not 0 < step <= high - low + 4 * math.ulp(size):
+        fault = "is not above 0" if step <= 0 else f"does not fit between {low:g} and {high:g}"
+        raise ValueError(f"The step {step:g} {fault}. The order is low:high:step.")
+    if step is not None and step < _FINEST_STEP * size:
+        raise ValueError(f"The step {step:g} is too fine for numbers as large as {size:g}.")
+    if low > high:
+        raise ValueError(f"low ({low}) is above high ({high}).")
+    if variable.log and step is not None:
+        raise ValueError("log and step do not go together. List the values in a Choice instead.")
+    if variable.log and low <= 0:
+        raise ValueError(f"A log scale needs low above 0, not {low}.")
+    if variable.when and math.inf in (-low, high):
+        raise ValueError("A variable with `when` needs finite bounds.")
+
+
+def _read_when(when: When) -> When:
+    if when is not None and not isinstance(when, Mapping):
+        raise TypeError(f"when must be a dict such as {{'kernel': ['rbf', 'poly']}}, not {when!r}.")
+    return dict(when) if when else None
+
+
+def _shown(variable: Variable) -> str:
+    """Return the call that makes the variable, without the arguments that have their defaults."""
+    values = {each: getattr(variable, each.name) for each in fields(variable)}
+    given = (f"{f.name}={value!r}" for f, value in values.items() if value is not f.default)
+    return f"{type(variable).__name__}({', '.join(given)})"

@@ -54,14 +54,14 @@ class Window:
         )
 
 
-def first_window(x0: Array, ends: Array, log: Mask, whole: Mask) -> Window | None:
-    """Return None if the bounds will do as they are."""
+def first_window(x0: Array, ends: Array, log: Mask, whole: Mask, exempt: Mask) -> Window | None:
+    """Return None if the bounds will do as they are. An `exempt` variable keeps its range."""
     sizes = abs(x0).max(axis=0)
     sizes[sizes == 0] = 1
     width = ends[1] - ends[0]
     with np.errstate(over="ignore"):
         vast = (width == np.inf) | (~log & (width > np.fmax(_VAST * sizes, _VAST_COUNT * whole)))
-        if not vast.any():
+        if not (vast := vast & ~exempt).any():
             return None
         reach = np.where(log, np.log(_LOG_REACH), _REACH * sizes)
         low, high = _about(x0.min(axis=0), x0.max(axis=0), reach, ends, log, whole)

@@ -1,13 +1,14 @@
 """The description of a run's problem and method, by which a checkpoint is matched to a call."""
 
-from dataclasses import asdict, fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from gravitate import methods
 from gravitate._run.run import Run
-from gravitate._space.variables import Choice, Integer, Real, Variable
+from gravitate._space.domain import Domain
+from gravitate._space.variables import Choice, Integer, Real, Variable, step_of
 from gravitate.checkpoint.fingerprint import fingerprint
 from gravitate.methods._base import MAY_CHANGE
 from gravitate.methods._registry import BUILT_IN
@@ -15,10 +16,10 @@ from gravitate.methods._registry import BUILT_IN
 
 def describe(run: Run) -> dict[str, Any]:
     """Return what must be the same for a run to carry on, as plain JSON values."""
-    problem, method = run.problem, run.problem.method
+    problem, method, space = run.problem, run.problem.method, run.problem.space
     return {
-        "names": problem.space.names,
-        "bounds": [describe_variable(variable) for variable in problem.space.variables],
+        "names": space.names,
+        "bounds": describe_variables(space),
         "method": type(method).__name__,
         "settings": describe_settings(method),
         "constraints": [
@@ -32,7 +33,7 @@ def describe(run: Run) -> dict[str, Any]:
         "direction": "minimize" if problem.sign > 0 else "maximize",
         "max_evals": run.budget.max_evals,
         "seed": problem.seed,
-        "x0": problem.space.x0.tolist(),
+        "x0": space.x0.tolist(),
         "noisy": problem.noisy,
         "job": run.goal.name,
     }
@@ -60,9 +61,17 @@ def difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:
 
 def rebuild_bounds(saved: dict[str, Any]) -> Any:
     variables = [_rebuild_variable(**entry) for entry in saved["bounds"]]
-    return (
-        variables if saved["names"] is None else dict(zip(saved["names"], variables, strict=True))
-    )
+    if saved["names"] is None:
+        return variables
+    named = dict(zip(saved["names"], variables, strict=True))
+    for name, entry in zip(saved["names"], saved["bounds"], strict=True):
+        when = {
+            key: [parent.options[int(n)] if isinstance(parent, Choice) else n for n in numbers]
+            for key, numbers in entry.get("when", {}).items()
+            for parent in [named[key]]
+        }
+        named[name] = replace(named[name], when=when)
+    return named
 
 
 def rebuild_method(saved: dict[str, Any]) -> methods.Method[Any]:
@@ -75,13 +84,33 @@ def rebuild_method(saved: dict[str, Any]) -> methods.Method[Any]:
     return methods.get(saved["method"], **saved["settings"])
 
 
-def describe_variable(variable: Variable) -> dict[str, Any]:
+def describe_variables(domain: Domain) -> list[dict[str, Any]]:
+    """Return plain values, in which `when` names an option by its index.
+
+    What earlier releases had no word for is there only where it is used.
+    """
+    described = [*map(_describe_variable, domain.variables)]
+    for index, parents in domain.conditions.parents.items():
+        when = {}
+        for parent, levels in parents.items():
+            rows = np.tile(domain.ends[0], (len(levels), 1))
+            rows[:, parent] = levels
+            when[(domain.names or [])[parent]] = domain.numbers(rows)[:, parent].tolist()
+        described[index]["when"] = when
+    return described
+
+
+def _describe_variable(variable: Variable) -> dict[str, Any]:
     if isinstance(variable, Choice):
         return {"kind": "choice", "options": [_plain(option) for option in variable.options]}
-    return {"kind": "real" if isinstance(variable, Real) else "integer", **asdict(variable)}
+    kind = "real" if isinstance(variable, Real) else "integer"
+    described = {"kind": kind, "low": variable.low, "high": variable.high}
+    described |= {"log": variable.log} if variable.log or kind == "real" else {}
+    return described | ({"step": step} if (step := step_of(variable)) else {})
 
 
-def _rebuild_variable(kind: str, **entry: Any) -> Variable:
+def _rebuild_variable(kind: str, when: object = None, **entry: Any) -> Variable:
+    """Return the variable, as yet without its `when`."""
     if kind == "choice":
         return Choice([_rebuild_option(option) for option in entry["options"]])
     return Real(**entry) if kind == "real" else Integer(**entry)

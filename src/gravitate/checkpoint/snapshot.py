@@ -37,6 +37,7 @@ def save(run: Run, path: Path, objective: str | None = None) -> None:
             "budget": context.budget,
             "spent": context.spent,
             "rng": context.rng.bit_generator.state,
+            "unordered": context.unordered.tolist(),
         },
         "run": flatten(replace(run.state, trials=run.state.trials.snapshot())),
         "goal": flatten(run.goal.state),
@@ -79,6 +80,9 @@ def restore(
     if found := setup.difference(saved, wanted | {"seed": saved["seed"]} if any_seed else wanted):
         raise another_problem(path, found)
     try:
+        # The phases' states depend on which choices have an order. In earlier releases, none had.
+        space = run.problem.space
+        space.unordered[:] = document["search"].get("unordered", space.is_choice)
         document = migrations.upgrade_run(document, run.problem)
         run.goal.state = rebuild(document["goal"], type(run.goal.state))
         method_state = rebuild(document["state"], type(run.driver.method_state))

@@ -63,7 +63,8 @@ def _table(
     others = [*{name: None for each in outputs for name in each if name not in first}]
     table: list[list[object]] = [[*first, *variables, *others]]
     for values, point, named in zip(front.fun.tolist(), front.x, outputs, strict=True):
-        inputs = point.values() if isinstance(point, dict) else point.tolist()
+        is_named = isinstance(point, dict)
+        inputs = [point.get(name, "") for name in variables] if is_named else point.tolist()
         table.append([*values, *inputs, *(named.get(name, "") for name in others)])
     return table
 

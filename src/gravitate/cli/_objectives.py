@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gravitate import methods, problems
-from gravitate._api.typed_arguments import parse_bounds, parse_variables, with_numbers
+from gravitate._api.typed_arguments import parse_bounds, parse_variables, with_conditions
 from gravitate._api.typed_settings import parse_settings
 from gravitate._base.checks import positive
 from gravitate._base.memory import check_memory
@@ -19,6 +19,7 @@ def read_objective(
     dim: int | None,
     bounds: str | None,
     variables: list[str] | None,
+    conditions: list[str] | None,
     data_dir: Path | None,
     timeout: float | None,
     named: bool,
@@ -27,17 +28,20 @@ def read_objective(
     """Return the function and its space."""
     if variables and (bounds or dim):
         raise ValueError("Give either --var, or --bounds and --dim.")
-    if template is not None and (not variables or (len(words) == 1 and is_reference(words[0]))):
+    if conditions and not variables:
+        raise ValueError("--when names variables, so declare them with --var.")
+    is_function = len(words) == 1 and is_reference(words[0])
+    if template is not None and (not variables or is_function):
         raise ValueError("--folder applies to an external program only.")
     if template is not None and not template.is_dir():
         raise ValueError(f"--folder needs a folder to copy, and there is no folder {template}.")
     check_memory(f"--dim {dim}", 400.0 * (dim or 0))
-    space: Any = parse_variables(variables) if variables else bounds and parse_bounds(bounds, dim)
-    if len(words) == 1 and is_reference(words[0]):
+    space: Any = bounds and parse_bounds(bounds, dim)
+    if variables:
+        space = with_conditions(parse_variables(variables, not is_function), conditions or [])
+    if is_function:
         function = UserFunction(UserCode.read(words[0]))
         space = space or getattr(function.__wrapped__, "bounds", None)
-        if variables:
-            space = {name: with_numbers(variable) for name, variable in space.items()}
         if space is None:
             raise ValueError(f"{words[0]} needs --bounds and --dim, or --var.")
         return function, space

@@ -15,6 +15,17 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int | None, Option(help="Makes the result repeatable.")]
 Workers = Annotated[int | None, Option(help="The count of local workers; -1 for all cores.")]
 Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to work on.")]
+Var = Annotated[
+    list[str] | None,
+    Option(
+        help="A named variable: rate=0:1, gap=0:2:0.05, rate=1e-5:1:log, depth=1:8:int, kind=a,b "
+        "or fit=S,M,L:ordered."
+    ),
+]
+When = Annotated[
+    list[str] | None,
+    Option(help="A variable that exists only under some options: gamma:kernel=rbf,poly."),
+]
 DataDir = Annotated[Path | None, Option(help="The folder of the official CEC 2015 data.")]
 
 

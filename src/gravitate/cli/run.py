@@ -15,6 +15,8 @@ from gravitate.cli._shared import (
     Json,
     Scheduler,
     Seed,
+    Var,
+    When,
     Workers,
     check_outputs,
     open_workers,
@@ -40,15 +42,11 @@ def run(
     bounds: Annotated[
         str | None, Option(help="LOW:HIGH for all variables, or one for each, with commas.")
     ] = None,
-    var: Annotated[
-        list[str] | None,
-        Option(
-            help="A named variable: rate=0:1, rate=1e-5:1:log, depth=1:8:int or kind=a,b. "
-            "With --x0 an end may be left open: size=0:"
-        ),
-    ] = None,
+    var: Var = None,
+    when: When = None,
     x0: Annotated[
-        list[str] | None, Option(help="A starting point: 1,2,3 or rate=0.1,kind=a.")
+        list[str] | None,
+        Option(help="A starting point: 1,2,3 or rate=0.1,kind=a. It allows open ends: size=0:"),
     ] = None,
     outputs: Annotated[
         list[str] | None,
@@ -138,7 +136,7 @@ def run(
     status = 0
     with prints_to_stderr() if as_json else nullcontext(), ExitStack() as stack:
         fun, space = read_objective(
-            objective, dim, bounds, var, data_dir, timeout, bool(aims), folder
+            objective, dim, bounds, var, when, data_dir, timeout, bool(aims), folder
         )
         own = dict(fun.arguments) if isinstance(fun, Problem) else {}
         aims, limits = aims or own_objectives(own), {**own.get("limits", {}), **limits}

@@ -5,7 +5,16 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from gravitate.cli._shared import DataDir, Scheduler, Seed, Workers, check_outputs, open_workers
+from gravitate.cli._shared import (
+    DataDir,
+    Scheduler,
+    Seed,
+    Var,
+    When,
+    Workers,
+    check_outputs,
+    open_workers,
+)
 
 
 def study(
@@ -25,10 +34,8 @@ def study(
         list[str] | None, Option(help="Problems, or FILE.py:FUNCTION, with commas.")
     ] = None,
     bounds: Annotated[str | None, Option(help="LOW:HIGH for the functions in files.")] = None,
-    var: Annotated[
-        list[str] | None,
-        Option(help="Or a named variable of those functions: rate=0:1, depth=1:8:int, kind=a,b."),
-    ] = None,
+    var: Var = None,
+    when: When = None,
     objective: Annotated[
         list[str] | None, Option(help="Their output to minimise, if they return several by name.")
     ] = None,
@@ -62,7 +69,7 @@ def study(
     require("pandas", "study")
     check_outputs(out)
     keys, folder = read_keys(plan) if plan else ({}, Path())
-    own = _own_problem(bounds, var, objective or [], limit)
+    own = _own_problem(bounds, var, when, objective or [], limit)
     flags: dict[str, Any] = {
         "methods": [_anchored(name) for name in split_commas(methods)],
         "settings": parse_settings(settings or [], grids=True),
@@ -97,16 +104,22 @@ def _anchored(name: str) -> str:
 
 
 def _own_problem(
-    bounds: str | None, variables: list[str] | None, objectives: list[str], limits: list[str] | None
+    bounds: str | None,
+    variables: list[str] | None,
+    conditions: list[str] | None,
+    objectives: list[str],
+    limits: list[str] | None,
 ) -> dict[str, Any]:
     """Return the keys that the flags give to each of the user's functions."""
     from gravitate._api.typed_arguments import parse_bounds, parse_variables
 
     if bounds and variables:
         raise ValueError("Give either --var or --bounds.")
+    if conditions and not variables:
+        raise ValueError("--when names variables, so declare them with --var.")
     if len(objectives) > 1:
         raise ValueError("--objective is given twice. For a front, write a plan with objectives.")
-    keys: dict[str, Any] = {"objective": "".join(objectives), "limits": limits}
+    keys: dict[str, Any] = {"objective": "".join(objectives), "limits": limits, "when": conditions}
     if bounds:
         pairs = parse_bounds(bounds, None)
         keys["bounds"] = pairs[0] if len(pairs) == 1 else pairs

@@ -51,7 +51,9 @@ class Program:
             raise ValueError(f"The program {program} {cause}.")
 
     def __call__(self, point: Mapping[str, Any]) -> float | dict[str, object]:
-        command = [self._slot.sub(lambda slot: str(point[slot[1]]), word) for word in self.words]
+        command = [
+            self._slot.sub(lambda slot: str(point.get(slot[1], "")), word) for word in self.words
+        ]
         if self._template is None:
             return self._evaluate(command, None)
         folder = copy_template(self._template)

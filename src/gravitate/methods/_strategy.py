@@ -40,6 +40,20 @@ class Coverage(Protocol):
         """Return up to `count` others, if the space is small enough to list."""
 
 
+class Layout(Protocol):
+    """A space with conditional variables, or with whole numbers on a log scale."""
+
+    #: Which variables may be absent.
+    conditional: Mask
+
+    def snap(self, points: Array) -> Array:
+        """Return the points as the table of trials would give them back."""
+
+    def present(self, points: Array) -> Mask: ...
+
+    def grid_at(self, x: Array) -> Array: ...
+
+
 class TrialReader(Protocol):
     """The run's table of trials."""
 
@@ -61,10 +75,11 @@ class TrialReader(Protocol):
 class SearchContext(Search):
     """The run as a strategy sees it, beyond the box and the budget that every method gets."""
 
-    #: The spacing of each variable's values, or 0 for a real one.
+    #: The least spacing of each variable's values, or 0 for a real one.
     grid: Array
-    #: Which variables are a `Choice`.
+    #: Which variables are a `Choice` with no order.
     unordered: Mask
+    layout: Layout | None = None
     trials: TrialReader | None = None
     coverage: Coverage | None = None
     constraints: Constraints | None = None
@@ -87,9 +102,11 @@ class SearchContext(Search):
     #: How many points are out at once, if they are asked for singly, and otherwise 0.
     workers: int = 0
     has_choices: bool = field(init=False)
+    has_conditions: bool = field(init=False)
 
     def __post_init__(self) -> None:
         self.has_choices = bool(self.unordered.any())
+        self.has_conditions = self.layout is not None and bool(self.layout.conditional.any())
 
     @classmethod
     def plain(cls, search: Search) -> Self:
@@ -118,6 +135,27 @@ class SearchContext(Search):
     def box(self) -> tuple[Array, Array]:
         """Return the least and greatest values. A whole number lies midway in its stretch."""
         return self.grid / 2, 1 - self.grid / 2
+
+    def grid_at(self, x: Array) -> Array:
+        """Return the spacing of each variable's values near `x`. On a log scale it varies."""
+        return self.grid if self.layout is None else self.layout.grid_at(x)
+
+    def present(self, points: Array) -> Mask:
+        """Return which variables a point has, or each of several."""
+        if self.layout is None or not self.has_conditions or not points.size:
+            return np.ones(points.shape, bool)
+        return self.layout.present(np.atleast_2d(points)).reshape(points.shape)
+
+    def reals_at(self, x: Array) -> Mask:
+        """Return which variables are real, and present at `x`."""
+        is_real: Mask = self.grid == 0
+        return is_real & self.present(x) if self.has_conditions else is_real
+
+    def redraw_absent(self, points: Array) -> Array:
+        """Return the same points, with random values for what a change of option would bring in."""
+        if not self.has_conditions:
+            return points
+        return np.where(self.present(points), points, self.rng.random(points.shape))
 
 
 class Strategy(ABC):

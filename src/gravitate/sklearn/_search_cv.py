@@ -1,7 +1,6 @@
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from copy import deepcopy
-from itertools import islice, product
 from typing import Any, Self
 
 import numpy as np
@@ -17,10 +16,9 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from gravitate._base.checks import check_keys, whole
-from gravitate._space.bounds import read_bounds
-from gravitate._space.variables import Choice, Integer, Real
 from gravitate.methods._registry import MethodLike
 from gravitate.sklearn._search import draw_seed, make_folds, search
+from gravitate.sklearn._spaces import SearchSpace, Space
 from gravitate.sklearn._types import CrossValidation, ErrorScore, Fold, Matrix, RandomState, Scoring
 
 _MEASURES = ("test_score", "fit_time", "score_time")
@@ -47,9 +45,9 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     estimator : estimator
-    space : dict
-        From parameter names to `Real`, `Integer`, `Choice`, a `(low, high)` tuple of reals, or a
-        list of options.
+    space : dict, or list of dicts
+        From parameter names to a list of options, a distribution from `scipy.stats`, a `Real`,
+        `Integer` or `Choice`, or a `(low, high)` tuple of reals. A candidate comes from one dict.
     method : str or settings
     max_evals : int
         The distinct candidates to fit. A space with no more than this is tried whole.
@@ -79,7 +77,7 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
     def __init__(
         self,
         estimator: BaseEstimator,
-        space: Mapping[str, Any],
+        space: Space,
         method: MethodLike = "auto",
         *,
         max_evals: int = 50,
@@ -118,7 +116,8 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         tried: list[dict[str, Any]] = []
         trials: list[dict[str, Any]] = []
 
-        def score(candidates: list[dict[str, Any]]) -> list[float]:
+        def score(points: list[dict[str, Any]]) -> list[float]:
+            candidates = [*map(space.settings, points)]
             made = parallel(
                 delayed(_trial)(
                     self._with(each), X, y, fold, self.scorer_, fit_params, self.error_score
@@ -132,17 +131,13 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
                 np.reshape([trial["test_score"] for trial in made], (-1, len(folds))).mean(axis=1)
             )
 
-        def key(point: dict[str, Any]) -> tuple[Any, ...]:
-            return tuple(
-                id(v) if isinstance(space[name], Choice) else v for name, v in point.items()
-            )
-
         with Parallel(self.n_jobs) as parallel:
-            if grid := _whole_grid(space, whole("max_evals", self.max_evals)):
+            if grid := space.every_point(whole("max_evals", self.max_evals)):
                 score(grid)
             else:
                 seed = draw_seed(self.random_state)
-                search(score, key, space, self.method, self.max_evals, seed, distinct=True)
+                bounds, most = space.variables, self.max_evals
+                search(score, space.key, bounds, self.method, most, seed, distinct=True)
         _report_failures(trials)
         self.n_splits_, self.cv_results_ = len(folds), _tabulate(tried, trials)
         self.best_index_ = int(self.cv_results_["rank_test_score"].argmin())
@@ -179,18 +174,15 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
     def _with(self, parameters: dict[str, Any]) -> Any:
         return clone(self.estimator).set_params(**clone(parameters, safe=False))
 
-    def _read_space(self) -> dict[str, Any]:
-        if not isinstance(self.space, Mapping):
-            raise TypeError(f"space must be a dict of parameter names, not {self.space!r}.")
+    def _read_space(self) -> SearchSpace:
+        space = SearchSpace(self.space)
         if isinstance(self.scoring, list | tuple | set | dict):
             raise ValueError("scoring must be a single score, which the search maximises.")
         if not isinstance(self.refit, bool | np.bool_):
             raise ValueError(f"refit must be True or False, not {self.refit!r}.")
-        check_keys(
-            "parameter", [name.split("__")[0] for name in self.space], self.estimator.get_params()
-        )
-        space = {name: Choice(v) if isinstance(v, list) else v for name, v in self.space.items()}
-        return dict(zip(space, read_bounds(space)[1], strict=True))
+        names = [name.split("__")[0] for name in space.names]
+        check_keys("parameter", names, self.estimator.get_params())
+        return space
 
     def __sklearn_tags__(self) -> Any:
         tags, inner = super().__sklearn_tags__(), deepcopy(get_tags(self.estimator))
@@ -204,25 +196,6 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         ):
             setattr(tags, name, getattr(inner, name))
         return tags
-
-
-def _whole_grid(space: dict[str, Any], most: int) -> list[dict[str, Any]] | None:
-    """Return every candidate of a space that has no more than `most`."""
-    if any(
-        not isinstance(v, Choice) and v.high - v.low > (0 if isinstance(v, Real) else most)
-        for v in space.values()
-    ):
-        return None
-    axes = [
-        v.options
-        if isinstance(v, Choice)
-        else range(v.low, v.high + 1)
-        if isinstance(v, Integer)
-        else [v.low]
-        for v in space.values()
-    ]
-    grid = [dict(zip(space, each, strict=True)) for each in islice(product(*axes), most + 1)]
-    return grid if len(grid) <= most else None
 
 
 def _trial(
@@ -259,8 +232,9 @@ def _report_failures(trials: list[dict[str, Any]]) -> None:
 
 def _tabulate(tried: list[dict[str, Any]], trials: list[dict[str, Any]]) -> dict[str, Any]:
     results: dict[str, Any] = {"params": tried}
-    for name in tried[0]:
-        results[f"param_{name}"] = np.fromiter((each[name] for each in tried), object)
+    for name in {name: None for each in tried for name in each}:
+        values = np.fromiter((each.get(name) for each in tried), object)
+        results[f"param_{name}"] = np.ma.masked_array(values, [name not in each for each in tried])
     for measure in _MEASURES:
         table = np.reshape([trial[measure] for trial in trials], (len(tried), -1))
         results |= {f"mean_{measure}": table.mean(axis=1), f"std_{measure}": table.std(axis=1)}

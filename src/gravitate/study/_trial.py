@@ -154,6 +154,8 @@ def _trial(cell: Cell, number: int) -> Outcome:
     settled = evals[values <= value + 0.02 * abs(value)][0]
     curve = np.append(np.inf, values)[evals.searchsorted(marks, "right")]
     is_front, is_limited = problem.front is not None, bool(problem.arguments.get("limits"))
+    space = run.problem.space
+    rows = space.rows(result.x, "x") if is_front or best.row is None else best.row
     return Outcome(
         value=value,
         error=None if optimum is None else value - optimum,
@@ -162,7 +164,7 @@ def _trial(cell: Cell, number: int) -> Outcome:
         evals_to_target=int(reached[0]) if len(reached) else None,
         iterations_to_converge=math.ceil(settled * result.nit / result.nfev),
         cpu_seconds=cpu_seconds,
-        x=as_blob(run.problem.space.rows(result.x, "x") if is_front else best.row),
+        x=as_blob(np.where(space.conditions.present(rows), space.numbers(rows), np.nan)),
         curve=as_blob(curve - (optimum or 0)),
         violation=(best.violation if is_infeasible else 0.0) if is_limited else None,
         design=_design(problem, result) if problem.arguments and not is_front else None,

@@ -7,22 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from gravitate._api.typed_arguments import parse_limits, parse_variable, with_numbers
+from gravitate._api.typed_arguments import parse_limits, parse_variable, with_conditions
 from gravitate._base.checks import number
 from gravitate._base.types import Points
 from gravitate._base.user_code import UserCode, UserFunction
 from gravitate._run.goals.objectives import front_arguments
 from gravitate._run.limits import Limits
 from gravitate._space.bounds import read_bounds
-from gravitate._space.variables import Choice, Real, Variable
+from gravitate._space.domain import Domain
+from gravitate._space.variables import Choice, Real, Variable, is_ordered
 from gravitate.checkpoint.fingerprint import fingerprint
-from gravitate.checkpoint.setup import describe_variable
+from gravitate.checkpoint.setup import describe_variables
 from gravitate.evaluation.readers.values import as_value
 from gravitate.problems import Problem
 
 #: These keys are the arguments of `minimize` and `pareto` that have their names.
 _ARGUMENTS = ("objective", "limits", "integrality", "objectives")
-USER_KEYS = ("bounds", "optimum", "batch", "front", *_ARGUMENTS)
+USER_KEYS = ("bounds", "when", "optimum", "batch", "front", *_ARGUMENTS)
 
 
 def user_problem(own: Mapping[str, Any], code: UserCode | None, dim: int | None) -> Problem:
@@ -37,11 +38,16 @@ def user_problem(own: Mapping[str, Any], code: UserCode | None, dim: int | None)
         inner = Problem(name, fun, [])
     arguments = {**inner.arguments, **{key: own[key] for key in _ARGUMENTS if key in own}}
     bounds = _typed_out(own.get("bounds", inner.bounds), inner.name, dim)
+    if "when" in own:
+        if not isinstance(bounds, Mapping):
+            raise ValueError(f"The problem {inner.name} has `when`, so its bounds need names.")
+        bounds = with_conditions(bounds, [*map(str, np.ravel(own["when"]))])
     names, variables = read_bounds(bounds, arguments.pop("integrality", None))
-    box = [*map(_ends, variables)]
+    domain = Domain(names, variables)
+    box = [*map(tuple, domain.numbers(domain.ends).T.tolist())]
     if not np.isfinite(box).all():
         raise ValueError(f"The problem {inner.name} needs finite bounds, as a study has no x0.")
-    if names or any(not isinstance(each, Real) or each.log for each in variables):
+    if names or any(not isinstance(each, Real) or each.log or each.step for each in variables):
         arguments["bounds"] = dict(zip(names, variables, strict=True)) if names else variables
     if isinstance(limits := arguments.get("limits"), str | list):
         arguments["limits"] = parse_limits([*map(str, np.ravel(limits))])
@@ -68,8 +74,10 @@ def describe(problem: Problem) -> dict[str, Any]:
     if not (arguments := dict(problem.arguments)):
         return plain
     if "bounds" in arguments:
-        names, variables = read_bounds(arguments["bounds"])
-        arguments["bounds"] = [names, [*map(describe_variable, variables)]]
+        domain = Domain(*read_bounds(arguments["bounds"]))
+        arguments["bounds"] = [domain.names, describe_variables(domain)]
+        if any(ordered := [is_ordered(v) for v in domain.variables if isinstance(v, Choice)]):
+            arguments["ordered"] = ordered
     if problem.front is not None:
         arguments["front"] = fingerprint(problem.front)
     return plain | {"arguments": arguments}
@@ -92,15 +100,9 @@ def _variable(entry: object, problem: str) -> object:
     if isinstance(entry, list) and entry and all(isinstance(option, str) for option in entry):
         return Choice(entry)
     try:
-        return with_numbers(parse_variable(entry)) if isinstance(entry, str) else entry
+        return parse_variable(entry) if isinstance(entry, str) else entry
     except ValueError as error:
         raise ValueError(f"Bad range {entry!r} in the problem {problem}: {error}") from None
-
-
-def _ends(variable: Variable) -> tuple[float, float]:
-    if isinstance(variable, Choice):
-        return 0.0, len(variable.options) - 1.0
-    return float(variable.low), float(variable.high)
 
 
 def _checked(problem: Problem) -> Problem:

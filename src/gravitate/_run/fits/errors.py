@@ -48,7 +48,8 @@ def present_fit(
     fit, masked = Fit(result), outputs.get(MASKED, least)  # An older checkpoint kept no mask.
     fit.update(cost=result.fun, fun=outputs.get(RESIDUALS), outputs=None)
     fit.update(dict.fromkeys(UNMEASURED))
-    real = ~space.discrete & (space.ends[0] < space.ends[1])
+    present = space.conditions.present(space.ends[0] if best.row is None else best.row)
+    real = ~space.discrete & (space.counts > 1) & present
     basis = FitBasis(space.ends, real, loss.name, loss.f_scale, absolute_sigma, len(masked))
     basis.newly_masked = max(len(masked) - len(least), 0)
     attach_basis(fit, basis)
@@ -69,8 +70,6 @@ def present_fit(
     data = np.delete(fit.fun, masked) if len(masked) else fit.fun
     _add_errors(fit, data, jacobian, Neighbourhood(best.row, problem), loss)
     _add_slopes(fit, jacobian, loss)
-    if space.names:
-        fit.stderr = dict(zip(space.names, fit.stderr.tolist(), strict=True))
     return fit
 
 

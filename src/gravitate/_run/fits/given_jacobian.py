@@ -36,7 +36,7 @@ class GivenJacobian:
             raise
         slopes = _checked(returned, space.names, count, len(row)).T
         slopes[:, masked] = 0
-        slopes[space.discrete | (space.ends[0] == space.ends[1])] = 0
+        slopes[space.discrete | (space.counts == 1) | ~space.conditions.present(row)] = 0
         return slopes if np.isfinite(slopes).all() else None
 
 

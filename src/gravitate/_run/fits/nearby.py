@@ -15,7 +15,7 @@ class Neighbourhood:
     def __init__(self, x: Array, problem: Problem) -> None:
         space = self._space = problem.space
         self.x, self.low, self.high = x, np.fmin(space.low, x), np.fmax(space.high, x)
-        self.real = ~space.discrete & (self.low < self.high)
+        self.real = ~space.discrete & (self.low < self.high) & space.conditions.present(x)
         #: No step is longer, so that there is room for several on one side.
         self.widest = self.real * (self.high / 8 - self.low / 8)
         is_constrained = bool(problem.constraints) and len(space.free) > 0

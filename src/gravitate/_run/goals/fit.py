@@ -21,6 +21,7 @@ from gravitate._run.fits.nearby import Neighbourhood
 from gravitate._run.fits.roughness import LINE_POINTS
 from gravitate._run.goals.best_point import BestPoint
 from gravitate._run.method_driver import MethodDriver
+from gravitate._run.results.fit import name_parameters
 from gravitate._run.results.result import Result
 from gravitate._run.scoring import Evaluations
 from gravitate._space.space import Space
@@ -163,6 +164,8 @@ class BestFit(BestPoint):
         )
         fit.njev = state.njev
         fit._basis.wrong_slopes = state.wrong
+        if best.row is not None:
+            name_parameters(fit, driver.problem.space.conditions.present(best.row))
         return fit
 
     def _scatter(self, residuals: Array) -> float:

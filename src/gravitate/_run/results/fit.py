@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravitate._base.types import Array
+from gravitate._base.types import Array, Mask
 from gravitate._run.results import fit_band, fit_summary
 from gravitate._run.results.fit_basis import FitBasis
 from gravitate._run.results.result import Result
@@ -40,7 +40,7 @@ class Fit(Result):
     active_mask : ndarray
         -1 on a lower bound, 1 on an upper one, and otherwise 0.
     covariance, correlation : ndarray
-        In the order of `bounds`. The covariance is infinite for a parameter that the data do not
+        In the order of `x`. The covariance is infinite for a parameter that the data do not
         decide, and NaN for one that is on a bound, fixed or discrete. Both have a NaN correlation.
     stderr : ndarray or dict
         The roots of the covariance's diagonal: a dict if `x` is one.
@@ -141,6 +141,24 @@ class Fit(Result):
 
 def attach_basis(fit: Fit, basis: FitBasis) -> None:
     object.__setattr__(fit, "_kept_basis", basis)  # SciPy's own would make it a key.
+
+
+def name_parameters(fit: Fit, present: Mask) -> None:
+    """Keep only the parameters that `fit.x` has, and give the errors their names if it has any."""
+    basis = fit._basis
+    if not present.all():
+        basis.present, basis.real, basis.bounds = (
+            present,
+            basis.real[present],
+            basis.bounds[:, present],
+        )
+        basis.wrong_slopes = (present.cumsum() - 1)[basis.wrong_slopes].tolist()
+        if fit.covariance is not None:
+            basis.steps, fit.covariance = basis.steps[present], fit.covariance[present]
+            for key in ("jac", "grad", "active_mask", "covariance", "stderr"):
+                fit[key] = fit[key][..., present]
+    if isinstance(fit.x, dict) and fit.stderr is not None:
+        fit.stderr = dict(zip(fit.x, fit.stderr.tolist(), strict=True))
 
 
 def _inferred_basis(fit: Fit) -> FitBasis:

@@ -33,6 +33,8 @@ class FitBasis:
     is_too_rough: bool = False
     has_small_f_scale: bool = False
     wrong_slopes: list[int] = field(default_factory=list)
+    #: Which of the space's variables the fit has, if `when` leaves some out.
+    present: Mask | None = None
 
     def __getstate__(self) -> dict[str, object]:
         is_plain = all(isinstance(c, LinearConstraint | Bounds) for c in self.constraints or ())

@@ -6,18 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravitate._base.columns import ColumnNames, variable_names
-from gravitate._base.types import Array
+from gravitate._base.types import Array, Mask
 from gravitate._run.trials.table import Trials
+from gravitate._space.domain import Domain
 from gravitate._space.variables import Choice, Integer, Variable
 
 
-def trial_columns(
-    trials: Trials, names: list[str] | None, variables: list[Variable]
-) -> dict[str, NDArray[Any]]:
+def trial_columns(trials: Trials, domain: Domain) -> dict[str, NDArray[Any]]:
     """Return an array for each variable, the value, the error and each element of an output."""
     positions = trials.latest_evaluations()
-    titles = ColumnNames(variable_names(names, len(variables)))
-    inputs = map(_variable_column, variables, trials.rows[positions].T)
+    titles = ColumnNames(variable_names(domain.names, len(domain.variables)))
+    rows = trials.rows[positions]
+    numbers, present = domain.numbers(rows), domain.conditions.present(rows)
+    inputs = map(_variable_column, domain.variables, numbers.T, present.T)
     columns = dict(zip(titles.variables, inputs, strict=True))
     columns[titles.value] = trials.values[positions]
     columns[titles.error] = np.full(len(positions), "", object)
@@ -32,9 +33,13 @@ def trial_columns(
     return columns
 
 
-def _variable_column(variable: Variable, numbers: Array) -> NDArray[Any]:
+def _variable_column(variable: Variable, numbers: Array, present: Mask) -> NDArray[Any]:
+    """Where it is absent, a choice is None and a number is NaN."""
     if isinstance(variable, Choice):
-        return np.fromiter(variable.options, object).take(numbers.astype(int))
+        options = np.fromiter([*variable.options, None], object)
+        return options.take(np.where(present, numbers, -1).astype(int))
+    if variable.when:
+        return np.where(present, numbers, np.nan)
     return numbers.astype(int if isinstance(variable, Integer) else float)
 
 

@@ -70,6 +70,8 @@ class Coverage:
         stride = next(s for s in range(int(0.618 * size) + 1, 2 * size) if math.gcd(s, size) == 1)
         steps = np.arange(first, min(first + _CHUNK, size))
         codes = (self._problem.seed % size + stride * steps) % size
+        if space.listing is not None:
+            return space.listing[codes]
         low, high = space.ends
         rows = np.tile(low, (len(codes), 1))
         for d in space.free:

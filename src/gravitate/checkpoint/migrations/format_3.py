@@ -31,6 +31,7 @@ STEPS: dict[tuple[str, int], Migration] = {
     ("director", 2): _sequencer,
     ("findings", 2): _traits,
     ("fit", 1): becomes("fit", 2),
+    ("local-search", 1): becomes("local-search", 2),
     ("pareto", 2): becomes("pareto", 3),
     ("slopes", 2): _final_jacobian,
 }

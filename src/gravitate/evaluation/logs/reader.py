@@ -58,6 +58,7 @@ def read_log(path: Path, space: Space, limits: Limits, retry_failed: bool) -> Ev
 
 class _Reader:
     def __init__(self, path: Path, space: Space, limits: Limits) -> None:
+        self._space = space
         self._path, self._objective, self._limited = path, limits.objective, limits.ends.keys()
         self._needed = [] if limits.objective is None else [limits.objective, *limits.ends]
         self._names = ColumnNames(variable_names(space.names, len(space.variables)))
@@ -105,25 +106,29 @@ class _Reader:
             self._keep_usual_shape(name, numbers, outputs)
         self._give_notices()
         return Evaluations(
-            np.reshape(rows, (-1, len(table.variables))),
+            self._space.rows_of_numbers(np.reshape(rows, (-1, len(table.variables)))),
             np.array(values),
             outputs if self._needed else None,
         )
 
     def _row(self, line: Line) -> list[float] | None:
         """Return the point on a line, with each option as its index, or None if it has none."""
-        row: list[float] = []
-        for place in self._table.variables:
-            if place in self._options:
-                number: float | None = self._options[place].get(line.cells[place])
-                notice = _NO_OPTION, self._table.header[place]
-            else:
-                number, notice = self._number_or_gap(line, place), (_TORN, "")
-            if number is None:
-                self._notices[notice].append(line.number)
-                return None
-            row.append(number)
-        return row
+        space, places = self._space, self._table.variables
+        cells = [
+            self._options[place].get(line.cells[place])
+            if place in self._options
+            else self._number_or_gap(line, place)
+            for place in places
+        ]
+        if None in cells:
+            present = space.conditions.present(space.rows_of_numbers(np.array([cells], float)))[0]
+            for place, cell, is_present in zip(places, cells, present, strict=True):
+                if cell is None and is_present:
+                    column = self._table.header[place]
+                    notice = (_NO_OPTION, column) if place in self._options else (_TORN, "")
+                    self._notices[notice].append(line.number)
+                    return None
+        return [math.nan if cell is None else cell for cell in cells]
 
     def _outcome(self, line: Line) -> tuple[float | None, Outputs | None]:
         """Return the value and the outputs on a line. The value is None if it cannot be read."""

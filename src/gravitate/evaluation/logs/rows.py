@@ -1,7 +1,7 @@
 """Turn evaluations into the rows of a log."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from gravitate._base.columns import describe_error, split_indices
 from gravitate._base.outputs import Outputs
 from gravitate._base.types import Points
-from gravitate._space.variables import Choice, Variable
+from gravitate._space.domain import Domain
+from gravitate._space.variables import Choice
 from gravitate.evaluation.call import Finished
 from gravitate.evaluation.logs.cells import write_empty_array, write_output, write_text
 from gravitate.evaluation.logs.file import LogFile
@@ -40,13 +41,14 @@ class RowMaker:
     """
 
     def __init__(
-        self, file: LogFile, variables: list[Variable], needed: Sequence[str], max_elements: int
+        self, file: LogFile, domain: Domain, needed: Sequence[str], max_elements: int
     ) -> None:
         self._file, self._names = file, file.names
         self._needed, self._max_elements = needed, max_elements
+        self._variables = domain.names or []
         self._choices = {
-            place: (each.options, _option_cells(each))
-            for place, each in enumerate(variables)
+            name: (each.options, _option_cells(each))
+            for name, each in zip(self._variables, domain.variables, strict=False)
             if isinstance(each, Choice)
         }
         #: Earlier releases wrote an output such as g[0] under that very name, and such a file goes
@@ -61,14 +63,20 @@ class RowMaker:
         """Yield a row for each evaluation."""
         error, values = finished.error, finished.values.tolist()
         cause = write_text("" if error is None else describe_error(error))
-        inputs = [[*p.values()] for p in points] if isinstance(points, list) else points.tolist()
+        inputs = map(self._variable_cells, points) if isinstance(points, list) else points.tolist()
         outputs = finished.outputs or [None] * len(values)
         for point, value, named in zip(inputs, values, outputs, strict=True):
-            for place, (options, cells) in self._choices.items():
-                # By identity, as different options may be equal: 1 and True are.
-                point[place] = next(cells[i] for i, o in enumerate(options) if o is point[place])
             fixed = [*map(str, point), str(value), cause]
             yield Row(fixed, self._output_cells(named) if named and self._needed else {})
+
+    def _variable_cells(self, point: Mapping[str, object]) -> list[object]:
+        """Return each variable's value, an option's label, or a blank if it is absent."""
+        values = dict(point)
+        for name in self._choices.keys() & point.keys():
+            options, cells = self._choices[name]
+            # By identity, as different options may be equal: 1 and True are.
+            values[name] = next(cells[i] for i, o in enumerate(options) if o is point[name])
+        return [values.get(name, "") for name in self._variables]
 
     def _output_cells(self, outputs: Outputs) -> dict[str, str]:
         stored = dict(outputs.storable())

@@ -55,7 +55,7 @@ class EvaluationLog:
         self._file = LogFile(path.absolute(), self._names, has_outputs=bool(needed))
         with suppress(OSError):  # It is tried again with the first row.
             self._file.refresh()
-        self._row_maker = RowMaker(self._file, space.variables, needed, MAX_ELEMENTS)
+        self._row_maker = RowMaker(self._file, space, needed, MAX_ELEMENTS)
 
     def __call__(self, points: Points, finished: Finished) -> None:
         for row in self._row_maker.rows(points, finished):

@@ -52,7 +52,8 @@ class Candidates:
             spacing = np.where(grid, grid, 1)
             levels = np.floor(points / spacing).clip(0, np.rint(1 / spacing) - 1)
             points = np.where(grid, (levels + 0.5) * grid, points)
-        return points.clip(0, 1)
+        layout = self.context.layout
+        return points.clip(0, 1) if layout is None else layout.snap(points)
 
     def _leaders(self, worth: Worth, points: Array) -> tuple[Array, Array]:
         """Return the best few allowed points. Only those are moved into the constraints."""

@@ -114,9 +114,11 @@ def changes(
         a, b = trials[rng.integers(len(trials), size=(2, count))]
         steps = 3 * sizes * (a - b) / (abs(a - b).max(axis=1, keepdims=True) + 1e-300)
     if context.grid.any():  # A small change would leave a discrete variable as it is.
-        leaps = context.grid * rng.choice([-1, 1], points.shape)
+        leaps = context.grid_at(trials[0]) * rng.choice([-1, 1], points.shape)
         leaps = np.where(context.unordered, context.sample(count) - points, steps + leaps)
         steps = np.where(context.unordered, 0, steps)
         does_leap = rng.random(points.shape) < 1 / (1 + np.count_nonzero(context.grid))
         steps = np.where(does_leap, leaps, steps)
+    if context.has_conditions:
+        steps += context.redraw_absent(points) - points
     return steps

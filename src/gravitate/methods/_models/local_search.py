@@ -11,7 +11,7 @@ import numpy as np
 
 from gravitate._base.numerics.subproblem import Subproblem
 from gravitate._base.stored import stored
-from gravitate._base.types import Array
+from gravitate._base.types import Array, Mask
 from gravitate.methods._models import tuning
 from gravitate.methods._models.acquisition import Acquisition
 from gravitate.methods._models.candidates import Candidates
@@ -29,23 +29,37 @@ _LENGTHS_UNDER_LIMITS = (30.0, 2.0, 0.4)
 _CORRECTIONS = 3
 
 
-@stored("local-search", 1)
+@stored("local-search", 2)
 @dataclass(slots=True)
 class LocalSearch:
-    """The trust region. It spans the variables that are no choices, and leaves the choices be."""
+    """The trust region. It spans the variables that are present and have an order."""
 
     #: The length of a step s is that of `s @ metric`. Its determinant is 1.
     metric: Array
     radius: float = tuning.FIRST_RADIUS
     #: The Lagrange multiplier of each limit in the last step.
     multipliers: dict[int, float] = field(default_factory=dict)
+    #: The variables that its centre lacks.
+    absent: list[int] = field(default_factory=list)
+
+    def spanned(self, context: SearchContext) -> Mask:
+        spanned = ~context.unordered
+        spanned[self.absent] = False
+        return spanned
+
+    def centre_on(self, x: Array, context: SearchContext) -> None:
+        """Start afresh if this centre has other variables than the last."""
+        absent = np.flatnonzero(~context.present(x)).tolist()
+        if absent != self.absent:
+            self.absent, self.radius = absent, tuning.FIRST_RADIUS
+            self.metric = np.eye(int(self.spanned(context).sum()))
 
     def resize(self, length: float, ratio: float, weight: float) -> None:
         """Adapt the radius to a step that gained this share of its prediction, or 0 if nothing.
 
         The `weight` is less than 1 where several steps were out at once.
         """
-        dim, radius = len(self.metric), self.radius
+        dim, radius = max(len(self.metric), 1), self.radius
         if ratio > 0:
             reach = length * (tuning.GROWTH if ratio > tuning.GOOD_RATIO else 1)
             wanted = min(max(radius, reach), math.sqrt(dim) / 2)
@@ -75,14 +89,18 @@ class LocalStep:
     def __init__(self, search: LocalSearch, data: TrainingData, context: SearchContext) -> None:
         self._search, self._context, self.centre = search, context, data.points[0]
         # The models get whole points, in a metric under which the choices do not count.
-        self._ordered = ordered = ~context.unordered
+        self._ordered = ordered = search.spanned(context)
+        self._present, self._grid = context.present(self.centre), context.grid_at(self.centre)
+        if not ordered.any():
+            raise np.linalg.LinAlgError("The best point has nothing but choices.")
         self._metric = np.zeros((context.dim, ordered.sum()))
         self._metric[ordered], self._inverse = search.metric, np.linalg.inv(search.metric)
-        if context.grid.all():  # The region has to reach the neighbours.
-            least = np.linalg.norm(context.grid[:, None] * self._metric, axis=1)[ordered].min()
+        if self._grid[ordered].all():  # The region has to reach the neighbours.
+            least = np.linalg.norm(self._grid[:, None] * self._metric, axis=1)[ordered].min()
             search.radius = max(search.radius, 2 * float(least))
         distances = self.length(data.points)
         is_alike = (data.points[:, ~ordered] == self.centre[~ordered]).all(axis=1)
+        is_alike &= self._has_same_variables(data.points)
         nearest = distances.argsort(kind="stable")
         nearest = nearest[(is_alike & (distances > _SAME_POINT))[nearest]]
         terms = (ordered.sum() + 1) * (ordered.sum() + 2) / 2
@@ -120,6 +138,7 @@ class LocalStep:
         def worth(points: Array) -> Array:
             lengths = self.length(points) / radius
             is_allowed = (lengths >= tuning.SHORTEST_STEP) & (lengths <= tuning.LONGEST_STEP)
+            is_allowed &= self._has_same_variables(points)
             return np.where(is_allowed, self.acquisition(points), -np.inf)
 
         def vary(points: Array) -> Array:
@@ -133,6 +152,9 @@ class LocalStep:
 
     def predicted_gain(self, x: Array) -> float:
         return -float(self._objective.posterior.mean(x[None])[0])
+
+    def _has_same_variables(self, points: Array) -> Mask:
+        return np.asarray((self._context.present(points) == self._present).all(axis=1))
 
     def _steps(self, count: int) -> Array:
         """Return random steps that end in the outer part of the region."""
@@ -164,7 +186,7 @@ class LocalStep:
         context, ordered = self._context, self._ordered
         x: Array = self.centre.copy()
         lower, upper = ((end - self.centre)[ordered] for end in context.box())
-        grid = context.grid[ordered]
+        grid = self._grid[ordered]
         for left in reversed(range(_CORRECTIONS if self._limits else 1)):
             rows, low, high = self._linearised(x)
             problem = Subproblem(

@@ -100,7 +100,7 @@ class ModelSearch:
         if seen.scores.min() < self.score:
             x = seen.points[seen.scores.argmin()]
             if self.local_search is not None and not has_moved:
-                self.local_search.follow((x - self.x)[~context.unordered])
+                self.local_search.follow((x - self.x)[self.local_search.spanned(context)])
             self.x, self.score = x.copy(), float(seen.scores.min())
         return False
 
@@ -160,8 +160,10 @@ class ModelSearch:
         if kind == _GLOBAL:
             return GlobalStep(self.global_search, data, context)
         with suppress(np.linalg.LinAlgError):
-            if self.local_search is not None and self.local_search.radius > tuning.LEAST_RADIUS:
-                return LocalStep(self.local_search, data, context)
+            if (local := self.local_search) is not None:
+                local.centre_on(data.points[0], context)
+                if local.radius > tuning.LEAST_RADIUS:
+                    return LocalStep(local, data, context)
         return None
 
     def _is_local_due(self, context: SearchContext) -> bool:

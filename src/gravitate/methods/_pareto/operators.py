@@ -30,7 +30,8 @@ class Operators:
         """Return new points, and the operator that made each."""
         rng, x = context.rng, population.points
         parents, mates, others = choose(population, count, rng)
-        parent, towards, across = x[parents], x[mates] - x[parents], x[mates] - x[others]
+        parent = context.redraw_absent(x[parents])
+        towards, across = x[mates] - x[parents], x[mates] - x[others]
         stranger = x[rng.integers(len(x), size=count)]
         (size, luck, pick), normal = rng.random((3, count, 1)), rng.normal(size=parent.shape)
         reach = np.linalg.norm(towards, axis=1, keepdims=True) / context.dim**0.5

@@ -47,8 +47,9 @@ def best_designs(experiment: Experiment) -> Iterator[Table]:
         first: Any = max(designs.values(), key=lambda design: len(design["limits"]))
         values = [_value(row.samples[method], run) for method, run in best.items()]
         table.rows.append([first["objective"] or "value", "least", *values])
-        for name in first["x"]:
-            table.rows.append([name, "", *(_cell(each["x"][name]) for each in designs.values())])
+        points = [each["x"] for each in designs.values()]
+        for name in {name: None for point in points for name in point}:
+            table.rows.append([name, "", *(_cell(point.get(name, "")) for point in points)])
         for name, limit in [*first["limits"].items()][:_MOST_ROWS]:
             own = [each["limits"].get(name, {}) for each in designs.values()]
             broken = [k for k, each in enumerate(own) if each.get("state") == "broken"]

@@ -36,13 +36,14 @@ class CoordinateSearch:
 
     def propose(self, context: SearchContext) -> Array:
         rows: list[Array] = []
-        self.out = 0
+        x, self.out = self.here.x, 0
+        grid, present = context.grid_at(x), context.present(x)
         for d in self.order:
             self.out += 1
-            for value in _alternatives(
-                self.here.x[d], context.grid[d], context.unordered[d], context.rng
-            ):
-                rows.append(self.here.x.copy())
+            if not present[d]:
+                continue
+            for value in _alternatives(x[d], grid[d], context.unordered[d], context.rng):
+                rows.append(context.redraw_absent(x.copy()))
                 rows[-1][d] = value
             if len(rows) >= self.batch:
                 break

@@ -136,7 +136,8 @@ class Descent:
 
     def _varied(self, context: SearchContext) -> Mask:
         whole = isinstance(self.stepper, TrustRegion) and not self.stepper.reals_only
-        return ~context.unordered if whole else context.grid == 0
+        x = self.here.x
+        return ~context.unordered & context.present(x) if whole else context.reals_at(x)
 
     def _aim(self, seen: Observed, context: SearchContext) -> bool:
         differences = self.differences
@@ -232,7 +233,7 @@ class Descent:
             self._go_central()
             self.gains, stepper.radius = (
                 [],
-                max(stepper.radius, 10 * step, 1.001 * context.grid.max()),
+                max(stepper.radius, 10 * step, 1.001 * context.grid_at(self.here.x).max()),
             )
             return False
         if stalled or stepper.blocked > tuning.MAX_BLOCKED_SQP + 2 * stepper.moves:
@@ -259,7 +260,9 @@ class Descent:
         is_new = value < (1 - tuning.SAME_OPTIMUM) * self.incumbent
         if stalled and is_new and not (differences.central or self.here.is_large):
             self._go_central()
-            stepper.radius = max(stepper.radius, tuning.WIDE, 1.001 * context.grid.max())
+            stepper.radius = max(
+                stepper.radius, tuning.WIDE, 1.001 * context.grid_at(self.here.x).max()
+            )
             return False
         return stalled
 

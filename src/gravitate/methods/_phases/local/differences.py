@@ -33,7 +33,7 @@ class Differences:
         if context.constraints is not None:
             return self._feasible(x, varied, context)
         both = self.central or self.retrying
-        sizes = np.where(context.grid, context.grid, self.step * self.shares)
+        sizes = np.where(context.grid, context.grid_at(x), self.step * self.shares)
         self.axes, self.offsets, points = _stencil(x, varied, sizes, both)
         return points
 
@@ -43,7 +43,8 @@ class Differences:
         if here.limited.size:
             table = np.hstack([table, seen.limited - here.limited])
         if self.offsets.ndim == 1:
-            slopes, is_complete = _mean_jacobian(table, self.axes, self.offsets, context.grid)
+            reals = context.reals_at(here.x)
+            slopes, is_complete = _mean_jacobian(table, self.axes, self.offsets, reals)
             return slopes if is_complete else None
         usable = (abs(table) < INFEASIBLE / 2).all(axis=1)
         lengths = np.linalg.norm(self.offsets[usable], axis=1, keepdims=True)
@@ -60,7 +61,7 @@ class Differences:
         offsets = self.offsets[usable]
         if offsets.ndim == 1:
             offsets = np.eye(context.dim)[self.axes[usable]] * offsets[:, None]
-            if not offsets.any(axis=0)[context.grid == 0].all():
+            if not offsets.any(axis=0)[context.reals_at(here.x)].all():
                 return None
         if not usable.any():
             return None
@@ -101,10 +102,10 @@ def _stencil(x: Array, varied: Mask, sizes: Array, both: bool) -> tuple[Indices,
 
 @jit_when_hot
 def _mean_jacobian(
-    changes: Array, axes: Indices, offsets: Array, grid: Array
+    changes: Array, axes: Indices, offsets: Array, reals: Mask
 ) -> tuple[Array, bool]:
     """Return a row for each output, and whether every real variable had a point with values."""
-    slopes, counts = np.zeros((changes.shape[1], len(grid))), np.zeros(len(grid))
+    slopes, counts = np.zeros((changes.shape[1], len(reals))), np.zeros(len(reals))
     for i in range(len(axes)):
         usable = True
         for change in changes[i]:
@@ -115,6 +116,6 @@ def _mean_jacobian(
                 slope = changes[i, j] / offsets[i]
                 slopes[j, axes[i]] += (slope - slopes[j, axes[i]]) / counts[axes[i]]
     is_complete = True
-    for d in range(len(grid)):
-        is_complete &= counts[d] > 0 or grid[d] > 0
+    for d in range(len(reals)):
+        is_complete &= counts[d] > 0 or not reals[d]
     return slopes, is_complete

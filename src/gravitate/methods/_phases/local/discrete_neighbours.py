@@ -44,7 +44,9 @@ def _digest(x: Array, context: SearchContext) -> int:
 
 def _hop(x: Array, context: SearchContext) -> Array:
     """Change one discrete variable, and half of the time another the opposite way, as in a swap."""
-    rng, grid, point = context.rng, context.grid, x.copy()
+    rng, point = context.rng, context.redraw_absent(x.copy())
+    if not (grid := context.grid_at(x) * context.present(x)).any():
+        return point
     first = rng.choice(np.flatnonzero(grid))
     up, down = (context.unordered | (abs(x + way * grid - 0.5) < 0.5) for way in (1, -1))
     way = 1 if up[first] and (not down[first] or rng.random() < 0.5) else -1

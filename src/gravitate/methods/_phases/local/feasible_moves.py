@@ -11,7 +11,7 @@ from gravitate.methods._strategy import SearchContext
 def real_moves(x: Array, step: float, central: bool, context: SearchContext) -> Array:
     """Return moves of length `step` along the equalities, and not out through a near inequality."""
     assert context.constraints is not None
-    real = context.grid == 0
+    real = context.reals_at(x)
     values, jacobian, ranges = context.constraints.linearise(x)
     rows = np.vstack([jacobian[:, real], np.eye(int(real.sum()))])
     room_below = np.append(values - ranges.low, x[real])
@@ -30,9 +30,8 @@ def integer_moves(x: Array, known: Array, central: bool, context: SearchContext)
     assert context.constraints is not None
     constraints, moves = context.constraints, list[Array]()
     _, jacobian, ranges = constraints.linearise(x)
-    explored = np.vstack(
-        [known, jacobian[ranges.low == ranges.high], np.eye(context.dim)[context.unordered]]
-    )
+    grid, held = context.grid_at(x), context.unordered | ~context.present(x)
+    explored = np.vstack([known, jacobian[ranges.low == ranges.high], np.eye(context.dim)[held]])
     explored /= np.fmax(np.linalg.norm(explored, axis=1, keepdims=True), 1e-300)
     basis = orth(explored.T).T if len(explored) else explored
 
@@ -48,16 +47,16 @@ def integer_moves(x: Array, known: Array, central: bool, context: SearchContext)
         return True
 
     axes, movable = np.eye(context.dim), []
-    for d in np.flatnonzero(context.integer):
+    for d in np.flatnonzero(context.integer & ~held):
         found = False
         for way in (1, -1):
-            if (central or not found) and 0 < x[d] + way * context.grid[d] < 1:
-                found |= reach(way * axes[d], 0.999 * context.grid[d])
+            if (central or not found) and 0 < x[d] + way * grid[d] < 1:
+                found |= reach(way * axes[d], 0.999 * grid[d])
         movable += [d] * found
     for d in movable:
         direction = axes[d] - basis[:, d] @ basis
         if (length := np.linalg.norm(direction)) > 1e-3:
-            distance = 0.01 * context.grid[context.integer].min()
+            distance = 0.01 * grid[context.integer].min()
             if not any(reach(way * direction / length, distance) for way in (1, -1)):
                 basis = np.vstack([basis, direction / length])
     return moves

@@ -30,7 +30,7 @@ class Smoothness:
     def propose(self, context: SearchContext) -> Array:
         x, reach = self.x, abs(self.offsets[-1])
         if context.constraints is None:
-            direction = context.rng.standard_normal(context.dim) * (context.grid == 0)
+            direction = context.rng.standard_normal(context.dim) * context.reals_at(x)
             direction = np.where(
                 x < reach, abs(direction), np.where(x > 1 - reach, -abs(direction), direction)
             )

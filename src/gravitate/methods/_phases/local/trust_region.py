@@ -198,11 +198,12 @@ class TrustRegion:
     def _solve(
         self, values: Array, here: Point, context: SearchContext, integer_step: Array | None = None
     ) -> Solution | None:
-        grid, (least, most) = context.grid, context.box()
+        grid, (least, most) = context.grid_at(here.x), context.box()
         spacing = np.where(grid, grid, 1)
         radius = np.where(grid, np.floor(self.radius / spacing) * grid, self.radius) * (
             grid == 0 if self.reals_only else ~context.unordered
         )
+        radius *= context.present(here.x)
         low, high = self.ranges.low - values, self.ranges.high - values
         lower, upper = np.fmax(least - here.x, -radius), np.fmin(most - here.x, radius)
         problem = Subproblem(self.hessian, self.gradient, self.jacobian, low, high, lower, upper)
