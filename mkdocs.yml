@@ -43,6 +43,7 @@ nav:
   - Home: index.md
   - Solving problems:
       - usage.md
+      - variables.md
       - constraints.md
       - fits.md
       - fronts.md
@@ -58,6 +59,7 @@ nav:
   - Benchmarks:
       - benchmarks/auto.md
       - benchmarks/costly.md
+      - benchmarks/variables.md
       - benchmarks/constraints.md
       - benchmarks/fits.md
       - benchmarks/fronts.md

@@ -13,11 +13,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import LinearConstraint
 
-from gravitate import Choice, Integer, Optimizer, least_squares, minimize, pareto
+from gravitate import Choice, Integer, Optimizer, Real, least_squares, minimize, pareto
 
 BOX = [(-4, 5)] * 3
 MIXED = {"r": (0, 1), "n": Integer(1, 9), "k": Choice(["a", "b", "c"])}
 FINITE = {"r": Integer(0, 3), "n": Integer(1, 9), "k": Choice(["a", "b", "c"])}
+SIZES = {"r": (0, 1), "n": Choice([2, 3, 4, 6, 8, 12]), "k": Choice(["a", "b", "c"])}
+STEPPED = {
+    "r": Real(0, 1, step=0.05),
+    "n": Integer(1, 99, log=True),
+    "k": Choice(["a", "b", "c"]),
+    "spare": Real(0, 1, when={"k": ["a", "c"]}),
+}
 DESIGN = {"objective": "mass", "limits": {"span": (None, 1.5)}}
 KNOWN = [[1.5, 1, 1], [0, 0, 3], [2, 2, 2]]
 TIMES = np.linspace(0, 3, 12)
@@ -125,6 +132,10 @@ RUNS = {
     "models": SampleRun(minimize, design, 30, 0.13, {"max_evals": 60} | DESIGN),
     "asked-models": SampleRun(Optimizer, bowl, 25, 1e-3, {"max_evals": 60}),
     "front-models": SampleRun(pareto, bowls, 25, 2, FRONT | {"max_evals": 60}),
+    "sizes": SampleRun(minimize, mixed, 30, 1e-9, {"bounds": SIZES}),
+    "sizes-cma-es": SampleRun(minimize, mixed, 560, 1e-9, {"bounds": SIZES}),
+    "pso-sizes": SampleRun(minimize, mixed, 130, 1, {"method": "pso", "bounds": SIZES}),
+    "conditions": SampleRun(minimize, mixed, 30, 1e-9, {"bounds": STEPPED, "max_evals": 80}),
     "nsgsa": SampleRun(pareto, bowls, 250, 3, FRONT | {"method": "nsgsa"}),
 }  # fmt: skip
 

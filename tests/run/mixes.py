@@ -1,5 +1,7 @@
 """A small run whose features are drawn at random, and the ways to drive it."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
@@ -15,7 +17,12 @@ VARIABLES = {
     "fixed": Real(1, 1),
     "open": Real(-2, None),
     "choice": Choice(OPTIONS),
+    "stepped": Real(-2, 3, step=0.25),
+    "log whole": Integer(1, 30, log=True),
+    "sizes": Choice([-1, 0.5, 1, 2]),
 }
+#: The kinds that `known_rows` rounds.
+DISCRETE = ["whole", "choice", "stepped", "log whole", "sizes"]
 LIMITS = {"one": {"g": (None, 1.5)}, "array": {"h": (-0.5, None)}, "equality": {"g": (1, 1)}}
 SOLVERS = {"minimize": minimize, "maximize": maximize, "fit": least_squares, "front": pareto}
 
@@ -36,7 +43,7 @@ class Mix:
         self.kinds += [pick("real", *VARIABLES) for _ in range(rng.integers(4))]
         if self.method != "auto" or self.job == "front":
             self.kinds = [kind.replace("open", "real") for kind in self.kinds]
-        self.is_named = "choice" in self.kinds or pick(False, True)
+        self.is_named = "choice" in self.kinds or "sizes" in self.kinds or pick(False, True)
         self.has_x0 = "open" in self.kinds or pick(False, False, True)
         self.limit = pick(None, None, None, *LIMITS, allowed=self.job != "fit")
         self.constraint = pick(None, None, None, "linear", "equality", "nonlinear")
@@ -52,18 +59,27 @@ class Mix:
             self.method = pick("auto", "auto", NSGSA(population=8, archive_size=4))
         self.loss = pick("linear", "linear", "huber", "cauchy", allowed=self.job == "fit")
         self.has_jac, self.is_masked = (pick(False, True, allowed=self.job == "fit") for _ in "jm")
+        #: Whether the last variable exists only where the first is 1 or 2. Otherwise it is 0.
+        can_depend = self.is_named and self.kinds[0] == "whole" and self.kinds[-1] != "open"
+        self.has_when = pick(False, True, True, allowed=can_depend and len(self.kinds) > 1)
 
     def __repr__(self):
         return " ".join(f"{name}={value}" for name, value in vars(self).items() if value)
 
+    def lacks_last(self, x):
+        return self.has_when and x[0] not in (1, 2)
+
     def numbers(self, point):
-        values = point.values() if self.is_named else point
+        values = [*point.values()] if self.is_named else [*point]
+        if self.lacks_last(values):
+            values.append("a" if self.kinds[-1] == "choice" else 0)
         pairs = zip(self.kinds, values, strict=True)
         return np.array([OPTIONS.index(v) if kind == "choice" else v for kind, v in pairs], float)
 
     def point(self, numbers):
-        as_value = {"choice": lambda n: OPTIONS[int(n)], "whole": int}
+        as_value = {"choice": lambda n: OPTIONS[int(n)], "whole": int, "log whole": int}
         values = [as_value.get(k, float)(n) for k, n in zip(self.kinds, numbers, strict=True)]
+        values = values[:-1] if self.lacks_last(numbers) else values
         return {f"v{i}": value for i, value in enumerate(values)} if self.is_named else values
 
     def fails(self, x):
@@ -105,16 +121,21 @@ class Mix:
         return (met | {"nonlinear": x @ x <= 5}).get(self.constraint, True)
 
     def is_in_bounds(self, x):
-        variables = [Integer(0, 2) if k == "choice" else VARIABLES[k] for k in self.kinds]
-        return all(
-            each.low <= n <= each.high and (isinstance(each, Real) or n == round(n))
-            for each, n in zip(variables, x, strict=True)
-        )
+        def allows(kind, n):
+            each = Integer(0, 2) if kind == "choice" else VARIABLES[kind]
+            if kind == "sizes":
+                return n in each.options
+            return each.low <= n <= each.high and (each.step is None or n % each.step == 0)
+
+        return all(map(allows, self.kinds[: -1 if self.lacks_last(x) else None], x))
 
     def known_rows(self):
         rows = np.random.default_rng(self.seed).uniform(0.1, 2, (self.known_count, len(self.kinds)))
-        rows = np.where(np.isin(self.kinds, ["whole", "choice"]), rows.round(), rows)
-        return np.where(np.isin(self.kinds, ["fixed"]), 1, rows)
+        rows = np.where(np.isin(self.kinds, DISCRETE), np.ceil(rows), rows)
+        rows[:, 0] -= (self.kinds[0] == "whole") * (np.arange(len(rows)) % 2)
+        rows = np.where(np.isin(self.kinds, ["fixed"]), 1, rows)
+        rows[:, -1] *= [not self.lacks_last(x) for x in rows]
+        return rows
 
     def constraints(self):
         return {
@@ -126,6 +147,8 @@ class Mix:
 
     def arguments(self):
         variables = [VARIABLES[kind] for kind in self.kinds]
+        if self.has_when:
+            variables[-1] = replace(variables[-1], when={"v0": [1, 2]})
         named = {f"v{i}": each for i, each in enumerate(variables)}
         call = {"bounds": named if self.is_named else variables, "constraints": self.constraints()}
         call |= {"max_evals": self.max_evals, "seed": self.seed}

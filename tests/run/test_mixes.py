@@ -17,6 +17,7 @@ MIXES = [
 
 
 @pytest.mark.filterwarnings("ignore:.*failed and were skipped", "ignore:The data do not decide")
+@pytest.mark.filterwarnings("ignore:Most residuals lie far outside")
 @pytest.mark.filterwarnings("ignore:.*has no column")  # The log of a run whose points all failed.
 @pytest.mark.parametrize("mix", MIXES)
 def test_every_promise_holds(mix, tmp_path, monkeypatch):
@@ -53,6 +54,7 @@ def check_trials(mix, trials, calls):
         return
     names = [*trials][: len(mix.kinds)]
     points = zip(*(trials[name] for name in names), strict=True)
+    points = [p[:-1] if mix.lacks_last(p) else p for p in points]
     listed = [tuple(mix.numbers(dict(enumerate(p)) if mix.is_named else p)) for p in points]
     known = [tuple(x) for x in mix.known_rows()]
     known = known if mix.noisy else [*dict.fromkeys(known)]

@@ -67,6 +67,7 @@ def minimize(
         as the worst.
     bounds : sequence of (low, high), scipy.optimize.Bounds, or dict
         A dict maps names to pairs, `Real`, `Integer` or `Choice`, and `fun` then gets a dict.
+        Those classes also declare steps, log scales and variables that depend on a choice.
         With "auto" and an `x0`, an end may be None or infinite.
     method : str or settings
         A name from `methods.names()`, or settings such as ``methods.LIGSA(population=60)``.

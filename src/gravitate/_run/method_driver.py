@@ -144,6 +144,7 @@ class MethodDriver:
             context.budget = self._planned(spent, self._total)
         if accounts.skipped:
             context.spent = min(spent + accounts.skipped, context.budget)
+        self._show_scales()  # A run may end before the method has been told of any batch.
 
     def plan_again(self) -> None:
         """Fit the method's plan to a `max_evals` that has changed since it was made."""
