@@ -127,6 +127,7 @@ def test_a_fit_gives_errors_only_for_the_reals():
     space = [Real(0, 9), Real(0, 5, step=0.25)]
     fit = least_squares(lambda x: x[0] * np.sin(x[1] * t) - y, space, max_evals=300, seed=1)
     assert fit.x[1] == 2.25
+    assert "2.25  discrete, so held" in fit.summary()
     assert np.isnan(fit.stderr).tolist() == [False, True]
 
 

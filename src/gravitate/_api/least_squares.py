@@ -23,6 +23,7 @@ from gravitate._run.results.fit_summary import UNSETTLED, doubts
 from gravitate._space.bounds import BoundsLike
 from gravitate._space.constraints import ConstraintsLike, listed_constraints
 from gravitate._space.variables import Variable
+from gravitate.evaluation.call import how_to_call
 from gravitate.evaluation.parallel import WorkersLike
 
 #: So many evaluations for each parameter should let a search settle.
@@ -118,8 +119,9 @@ def least_squares(
     options["constraints"] = listed_constraints(constraints)
     given = None
     if callable(jac):
-        extra = args if isinstance(args, tuple) else (args,)
-        given = GivenJacobian(jac, extra, batch, skip_errors=on_error == "skip")
+        given = GivenJacobian(
+            jac, *how_to_call(residuals, args, batch), skip_errors=on_error == "skip"
+        )
     elif jac is not None and not (isinstance(jac, str) and jac in ("2-point", "3-point")):
         raise TypeError(f"jac must be a function, not {reprlib.repr(jac)}.")
     goal = BestFit(bool(absolute_sigma), Loss(loss, f_scale), given)

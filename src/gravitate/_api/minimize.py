@@ -22,7 +22,7 @@ from gravitate._space.constraints import ConstraintsLike
 from gravitate.checkpoint.autosave import Autosave
 from gravitate.checkpoint.fingerprint import fingerprint
 from gravitate.checkpoint.lock import exclusive
-from gravitate.evaluation.call import Objective
+from gravitate.evaluation.call import Objective, how_to_call
 from gravitate.evaluation.parallel import WorkersLike, open_evaluator
 from gravitate.methods._registry import MethodLike
 
@@ -205,8 +205,7 @@ def optimize(
     run = Run(**problem)
     objective = Objective(
         fun,
-        args if isinstance(args, tuple) else (args,),
-        batch or getattr(fun, "takes_batches", False) is True,
+        *how_to_call(fun, args, batch),
         skip_errors=failures.skip,
         reader=output_reader(run),
     )

@@ -14,7 +14,7 @@ from gravitate._run.results.fit import Fit
 from gravitate._run.results.fit_band import as_point, errors_at_level, real_values
 from gravitate._run.results.fit_summary import doubts, listed
 from gravitate._space.constraints import ConstraintLike, ConstraintsLike, listed_constraints
-from gravitate.evaluation.call import Objective
+from gravitate.evaluation.call import Objective, how_to_call
 from gravitate.evaluation.parallel import WorkersLike, open_evaluator
 from gravitate.evaluation.readers.residuals import ResidualReader
 
@@ -81,8 +81,9 @@ def profile(
     reach = errors_at_level(fit, basis, level, frees_bounds=True)
     held_to = _constraints(fit, constraints)
     loss = Loss(basis.loss, basis.f_scale)
-    extra = args if isinstance(args, tuple) else (args,)
-    objective = Objective(residuals, extra, batch, reader=ResidualReader(loss))
+    objective = Objective(
+        residuals, *how_to_call(residuals, args, batch), reader=ResidualReader(loss)
+    )
     ends = np.where(basis.real, basis.bounds, np.nan).T.copy()
     if not reach * basis.rise < np.inf:
         warn(" ".join(["The intervals are the bounds.", *doubts(fit, basis)]))

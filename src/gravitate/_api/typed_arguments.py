@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 
 from gravitate._api.typed_settings import parse_value
 from gravitate._base.checks import unknown
@@ -11,7 +12,7 @@ from gravitate._space.bounds import read_bounds
 from gravitate._space.variables import Choice, Integer, Real, Variable, is_ordered
 from gravitate.evaluation.printed import read_number
 
-_ORDERED = ":ordered"
+_ORDERS = {"ordered": True, "unordered": False}
 
 
 def parse_bounds(text: str, dim: int | None) -> list[tuple[float, float]]:
@@ -55,7 +56,7 @@ def parse_variable(spec: str, as_text: bool = False) -> Variable:
 
     Options that are all numbers become numbers, unless they are wanted `as_text`.
     """
-    if "," in spec or ":" not in spec.removesuffix(_ORDERED):
+    if "," in spec or ":" not in spec or spec.rpartition(":")[2] in _ORDERS:
         return _parse_choice(spec, as_text)
     low, high, *words = (part.strip() for part in spec.split(":"))
     steps = [word for word in words if word not in ("int", "log")]
@@ -69,11 +70,14 @@ def parse_variable(spec: str, as_text: bool = False) -> Variable:
 
 
 def _parse_choice(spec: str, as_text: bool) -> Choice:
-    options = [option.strip() for option in spec.removesuffix(_ORDERED).split(",")]
+    listed, colon, last_word = spec.rpartition(":")
+    ordered = _ORDERS.get(last_word) if colon else None
+    if colon and ordered is None and get_close_matches(last_word.lower(), _ORDERS, cutoff=0.75):
+        raise ValueError("a list of options may end in :ordered or :unordered.")
+    options = [option.strip() for option in (spec if ordered is None else listed).split(",")]
     if not all(options):
         raise ValueError("an option is empty.")
     values = [parse_value(option) for option in options]
-    ordered = spec.endswith(_ORDERED) or None
     if not all(type(value) in (int, float) for value in values):
         return Choice(options, ordered=ordered)
     choice = Choice(values, ordered=ordered)
@@ -85,13 +89,13 @@ def with_conditions(space: Mapping[str, object], texts: list[str]) -> dict[str, 
     named = dict(zip(space, read_bounds(space)[1], strict=True))
     for text in texts:
         if not (match := re.fullmatch(r"\s*([^:=\s]+)\s*:\s*([^:=\s]+)\s*=(.+)", text)):
-            raise ValueError(f"--when must look like gamma:kernel=rbf,poly, not {text!r}.")
+            raise ValueError(f"`when` must look like gamma:kernel=rbf,poly, not {text!r}.")
         name, parent, options = match.groups()
         if name not in named:
-            raise ValueError(f"Bad --when {text}. {unknown('variable', name, named)}")
+            raise ValueError(f"Bad `when` {text}. {unknown('variable', name, named)}")
         when = dict(named[name].when or {})
         if parent in when:
-            raise ValueError(f"--when {name}:{parent} is given twice. Use commas between options.")
+            raise ValueError(f"`when` {name}:{parent} is given twice. Use commas between options.")
         when[parent] = [_option(each.strip(), named.get(parent)) for each in options.split(",")]
         named[name] = replace(named[name], when=when)
     return named

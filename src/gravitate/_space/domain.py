@@ -107,12 +107,12 @@ class Domain:
             is_off[:, index] = rows[:, index] > np.floor(rows[:, index])
         words = ""
         for row, index in np.argwhere(is_off)[:1].tolist():
-            level = rows[row, index]
-            value, *near = self.steps[index].values(np.array([level, level // 1, level // 1 + 1]))
-            words = (
-                f"{value:.12g} for variable {label(self.names, index)}, which is between its steps "
-                f"{near[0]:.12g} and {near[1]:.12g}"
-            )
+            level, steps = rows[row, index], self.steps[index]
+            value = steps.values(np.array(level))
+            below, above = steps.values(np.clip([level // 1, level // 1 + 1], *steps.ends))
+            place = f"between its steps {below:.12g} and" if below < above else "beyond its step"
+            name = label(self.names, index)
+            words = f"{value:.12g} for variable {name}, which is {place} {above:.12g}"
         return np.asarray(is_off.any(axis=1)), words
 
     def within_bounds(self, rows: Array) -> tuple[Array, Mask]:

@@ -117,6 +117,12 @@ class Objective:
         yield Finished(start, np.array(values), None, outputs or None)
 
 
+def how_to_call(fun: object, args: object, batch: bool) -> tuple[tuple[Any, ...], bool]:
+    """Return the further arguments as a tuple, and whether the function takes batches."""
+    extra = args if isinstance(args, tuple) else (args,)
+    return extra, batch or getattr(fun, "takes_batches", False) is True
+
+
 def read_batch(returned: object, count: int, reader: Reader | None) -> Finished:
     if reader is None:
         return Finished(0, as_values(returned, count))

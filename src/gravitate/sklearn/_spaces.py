@@ -133,10 +133,9 @@ def _from_distribution(given: Any) -> tuple[Variable, Callable[[float], Any] | N
             "Write Real(low, high), Integer(low, high), a list of values, or a distribution with "
             "valid parameters, such as scipy.stats.loguniform(1e-3, 1)."
         )
-    family = getattr(given, "dist", given)
-    if isinstance(family, type(stats.randint)):
+    if isinstance(getattr(given, "dist", given), type(stats.randint)):
         return Integer(low, high), None
-    if isinstance(family, stats.rv_discrete):
+    if hasattr(given, "pmf") and given.pmf(quantile(0.5)) > 0:
         values = np.unique(quantile(np.linspace(_TAIL, 1 - _TAIL, _QUANTILES))).tolist()
         return Choice([int(v) if v == int(v) else v for v in values], ordered=True), None
     margins = [_EDGE if np.isfinite(end) else _TAIL for end in (low, high)]

@@ -109,8 +109,11 @@ def _parameters(fit: Result, basis: FitBasis) -> Iterator[tuple[str, ...]]:
             yield str(name), plain, f"{error:g}"
         elif side := fit.active_mask[index]:
             yield str(name), plain, f"on its {'lower' if side < 0 else 'upper'} bound"
+        elif basis.real[index]:
+            yield str(name), plain, "held by a constraint"
         else:
-            yield str(name), plain, "held by a constraint" if basis.real[index] else "not varied"
+            is_discrete = np.ptp(basis.bounds[:, index]) > 0 and basis.steps.size
+            yield str(name), plain, "discrete, so held" if is_discrete else "not varied"
 
 
 def _goodness(fit: Result, basis: FitBasis) -> Iterator[tuple[str, ...]]:
