@@ -109,7 +109,7 @@ class Domain:
         for row, index in np.argwhere(is_off)[:1].tolist():
             level, steps = rows[row, index], self.steps[index]
             value = steps.values(np.array(level))
-            below, above = steps.values(np.clip([level // 1, level // 1 + 1], *steps.ends))
+            below, above = steps.values((level // 1 + np.arange(2)).clip(*self.ends[:, index]))
             place = f"between its steps {below:.12g} and" if below < above else "beyond its step"
             name = label(self.names, index)
             words = f"{value:.12g} for variable {name}, which is {place} {above:.12g}"
