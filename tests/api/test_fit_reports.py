@@ -46,7 +46,7 @@ def test_the_summary_has_lmfits_statistics(theirs):
 def test_the_summary_names_bounds_and_strong_correlations():
     box = {"slope": (-9, 9), "start": (-99, 99), "bend": (1, 2), "law": Choice(["a", "b"])}
     fit = fitted(lambda p: p["slope"] * (T + 10) + p["start"] + p["bend"] * T**2 - NOISE, box)
-    for words in ("on its lower bound", "not varied", "Correlation of slope and start  -0.99"):
+    for words in ("on its lower bound", "so held", "Correlation of slope and start  -0.99"):
         assert words in fit.summary()
 
 

@@ -49,7 +49,7 @@ class Space(Domain):
         #: For each coordinate, whether it is a choice with no order. Only `auto` uses an order.
         self.unordered = self.is_choice.copy()
         if is_adaptive(method):
-            self.unordered &= [not is_ordered(variables[index]) for index in self.free]
+            self.unordered &= ~np.array([*map(is_ordered, variables)])[self.free]
         #: All the rows of a small space with conditions, where there is no formula for them.
         self.listing = self.every_row(MAX_LISTED) if self.conditions.exist else None
         #: The count of points, which is infinite with a real variable or an open end. With
