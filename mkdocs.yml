@@ -48,6 +48,9 @@ nav:
       - fits.md
       - fronts.md
       - expensive.md
+      - simulators.md
+      - sheets.md
+      - explain.md
       - auto.md
       - selection.md
   - Research:
@@ -64,6 +67,7 @@ nav:
       - benchmarks/fits.md
       - benchmarks/fronts.md
       - benchmarks/workers.md
+      - benchmarks/no-code.md
       - benchmarks/selection.md
       - performance.md
   - Reference:

@@ -19,7 +19,8 @@ from surface import MODULES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
-LONG = {"README.md", "constraints.md", "expensive.md", "problems.md", "selection.md", "studies.md"}
+LONG = {"README.md", "constraints.md", "expensive.md", "explain.md", "problems.md", "selection.md",
+        "sheets.md", "simulators.md", "studies.md"}  # fmt: skip
 
 
 @pytest.mark.parametrize(
@@ -73,3 +74,20 @@ def test_the_site_builds_with_every_public_name(tmp_path):
 def test_the_pressure_vessel(capsys):
     runpy.run_path(str(ROOT / "examples" / "pressure_vessel.py"), run_name="__main__")
     assert capsys.readouterr().out.startswith("6059.71 at {'shell': 13, 'head': 7,")
+
+
+@pytest.mark.slow
+@pytest.mark.full_models
+def test_the_amplifier(cli):
+    found = cli("run --json --config", ROOT / "examples" / "amp.toml").json
+    assert found["success"]
+    assert found["fun"] < 0.5  # The manual shows 0.3995.
+
+
+@pytest.mark.full_models
+def test_the_laboratory(cli):
+    Path("lab.toml").write_text(BLOCK.findall((ROOT / "docs" / "sheets.md").read_text())[0][1])
+    found = cli("suggest -n 0 --json --config lab.toml", ROOT / "examples" / "lab.csv").json
+    assert found["x"]["solvent"] == "ethanol"
+    assert found["outputs"]["impurity"] <= 2
+    assert found["fun"] == pytest.approx(86.6, abs=1)

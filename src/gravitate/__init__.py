@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from gravitate._api.pareto import pareto
     from gravitate._api.profile import profile
     from gravitate._api.scipy import scipy_method
+    from gravitate._explain.explanation import explain
     from gravitate._run.results.fit import Fit
     from gravitate._run.results.result import Front, Result
     from gravitate._space.variables import Choice, Integer, Real
@@ -36,6 +37,7 @@ __all__ = [
     "Real",
     "Result",
     "check_method",
+    "explain",
     "least_squares",
     "maximize",
     "methods",
@@ -56,6 +58,7 @@ _HOMES = {
     "Result": "_run.results.result",
     "Optimizer": "_api.optimizer",
     "check_method": "_api.check",
+    "explain": "_explain.explanation",
     "least_squares": "_api.least_squares",
     "profile": "_api.profile",
     "Fit": "_run.results.fit",

@@ -33,6 +33,8 @@ FLAGS = "--var size=16,32,64.0 --var gap=0:2:0.25 --when gap:size=32,64"
         ("16:4096:log:int", Integer(16, 4096, log=True)),
         ("S,M,L:ordered", Choice(["S", "M", "L"], ordered=True)),
         ("1,5,9:unordered", Choice([1, 5, 9], ordered=False)),
+        ("820,1k,2.2meg", Choice(["820", "1k", "2.2meg"], ordered=True)),
+        ("1k,820,2k", Choice(["1k", "820", "2k"])),
         ("a:1,b:2", Choice(["a:1", "b:2"])),
         ("10,22,47", Choice([10, 22, 47])),
     ],

@@ -1,9 +1,7 @@
 import csv
 import json
 import os
-import shutil
 import signal
-import socket
 import sys
 import time
 from pathlib import Path
@@ -15,6 +13,7 @@ from helpers import full_disk, is_gone, start_command, wait_until
 from gravitate import minimize
 from gravitate.evaluation.printed import read_number, read_outputs
 from gravitate.evaluation.program import Program
+from gravitate.evaluation.program_outputs import OutputFinder
 
 
 def shell(script, *arguments):
@@ -260,127 +259,30 @@ def test_long_lines_take_linear_time():
     assert read_outputs('{"' + r"\"" * 500_000) is None
 
 
-def printing(expression, named):
-    return Program([sys.executable, "-c", f"print({expression})", "{a}"], ["a"], None, named)
+def printing(expression, finder):
+    return Program([sys.executable, "-c", f"print({expression})", "{a}"], ["a"], None, finder)
 
 
 def test_a_long_last_line_is_read_whole():
-    assert printing("'f=1' + ' ' * 5_000_000 + 'g=2'", named=True)({"a": 0}) == {"f": 1, "g": 2}
-    assert printing(r"'3' + '\n' * 5_000_000", named=False)({"a": 0}) == 3
+    assert printing("'f=1' + ' ' * 5_000_000 + 'g=2'", finder=OutputFinder(("f",)))({"a": 0}) == {
+        "f": 1,
+        "g": 2,
+    }
+    assert printing(r"'3' + '\n' * 5_000_000", finder=None)({"a": 0}) == 3
     with pytest.raises(ChildProcessError, match="did not print a number"):
-        printing("'step ' + '0' * 5_000_000", named=False)({"a": 0})
+        printing("'step ' + '0' * 5_000_000", finder=None)({"a": 0})
 
 
 def test_a_last_line_over_the_limit_is_refused(monkeypatch):
     for module in ("printed", "program"):
         monkeypatch.setattr(f"gravitate.evaluation.{module}.LINE_LIMIT_MB", 1)
     with pytest.raises(ChildProcessError, match="limit of 1 MB"):
-        printing("'1' + '0' * 2_000_000", named=False)({"a": 0})
-    assert printing(r"'0' * 2_000_000 + '\n3'", named=False)({"a": 0}) == 3
+        printing("'1' + '0' * 2_000_000", finder=None)({"a": 0})
+    assert printing(r"'0' * 2_000_000 + '\n3'", finder=None)({"a": 0}) == 3
 
 
 def test_only_line_ends_cut_a_line():
-    line = Program(["printf", r'{"note": "\342\200\250", "f": {a}}'], ["a"], None, named=True)
+    line = Program(
+        ["printf", r'{"note": "\342\200\250", "f": {a}}'], ["a"], None, finder=OutputFinder(("f",))
+    )
     assert line({"a": 1}) == {"note": "\N{LINE SEPARATOR}", "f": 1}
-
-
-@pytest.fixture
-def case(cli, monkeypatch):
-    """A folder for --folder. Its copies are made in `scratch`, and must all be gone in the end."""
-    for name in ("case", "scratch"):
-        Path(name).mkdir()
-    monkeypatch.setattr("tempfile.tempdir", str(Path("scratch").resolve()))
-    Path("case/input").write_text("7")
-    yield Path("case")
-    assert not os.listdir("scratch")
-
-
-def run_in(cli, folder, script):
-    line = f"run --var a=0:1 --max-evals 4 --workers 2 --on-error raise --json --folder {folder} --"
-    return cli(line, *shell(script, "{a}"))
-
-
-@pytest.mark.usefixtures("case")
-def test_a_folder_may_hold_the_temporary_one(cli):
-    assert run_in(cli, ".", '[ -z "$(ls scratch)" ] && cat case/input').json["fun"] == 7
-    assert run_in(cli, "scratch", "ls | wc -l").json["fun"] == 0
-
-
-def test_links_of_every_kind(cli, case):
-    for name in ("case/a", "case/b", "shared"):
-        Path(name).mkdir()
-    Path("shared/data").write_text("1")
-    links = {
-        "case/.#lock": "user@host",
-        "case/loop": "loop",
-        "case/up": "..",
-        "case/a/top": "..",
-        "case/a/other": "../b",
-        "case/b/other": "../a",
-        "case/latest": "b/result",
-        "case/outside": "../shared",
-        "case/quiet": os.devnull,
-        "shared/up": "..",
-    }
-    for link, target in links.items():
-        Path(link).symlink_to(target)
-    script = "echo 2 > outside/data && cat a/top/input > latest && cat a/other/result"
-    assert run_in(cli, case, script).json["fun"] == 7
-    assert Path("shared/data").read_text() == "1"
-    assert os.listdir("case/b") == ["other"]
-
-
-def test_sockets_and_pipes_are_left_out(cli, case):
-    os.mkfifo("case/pipe")
-    with socket.socket(socket.AF_UNIX) as server:
-        server.bind("case/socket")
-        found = run_in(cli, case, "ls | wc -l")
-    assert found.json["fun"] == 1
-    assert found.err.count("sockets, pipes or devices") == 1
-
-
-def test_a_read_only_folder_gives_copies_that_can_be_written(cli, case):
-    Path("case/out").mkdir(0o555)
-    script = "find out -perm -200 | wc -l; touch out/result; chmod 0 out"
-    assert run_in(cli, case, script).json["fun"] == 1
-
-
-def test_an_unreadable_file_is_refused_at_once(cli, case, monkeypatch):
-    real_open = Path.open
-
-    def refuse(path, *arguments, **options):  # A mode would not stop the superuser.
-        if path.name == "input":
-            raise PermissionError(13, "Permission denied")
-        return real_open(path, *arguments, **options)
-
-    monkeypatch.setattr(Path, "open", refuse)
-    assert run_in(cli, case, "echo 1").refused("input: Permission denied")
-
-
-def test_a_file_may_vanish_while_it_is_copied(cli, case, monkeypatch):
-    Path("case/swap").touch()
-    real_copy = shutil.copy2
-
-    def copy(source, destination):
-        if source.name == "swap":
-            source.unlink(missing_ok=True)
-        real_copy(source, destination)
-
-    monkeypatch.setattr(shutil, "copy2", copy)
-    assert run_in(cli, case, "cat input").json["fun"] == 7
-
-
-def test_a_program_beside_the_folder(cli, case):
-    Path("solve").write_text("#!/bin/sh\ncat input")
-    Path("solve").chmod(0o755)
-    line = f"run --var a=0:1 --max-evals 1 --json --folder {case} -- ../solve {{a}}"
-    assert cli(line).json["fun"] == 7
-
-
-def test_either_separator_of_windows_makes_a_path(tmp_path, monkeypatch):
-    (tmp_path / "sim.exe").touch()
-    with monkeypatch.context() as windows:
-        windows.setattr(os, "sep", "\\")
-        windows.setattr(os, "altsep", "/")
-        found = [Program._located(name, tmp_path) for name in ("./sim.exe", "sim.exe")]
-    assert found == [str(tmp_path / "sim.exe"), "sim.exe"]

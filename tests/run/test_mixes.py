@@ -7,6 +7,7 @@ import pytest
 from helpers import assert_same
 from mixes import SOLVERS, Mix
 
+from gravitate import explain
 from gravitate.methods._models import tuning
 
 QUICK, ALL = 40, 400
@@ -35,6 +36,7 @@ def test_every_promise_holds(mix, tmp_path, monkeypatch):
         np.testing.assert_equal(calls_again, calls)
         assert_same(again, result)
         np.testing.assert_equal(again.trials, result.trials)
+    check_explanation(mix, result, tmp_path / "run.ckpt")
     check_log(mix, calls, tmp_path / "log.csv")
     check_answer(mix, result, [*calls, *mix.known_rows()])
 
@@ -88,6 +90,20 @@ def check_answer(mix, result, seen):
         value = result.cost if mix.job == "fit" else result.fun
         assert value == found[0]["f"]
         assert all(sign * value <= sign * each["f"] for each in good)
+
+
+def check_explanation(mix, result, checkpoint):
+    found = explain(result)
+    assert "Which variables matter" in found._repr_html_()
+    total = sum(found.importance.values())
+    assert total == pytest.approx(1) or found.reasons["importance"]
+    assert not np.isnan([*found.prices.values()]).any() or found.reasons["prices"]
+    for x in map(mix.numbers, found.alternatives):
+        assert mix.meets_constraint(x)
+        assert mix.meets_limit(x)
+        assert not mix.fails(x)
+    if not mix.asks and mix.job != "fit" and checkpoint.exists():
+        np.testing.assert_equal(explain(checkpoint).importance, found.importance)
 
 
 def check_log(mix, calls, path):

@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from gravitate._api.gaps import Gaps
+from gravitate._api.output_checks import NEVER_GIVEN_AFTER, OutputChecks
 from gravitate._base.checks import BadReturnError, unknown, warn
 from gravitate._base.types import Points
 from gravitate._run.results.result import Result
@@ -12,6 +13,7 @@ from gravitate._run.run import Run
 from gravitate._run.state import RunState
 from gravitate._run.trials.table import DONE, PENDING, TOLD
 from gravitate.evaluation.call import Finished
+from gravitate.evaluation.program_outputs import NoOutputError
 from gravitate.evaluation.readers.outputs import MissingOutputError
 
 #: With on_error="skip", a run whose first this many evaluations all fail is given up.
@@ -27,7 +29,7 @@ class Failures:
         self._count = 0
         self._first: BaseException | None = None
         self._evaluated_before = 0
-        self._gaps = Gaps()
+        self._gaps, self._checks = Gaps(), OutputChecks()
 
     def admit(self, error: BaseException, points: Points, run: Run) -> None:
         """Count a failure, or raise it with its point."""
@@ -48,11 +50,18 @@ class Failures:
         """Raise the first error if all the early points failed."""
         if self._first is None:
             return
-        early = min(HOPELESS_AFTER, run.driver.context.budget)
+        early = NEVER_GIVEN_AFTER if isinstance(self._first, NoOutputError) else HOPELESS_AFTER
+        early = min(early, run.driver.context.budget)
         if self._evaluated_before < early and _early_points_failed(run.state, early):
             self.gave_up = True
             self._first.add_note(f"All of the first {early} evaluations failed; this is the first.")
             raise self._first
+
+    def watch_outputs(self, report: Finished, run: Run) -> None:
+        """Raise if a program never gives an output."""
+        if reason := self._checks.note(report, run.driver.context.budget):
+            self.gave_up = True
+            raise MissingOutputError(reason)
 
     def watch_for_gaps(self, report: Finished, run: Run) -> None:
         """Warn of residuals that are NaN everywhere, and end a fit whose data are to blame."""

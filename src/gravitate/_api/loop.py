@@ -6,7 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
-from gravitate._api.failures import Failures
+from gravitate._api.failures import HOPELESS_AFTER, Failures
 from gravitate._api.interrupts import Shield
 from gravitate._api.progress import Show, progress_bar
 from gravitate._base.checks import warn
@@ -23,6 +23,8 @@ Callback = Callable[[Result], object]
 
 #: Told of every evaluation: the points, and what came of them.
 Recorder = Callable[[Points, Finished], None]
+#: Shown the run a few times a second, with the share that is done and a note of its standing.
+Watcher = Callable[[Run, float, str], None]
 
 
 class Loop:
@@ -35,13 +37,14 @@ class Loop:
         autosave: Autosave | None = None,
         recorders: Sequence[Recorder] = (),
         asynchronous: bool = False,
+        watcher: Watcher | None = None,
     ) -> None:
         self._run, self._evaluator, self._failures = run, evaluator, failures
         self._callback, self._autosave, self._recorders = callback, autosave, recorders
         if callback is not None:
             run.watch_swarm()
-        self._shield = Shield()
-        self._next_tick = 0.0
+        self._shield, self._watcher = Shield(), watcher
+        self._next_tick, self._is_fresh = 0.0, not run.evaluated
         self._at_once: Callable[[Points], Finished] | None = None
         if (
             isinstance(evaluator, Objective)
@@ -67,7 +70,7 @@ class Loop:
                     self._autosave.discard()  # So that the mended call starts afresh.
                 elif self._autosave:
                     self._autosave.close()
-                if progress:
+                if progress or self._watcher:
                     self._tick(show)
             except BaseException as error:
                 self._rescue(error)
@@ -149,6 +152,8 @@ class Loop:
         self._failures.stop_if_hopeless(run)
         if run.goal.is_fit:
             self._failures.watch_for_gaps(report, run)
+        elif report.outputs and self._is_fresh and run.evaluated <= HOPELESS_AFTER:
+            self._failures.watch_outputs(report, run)
 
     def _tick(self, show: Show) -> None:
         """Save the run if that is due, and show its progress."""
@@ -161,7 +166,10 @@ class Loop:
             run.state.accounts.nit / (run.rules.max_batches or np.inf),
             budget.elapsed / (budget.max_time or np.inf),
         )
-        show(min(share, 1.0), f"{run.evaluated:,} evaluations, best {run.standing()}")
+        share, note = min(share, 1.0), f"{run.evaluated:,} evaluations, best {run.standing()}"
+        show(share, note)
+        if self._watcher:
+            self._watcher(run, share, note)
 
     def _hint_if_idle(self, share: float) -> None:
         if share > 0.5:
@@ -182,7 +190,11 @@ class Loop:
                     f"The best of {result.nfev} evaluations so far is {run.standing()}: "
                     "see this exception's partial_result."
                 )
-        if self._autosave and self._failures.gave_up and result.nfail == result.nfev:
+        if (
+            self._autosave
+            and self._failures.gave_up
+            and (self._is_fresh or result.nfail == result.nfev)
+        ):
             self._autosave.discard()  # So that the mended call starts afresh.
         elif self._autosave and not self._shield.up:
             self._autosave.close()

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from gravitate._api.failures import Failures
-from gravitate._api.loop import Callback, Loop, Recorder
+from gravitate._api.loop import Callback, Loop, Recorder, Watcher
 from gravitate._api.scipy_names import explains_scipy_names
 from gravitate._api.user_evaluations import KnownLike, open_log, output_reader, read_known
 from gravitate._base.types import FilePath, PointsLike, Seed
@@ -194,6 +194,7 @@ def optimize(
     log: FilePath | None = None,
     known: KnownLike | None = None,
     recorders: Sequence[Recorder] = (),
+    watcher: Watcher | None = None,
     **problem: Any,
 ) -> Result:
     """Assemble the loop. `problem` holds the arguments of `Run`."""
@@ -228,5 +229,5 @@ def optimize(
             autosave.open(evaluator, any_seed=problem.get("seed") is problem.get("rng") is None)
         if evaluations is not None:
             add_known(run, evaluations)
-        loop = Loop(run, evaluator, failures, callback, autosave, recorders, asynchronous)
+        loop = Loop(run, evaluator, failures, callback, autosave, recorders, asynchronous, watcher)
         return loop.finish(progress)

@@ -44,14 +44,20 @@ def bar_or_lines(title: str, visible: bool) -> Iterator[Show]:
         with progress_bar(title, visible) as show:
             yield show
         return
-    start, due = monotonic(), FIRST_LINE_SECONDS
+    yield ProgressLines(title, FIRST_LINE_SECONDS)
 
-    def write(share: float, note: str = "") -> None:
-        nonlocal due
-        elapsed = monotonic() - start
-        if elapsed >= due or (share == 1 and due > FIRST_LINE_SECONDS):
-            due = elapsed + min(max(elapsed, FIRST_LINE_SECONDS), _MOST_SECONDS)
-            taken = timedelta(seconds=round(elapsed))
-            print(f"{title}: {note or f'{share:.0%}'} after {taken}", file=sys.stderr, flush=True)
 
-    yield write
+class ProgressLines:
+    """Writes a line after so many seconds and then ever more seldom, and if so, one at the end."""
+
+    def __init__(self, title: str, first_after: float) -> None:
+        self._title, self._start, self._due = title, monotonic(), first_after
+        self._last_share: float | None = None
+
+    def __call__(self, share: float, note: str = "") -> None:
+        elapsed = monotonic() - self._start
+        if elapsed >= self._due or (share == 1 and self._last_share not in (None, 1)):
+            self._due = elapsed + min(max(elapsed, FIRST_LINE_SECONDS), _MOST_SECONDS)
+            self._last_share, taken = share, timedelta(seconds=round(elapsed))
+            line = f"{self._title}: {note or f'{share:.0%}'} after {taken}"
+            print(line, file=sys.stderr, flush=True)

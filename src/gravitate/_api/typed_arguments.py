@@ -12,6 +12,8 @@ from gravitate._space.bounds import read_bounds
 from gravitate._space.variables import Choice, Integer, Real, Variable, is_ordered
 from gravitate.evaluation.printed import read_number
 
+#: The powers of ten that the options of a circuit's parts are written with.
+_PREFIXES = {"p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "K": 3, "M": 6, "meg": 6, "Meg": 6}
 _ORDERS = {"ordered": True, "unordered": False}
 
 
@@ -79,9 +81,19 @@ def _parse_choice(spec: str, as_text: bool) -> Choice:
         raise ValueError("an option is empty.")
     values = [parse_value(option) for option in options]
     if not all(type(value) in (int, float) for value in values):
+        sizes = [*map(_size, options)]
+        if ordered is None and None not in sizes and is_ordered(Choice(sizes)):
+            ordered = True
         return Choice(options, ordered=ordered)
     choice = Choice(values, ordered=ordered)
     return Choice(options, ordered=is_ordered(choice)) if as_text else choice
+
+
+def _size(option: str) -> float | None:
+    """Return the number that an option such as 470, 4.7k or 10meg stands for, if any."""
+    found = re.fullmatch(rf"([\d.]+)(|{'|'.join(_PREFIXES)})", option)
+    number = read_number(found[1]) if found else None
+    return number * 10.0 ** _PREFIXES.get(found[2], 0) if found and number is not None else None
 
 
 def with_conditions(space: Mapping[str, object], texts: list[str]) -> dict[str, Variable]:

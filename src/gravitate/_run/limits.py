@@ -157,19 +157,19 @@ class Limits:
                 high=None if high[i] == np.inf else float(high[i]),
                 state="broken" if broken[i] else "active" if active[i] else "slack",
             )
-            for i, name in enumerate(self._element_names(scales))
+            for i, name in enumerate(self.element_names(scales))
         }
 
-    def _element_names(self, scales: OutputScales) -> Iterator[str]:
+    def element_names(self, scales: OutputScales) -> Iterator[str]:
         for name, shape in zip(self.ends, scales.shapes, strict=True):
             yield from element_names(name, shape)
 
 
-def describe(limit: LimitReport) -> str:
+def describe(limit: LimitReport, digits: int = 7) -> str:
     low, high = limit["low"], limit["high"]
     ends = [f"{sign} {end:.10g}" for sign, end in ((">=", low), ("<=", high)) if end is not None]
     rule = f"= {low:.10g}" if low is not None and low == high else " and ".join(ends) or "any"
-    return f"{limit['value']:.7g} ({rule}: {limit['state']})"
+    return f"{limit['value']:.{digits}g} ({rule}: {limit['state']})"
 
 
 def describe_broken(report: Mapping[str, LimitReport]) -> str:

@@ -183,7 +183,7 @@ class MethodDriver:
         constraints, time_left = problem.constraints, self._time_left
         listed = problem.listed if self._state.window is None else None
         self.screen = Screen(constraints, space, self._is_adaptive, time_left, listed)
-        context.grid = space.grid
+        context.grid, context.resolution = space.grid, space.resolution()
         if constraints and self.reads_trials:
             context.constraints = Projection(constraints, space, time_left, listed)
         if self._is_fit and not space.grid.all():

@@ -1,5 +1,6 @@
 """The problem that a run solves, and the method that it uses."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from gravitate._space.bounds import BoundsLike, read_bounds
 from gravitate._space.constraints import ConstraintsLike, read_constraints
 from gravitate._space.feasibility import Constraint
 from gravitate._space.linear_system import list_points
+from gravitate._space.precision import Precision
 from gravitate._space.space import Space
 from gravitate.methods._faults import class_faults
 from gravitate.methods._registry import MethodLike
@@ -50,13 +52,14 @@ def read_problem(
     noisy: bool = False,
     seed: Seed = None,
     rng: Seed = None,
+    precisions: Mapping[int, Precision] | None = None,
     time_left: TimeLeft,
 ) -> Problem:
     """Check the user's arguments, which `minimize` documents."""
     settings = methods.get(method)
     for fault in class_faults(settings):
         warn(fault, methods.VariantWarning)
-    space = Space(*read_bounds(bounds, integrality), settings, x0)
+    space = Space(*read_bounds(bounds, integrality), settings, x0, precisions)
     dim = len(space.free)
     check_memory(f"{type(settings).__name__} in {dim} dimensions", settings.memory(dim))
     checked = read_constraints(constraints, space, time_left)

@@ -13,7 +13,8 @@ from gravitate._run.goals.best_point import BestPoint
 from gravitate._run.goals.noisy import NoisyBest
 from gravitate._run.method_driver import MethodDriver
 from gravitate._run.problem import Problem, read_problem
-from gravitate._run.results.result import Result, Status, attach_trials
+from gravitate._run.results.recording import make_record
+from gravitate._run.results.result import Result, Status, attach
 from gravitate._run.results.summary import summarise
 from gravitate._run.results.trial_columns import trial_columns
 from gravitate._run.scheduler import Scheduler
@@ -133,10 +134,18 @@ class Run:
         result = summarise(self.state, self.driver, self.stopping, reason)
         if interruption:
             result.update(success=False, status=int(Status.INTERRUPTED))
-        result = self.goal.present(result, self.state.accounts.best, self.driver)
-        if reads_trials(self.problem.method):
-            trials = self.state.trials.snapshot()
-            attach_trials(result, partial(trial_columns, trials, self.problem.space))
+        problem, state, trials = self.problem, self.state, None
+        result = self.goal.present(result, state.accounts.best, self.driver)
+        if reads_trials(problem.method):
+            trials = state.trials.snapshot()
+            attach(result, _trials=partial(trial_columns, trials, problem.space))
+        row, goal = self.driver.scoring.best_so_far().row, self.goal
+        names = goal.objectives or [
+            problem.limits.objective or ("cost" if goal.is_fit else "value")
+        ]
+        objectives = dict(zip(names, goal.signs.tolist() or [problem.sign], strict=True))
+        parts = problem, objectives, trials, state.scales, state.window, row
+        attach(result, _record=partial(make_record, *parts))
         return result
 
 

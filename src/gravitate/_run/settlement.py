@@ -104,6 +104,12 @@ class Settlement:
         if not scoring.awaits_scales:
             self._settle_early_trials()
 
+    def learn_scales(self, ids: Ids) -> None:
+        """Take the outputs' scales from these trials, as the rest of their batch may never come."""
+        self._scoring.calibrate(ids[:_MOST_FOR_SCALES])
+        self._scoring.calibrate(ids)
+        self._driver.plan()
+
     def pass_on(self, ids: Ids, source: Source, scored: Scores | None) -> None:
         """Tell the method of finished trials. This is the only way in which a value reaches it."""
         state, window = self._state, self._state.window

@@ -1,9 +1,11 @@
 """Which variables a point has, by their `when`."""
 
 import reprlib
-from collections.abc import Collection, Set
+from collections.abc import Collection, Mapping, Set
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real as Number
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +48,7 @@ class Conditions:
             if not isinstance(parent, Choice | Integer):
                 raise ValueError(f"{lead}: {name!r} is a Real, and not a Choice or an Integer.")
             levels: list[int] = []
-            for option in listed_options(parent, given):
+            for option in _listed_options(parent, given):
                 if not (found := _levels(parent, option)):
                     shown = getattr(parent, "options", parent)
                     shown = reprlib.repr(shown) if len(repr(shown)) > 200 else repr(shown)
@@ -65,7 +67,21 @@ class Conditions:
             raise ValueError(f"`when` goes round in a circle: {circle}.") from None
 
 
-def listed_options(parent: Variable, given: object) -> Collection[object]:
+def with_numbered_conditions(
+    named: Mapping[str, Variable], whens: Mapping[str, Mapping[str, list[float]]]
+) -> dict[str, Variable]:
+    """Return the variables, each with a `when` that is given as `Domain.allowed_numbers` has it."""
+
+    def options(parent: Variable, numbers: list[float]) -> list[Any]:
+        return [parent.options[int(n)] for n in numbers] if isinstance(parent, Choice) else numbers
+
+    return {
+        name: replace(each, when={p: options(named[p], n) for p, n in whens.get(name, {}).items()})
+        for name, each in named.items()
+    }
+
+
+def _listed_options(parent: Variable, given: object) -> Collection[object]:
     """Return the options that one entry of a `when` allows. An option may itself be a tuple."""
     is_several = isinstance(given, list | tuple | range | Set | np.ndarray)
     if not is_several or (isinstance(parent, Choice) and matching_options(parent, given)):

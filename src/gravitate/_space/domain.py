@@ -76,6 +76,15 @@ class Domain:
             rows[:, index] = steps.levels(numbers[:, index])
         return self.with_absent_at_rest(rows)
 
+    def allowed_numbers(self, index: int) -> dict[str, list[float]]:
+        """Return a variable's `when` in plain numbers, with each option as its index."""
+        return {
+            (self.names or [])[parent]: (
+                self.steps[parent].values(levels) if parent in self.steps else levels
+            ).tolist()
+            for parent, levels in self.conditions.parents[index].items()
+        }
+
     def with_absent_at_rest(self, rows: Array) -> Array:
         if not self.conditions.exist:
             return rows

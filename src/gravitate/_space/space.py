@@ -1,6 +1,7 @@
 """The map between the box that a method searches and the user's variables."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from gravitate._base.jit import jit_when_hot
 from gravitate._base.types import Array, Mask, PointsLike
 from gravitate._space.bounds import label
 from gravitate._space.domain import Domain
+from gravitate._space.precision import Precision
 from gravitate._space.variables import Choice, Variable, is_ordered
 from gravitate._space.window import Window, first_window
 from gravitate.methods import BGSA, Method
@@ -36,13 +38,16 @@ class Space(Domain):
         variables: list[Variable],
         method: Method[Any],
         x0: PointsLike | None = None,
+        precisions: Mapping[int, Precision] | None = None,
     ) -> None:
         super().__init__(names, variables)
+        #: The real variables that are rounded on their way to the function, by their places.
+        self._precisions = precisions or {}
         self.log &= self.counts != 2  # Two values have no scale, and BGSA needs equal stretches.
         self._method, self._log_whole = method, self.log & self.discrete
         if isinstance(method, BGSA):
             self._check_binary()
-        self.x0 = self._read_x0(x0)
+        self.x0 = self._rounded(self._read_x0(x0))
         self.first_window = self._open_window()
         self.frame(self.first_window)
         self.is_choice: Mask = np.array([isinstance(v, Choice) for v in variables])[self.free]
@@ -66,6 +71,7 @@ class Space(Domain):
         stop = self._straighten(self.high + 0.5 * self.discrete)
         self._is_free = (self.low < self.high) & (start < stop)
         self._plain = bool(np.all(self._is_free & ~self.log & ~self.discrete))
+        self._plain &= not self._precisions
         self.free = np.flatnonzero(self._is_free)
         self._ends = start, stop = start[self.free], stop[self.free]
         box: tuple[Array, Array] = (
@@ -122,7 +128,7 @@ class Space(Domain):
         np.exp(rows, out=rows, where=self.log & self._is_free)
         whole = self.discrete
         rows[:, whole] = np.floor(rows[:, whole] + 0.5 * ~self.log[whole])
-        return self.with_absent_at_rest(clip(rows, self.low, self.high))
+        return self._rounded(clip(rows, self.low, self.high))
 
     def encode(self, rows: Array) -> Array:
         """Return coordinates. An absent variable lies midway, as nothing is known of it."""
@@ -165,6 +171,15 @@ class Space(Domain):
         step: Array = change[self.free] / self._scale
         return step
 
+    def resolution(self) -> float:
+        """Return the widest gap in coordinates that rounding leaves between a real's values."""
+        gaps = [0.0]
+        for index, precision in self._precisions.items():
+            for row in (self.low, self.high) if self._is_free[index] else ():
+                stretch = self.stretch_at(row)[self.free.searchsorted(index)]
+                gaps.append(precision.spacing(row[index]) / stretch)
+        return max(gaps)
+
     def origin(self) -> Array:
         """Return the coordinates of 0, which may lie outside the box: NaN on a log scale."""
         return np.where(self.log[self.free], np.nan, -self._offset / self._scale)
@@ -190,6 +205,12 @@ class Space(Domain):
         if fault:
             raise ValueError(f"x0 has {fault}.")
         return rows
+
+    def _rounded(self, rows: Array) -> Array:
+        """Return the rows as the function will get them."""
+        for index, precision in self._precisions.items():
+            rows[:, index] = precision.round_within(rows[:, index], *self.ends[:, index].tolist())
+        return self.with_absent_at_rest(rows)
 
     def _spacing(self, row: Array) -> Array:
         sizes = np.where(self._log_whole, row + 0.5, 1)[self.free]

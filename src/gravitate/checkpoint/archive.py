@@ -3,7 +3,6 @@
 import glob
 import io
 import json
-import os
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +10,8 @@ from typing import Any
 
 import numpy as np
 import psutil
+
+from gravitate._base.text.files import replacing
 
 FORMAT, VERSION = "gravitate-checkpoint", 3
 _DOCUMENT = "run.json"
@@ -29,25 +30,11 @@ def write(path: Path, document: dict[str, Any]) -> None:
         return {"$array": f"{len(arrays) - 1}.npy"}
 
     text = json.dumps({"format": FORMAT, "version": VERSION, **document}, default=refer)
-    path = Path(os.path.realpath(path))
-    draft = path.with_name(f"{path.name}.{os.getpid()}.tmp")
-    try:
-        with draft.open("wb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(_DOCUMENT, text)
-                for index, array in enumerate(arrays):
-                    with archive.open(f"{index}.npy", "w", force_zip64=True) as member:
-                        np.lib.format.write_array(member, array, allow_pickle=False)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise OSError(
-            error.errno, f"Cannot write the checkpoint {path}: {error.strerror}"
-        ) from error
-    finally:
-        if draft.exists():
-            draft.unlink()
+    with replacing(path, "the checkpoint") as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(_DOCUMENT, text)
+        for index, array in enumerate(arrays):
+            with archive.open(f"{index}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
 
 
 def remove_stale_drafts(path: Path) -> None:

@@ -1,12 +1,13 @@
 """The description of a run's problem and method, by which a checkpoint is matched to a call."""
 
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from gravitate import methods
 from gravitate._run.run import Run
+from gravitate._space.conditions import with_numbered_conditions
 from gravitate._space.domain import Domain
 from gravitate._space.variables import Choice, Integer, Real, Variable, step_of
 from gravitate.checkpoint.fingerprint import fingerprint
@@ -59,19 +60,16 @@ def difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:
     return None
 
 
-def rebuild_bounds(saved: dict[str, Any]) -> Any:
-    variables = [_rebuild_variable(**entry) for entry in saved["bounds"]]
+def rebuild_bounds(saved: dict[str, Any], as_labels: bool = False) -> Any:
+    """Return the variables. An option that is an object is refused, unless it may be a label."""
+    variables = [_rebuild_variable(entry, as_labels) for entry in saved["bounds"]]
     if saved["names"] is None:
         return variables
     named = dict(zip(saved["names"], variables, strict=True))
-    for name, entry in zip(saved["names"], saved["bounds"], strict=True):
-        when = {
-            key: [parent.options[int(n)] if isinstance(parent, Choice) else n for n in numbers]
-            for key, numbers in entry.get("when", {}).items()
-            for parent in [named[key]]
-        }
-        named[name] = replace(named[name], when=when)
-    return named
+    whens = {
+        name: entry.get("when", {}) for name, entry in zip(named, saved["bounds"], strict=True)
+    }
+    return with_numbered_conditions(named, whens)
 
 
 def rebuild_method(saved: dict[str, Any]) -> methods.Method[Any]:
@@ -90,13 +88,8 @@ def describe_variables(domain: Domain) -> list[dict[str, Any]]:
     What earlier releases had no word for is there only where it is used.
     """
     described = [*map(_describe_variable, domain.variables)]
-    for index, parents in domain.conditions.parents.items():
-        when = {}
-        for parent, levels in parents.items():
-            rows = np.tile(domain.ends[0], (len(levels), 1))
-            rows[:, parent] = levels
-            when[(domain.names or [])[parent]] = domain.numbers(rows)[:, parent].tolist()
-        described[index]["when"] = when
+    for index in domain.conditions.order:
+        described[index]["when"] = domain.allowed_numbers(index)
     return described
 
 
@@ -109,11 +102,21 @@ def _describe_variable(variable: Variable) -> dict[str, Any]:
     return described | ({"step": step} if (step := step_of(variable)) else {})
 
 
-def _rebuild_variable(kind: str, when: object = None, **entry: Any) -> Variable:
+def _rebuild_variable(entry: dict[str, Any], as_labels: bool) -> Variable:
     """Return the variable, as yet without its `when`."""
-    if kind == "choice":
-        return Choice([_rebuild_option(option) for option in entry["options"]])
-    return Real(**entry) if kind == "real" else Integer(**entry)
+    if entry["kind"] != "choice":
+        arguments = {key: entry[key] for key in entry.keys() - {"kind", "when"}}
+        return Real(**arguments) if entry["kind"] == "real" else Integer(**arguments)
+    options = entry["options"]
+    if as_labels:
+        options = [_labelled(option, index + 1) for index, option in enumerate(options)]
+    return Choice(map(_rebuild_option, options))
+
+
+def _labelled(option: object, place: int) -> object:
+    if isinstance(option, dict):
+        return f"{option['object']} #{place}"
+    return [_labelled(item, place) for item in option] if isinstance(option, list) else option
 
 
 def _plain(value: object) -> Any:

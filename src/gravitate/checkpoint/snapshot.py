@@ -79,19 +79,7 @@ def restore(
     earlier_budget = saved.pop("max_evals", None)
     if found := setup.difference(saved, wanted | {"seed": saved["seed"]} if any_seed else wanted):
         raise another_problem(path, found)
-    try:
-        # The phases' states depend on which choices have an order. In earlier releases, none had.
-        space = run.problem.space
-        space.unordered[:] = document["search"].get("unordered", space.is_choice)
-        document = migrations.upgrade_run(document, run.problem)
-        run.goal.state = rebuild(document["goal"], type(run.goal.state))
-        method_state = rebuild(document["state"], type(run.driver.method_state))
-        run.restore(rebuild(document["run"], RunState), method_state, saved["seed"])
-        context, search = run.driver.context, document["search"]
-        context.budget, context.spent = search["budget"], search["spent"]
-        context.rng.bit_generator.state = search["rng"]
-    except (LookupError, TypeError, ValueError) as error:
-        raise archive.damaged(path, error) from error
+    adopt(run, document, path)
     then, now = document.get("constraint_values"), _constraint_values(run)
     if (
         then is not None
@@ -101,10 +89,29 @@ def restore(
         raise another_problem(path, "the constraints give other values at its best point")
     # Time is the whole run's budget only if there is no other. Otherwise it limits each call.
     elapsed = document["elapsed"] if run.budget.max_evals is None else 0.0
-    run.budget.restart_clock(elapsed, context.spent)
+    run.budget.restart_clock(elapsed, run.driver.context.spent)
     if not keep_pending:
         run.scheduler.take_back()
     run.carry_on(has_new_budget=run.budget.max_evals != earlier_budget)
+
+
+def adopt(run: Run, document: dict[str, Any], path: Path, with_method: bool = True) -> None:
+    """Give a fresh run the saved state, with no check that it is of the same problem."""
+    try:
+        # The phases' states depend on which choices have an order. In earlier releases, none had.
+        space = run.problem.space
+        space.unordered[:] = document["search"].get("unordered", space.is_choice)
+        document = migrations.upgrade_run(document, run.problem)
+        run.goal.state = rebuild(document["goal"], type(run.goal.state))
+        method_state = run.driver.method_state
+        if with_method:
+            method_state = rebuild(document["state"], type(method_state))
+        run.restore(rebuild(document["run"], RunState), method_state, document["setup"]["seed"])
+        context, search = run.driver.context, document["search"]
+        context.budget, context.spent = search["budget"], search["spent"]
+        context.rng.bit_generator.state = search["rng"]
+    except (LookupError, TypeError, ValueError) as error:
+        raise archive.damaged(path, error) from error
 
 
 def load(
@@ -123,26 +130,37 @@ def load(
         )
     if saved["constraints"] and not constraints:
         raise ValueError(f"The run in {path} has constraints: pass them again as constraints=.")
-    fits = bounds is None or len(read_bounds(bounds)[1]) == len(saved["bounds"])
-    arguments = document["stop_rules"] | {
-        "bounds": setup.rebuild_bounds(saved) if bounds is None else bounds,
+    bounds = setup.rebuild_bounds(saved) if bounds is None else bounds
+    arguments = arguments_of(
+        document, bounds, setup.rebuild_method(saved) if method is None else method
+    )
+    arguments |= {} if max_evals is None else {"max_evals": max_evals}
+    run = Run(**arguments, constraints=constraints)
+    restore(run, document, path, keep_pending=document["objective"] is None)
+    return run
+
+
+def arguments_of(
+    document: dict[str, Any], bounds: BoundsLike, method: MethodLike
+) -> dict[str, Any]:
+    """Return the arguments of `Run` that the file holds, with these two that it may not."""
+    saved = document["setup"]
+    fits = len(read_bounds(bounds)[1]) == len(saved["bounds"])
+    arguments: dict[str, Any] = document["stop_rules"] | {
+        "bounds": bounds,
+        "method": method,
         "objective": saved["objective"],
         "limits": {name: ends for name, *ends in saved["limits"]},
-        "constraints": constraints,
-        "max_evals": saved["max_evals"] if max_evals is None else max_evals,
+        "max_evals": saved["max_evals"],
         "x0": Rows(saved["x0"]) if saved["x0"] and fits else None,
         "noisy": saved["noisy"],
         "seed": saved["seed"],
         "maximize": saved["direction"] == "maximize",
     }
-    arguments["method"] = method = setup.rebuild_method(saved) if method is None else method
     if saved.get("job") == "pareto":
-        arguments |= front_arguments(**document["goal_settings"], method=method) | {
-            "limits": arguments["limits"]
-        }
-    run = Run(**arguments)
-    restore(run, document, path, keep_pending=document["objective"] is None)
-    return run
+        front = front_arguments(**document["goal_settings"], method=method)
+        arguments |= front | {"limits": arguments["limits"]}
+    return arguments
 
 
 def another_problem(path: Path, cause: str) -> ValueError:

@@ -11,12 +11,14 @@ import typer
 
 import gravitate
 from gravitate._api.interrupts import STOP_SIGNALS
+from gravitate.cli._config import ConfigurableCommand, SheetCommand
 from gravitate.cli.listing import list_names
 from gravitate.cli.report import report
 from gravitate.cli.reproduce import reproduce
 from gravitate.cli.run import run
 from gravitate.cli.select import select
 from gravitate.cli.study import study
+from gravitate.cli.suggest import suggest
 
 app = typer.Typer(
     add_completion=False,
@@ -24,7 +26,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(run)
+app.command(cls=ConfigurableCommand)(run)
+app.command(cls=SheetCommand)(suggest)
 app.command("list")(list_names)
 app.command()(study)
 app.command()(report)

@@ -11,7 +11,7 @@ from gravitate._base.columns import MAX_ELEMENTS, ColumnNames
 from gravitate._base.outputs import Outputs
 from gravitate._base.text.csv import safe_cell
 from gravitate._run.results.result import Front
-from gravitate.cli._outcome import counts, print_fields
+from gravitate.cli._outcome import counts, print_fields, print_table
 from gravitate.cli._shared import reader_may_leave
 
 
@@ -26,24 +26,18 @@ def show_front(
     variables = [*space] if isinstance(space, dict) else [f"x{k}" for k in range(len(space))]
     if not is_quiet:
         with reader_may_leave():
-            _print(front, [*aims], variables)
+            print_front(front, [*aims], variables)
+            print_fields([("points", len(front.fun)), *counts(front)])
     if out:
         _write(out, front, [*aims], variables)
     if plot:
         plot_front(plot, front.fun, aims)
 
 
-def _print(front: Front, objectives: list[str], variables: list[str]) -> None:
+def print_front(front: Front, objectives: list[str], variables: list[str]) -> None:
     print(front.message)
     if len(front.fun):
-        header, *rows = _table(front, objectives, variables, most_elements=0)
-        lines = [header, *([f"{c:.7g}" if isinstance(c, float) else c for c in r] for r in rows)]
-        widths = [max(len(str(cell)) for cell in column) for column in zip(*lines, strict=True)]
-        for line in lines:
-            print(
-                *(f"{cell!s:>{width}}" for cell, width in zip(line, widths, strict=True)), sep="  "
-            )
-    print_fields([("points", len(front.fun)), *counts(front)])
+        print_table(_table(front, objectives, variables, most_elements=0))
 
 
 def _write(path: Path, front: Front, objectives: list[str], variables: list[str]) -> None:

@@ -72,3 +72,10 @@ def print_fields(rows: Sequence[tuple[str, object]]) -> None:
     width = max(len(label) for label, _ in rows)
     for label, value in rows:
         print(f"{label:{width}}  {value}")
+
+
+def print_table(rows: Sequence[Sequence[object]]) -> None:
+    lines = [[f"{c:.7g}" if isinstance(c, float) else str(c) for c in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print(*map(str.rjust, line, widths), sep="  ")

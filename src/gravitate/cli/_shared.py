@@ -26,6 +26,14 @@ When = Annotated[
     list[str] | None,
     Option(help="A variable that exists only under some options: gamma:kernel=rbf,poly."),
 ]
+Limit = Annotated[
+    list[str] | None,
+    Option(help="A limit on an output: 'stress<=250', 'gap>=0.1' or 'balance=0'."),
+]
+Config = Annotated[
+    Path | None, Option(help="A TOML file whose keys are these flags. Flags override it.")
+]
+Report = Annotated[Path | None, Option(help="Write a page that explains the answer to this file.")]
 DataDir = Annotated[Path | None, Option(help="The folder of the official CEC 2015 data.")]
 
 

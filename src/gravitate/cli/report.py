@@ -7,7 +7,9 @@ from typer import Argument, Option
 
 
 def report(
-    study: Annotated[Path, Argument(help="The file that `gravitate study` wrote.")],
+    study: Annotated[
+        Path, Argument(help="The file that `gravitate study` wrote, or a checkpoint.")
+    ],
     out: Annotated[
         Path | None, Option(help="The folder for the page and its tables; STUDY-report.")
     ] = None,
@@ -22,11 +24,19 @@ def report(
         str | None, Option(help="ioh: also write the curves in IOHprofiler's format.")
     ] = None,
 ) -> None:
-    """Write a study's tables, tests and figures as HTML, CSV, LaTeX and PDF."""
+    """Write a study's tables, tests and figures, or the page that explains a run's checkpoint."""
     import gravitate.study
+    from gravitate.checkpoint.inspection import is_checkpoint
 
-    print(
-        gravitate.study.report(
-            study, out, baseline=baseline, floor=floor, curves=curves, export=export
-        )
-    )
+    options = {"baseline": baseline, "floor": floor, "curves": curves, "export": export}
+    if not is_checkpoint(study):
+        print(gravitate.study.report(study, out, **options))  # type: ignore[arg-type]
+        return
+    from gravitate._explain.explanation import explain
+
+    for name in (name for name, value in options.items() if value not in (None, 0, "median")):
+        raise ValueError(f"--{name} is for a study, and {study} is the checkpoint of one run.")
+    found, page = explain(study), out or study.with_name(f"{study.stem}-report")
+    page = page if page.suffix == ".html" and not page.is_dir() else page / "report.html"
+    page.parent.mkdir(parents=True, exist_ok=True)
+    print(found.save(page))

@@ -1,18 +1,22 @@
 """`gravitate run`"""
 
 import sys
-from collections.abc import Sized
+from collections.abc import Callable, Sized
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
+from gravitate.cli._config import HOME
 from gravitate.cli._shared import (
+    Config,
     DataDir,
     Json,
+    Limit,
+    Report,
     Scheduler,
     Seed,
     Var,
@@ -31,6 +35,7 @@ if TYPE_CHECKING:
 
 
 def run(
+    context: Context,
     objective: Annotated[
         list[str],
         Argument(
@@ -56,10 +61,7 @@ def run(
             "Give two to five for the front of their trade-offs.",
         ),
     ] = None,
-    limit: Annotated[
-        list[str] | None,
-        Option(help="A limit on an output: 'stress<=250', 'gap>=0.1' or 'balance=0'."),
-    ] = None,
+    limit: Limit = None,
     method: Annotated[str, Option(help="A name from `gravitate list`, or FILE.py:CLASS.")] = "auto",
     settings: Annotated[
         list[str] | None, Option("--set", help="A setting of the method: population=60.")
@@ -92,6 +94,16 @@ def run(
     folder: Annotated[
         Path | None, Option(help="Run each evaluation of a program in its own copy of this folder.")
     ] = None,
+    template: Annotated[
+        list[str] | None, Option(help="A file of that folder in which to fill in each {name}.")
+    ] = None,
+    results: Annotated[
+        list[str] | None, Option(help="A file that the program writes there, with its outputs.")
+    ] = None,
+    read: Annotated[
+        list[str] | None,
+        Option(help="Find an output by a regular expression: 'mass=TOTAL MASS +(\\S+)'."),
+    ] = None,
     checkpoint: Annotated[
         Path | None, Option(help="Save the run here, and carry on from it if it exists.")
     ] = None,
@@ -110,6 +122,11 @@ def run(
     animate: Annotated[
         Path | None, Option(help="With two variables, show each batch in this GIF file.")
     ] = None,
+    progress: Annotated[
+        bool, Option("--progress", help="Show progress even if standard error is no terminal.")
+    ] = False,
+    report: Report = None,
+    config: Config = None,
     as_json: Json = False,
 ) -> None:
     """Minimise a built-in problem, a Python function or an external program, or find a front."""
@@ -121,25 +138,34 @@ def run(
     from gravitate._base.user_code import is_reference
     from gravitate._run.goals.objectives import DEFAULT_POINTS
     from gravitate._run.results.result import Front, Result
+    from gravitate.cli import _objectives as given
     from gravitate.cli._front import show_front
-    from gravitate.cli._objectives import own_objectives, read_method, read_objective
     from gravitate.cli._outcome import print_result, report_error
+    from gravitate.cli._watching import Watch
     from gravitate.evaluation.program import Program
     from gravitate.problems import Problem
 
-    check_outputs(plot, animate, log, checkpoint, out)
+    check_outputs(plot, animate, log, checkpoint, out, report)
     if plot:
         check_plot_path(plot)
-    aims, limits = parse_objectives(outputs or []), parse_limits(limit or [])
+    is_program = given.is_program(objective, var)
+    flags = given.ProgramFlags(folder, template or [], results or [], read or [])
+    if not is_program:
+        _refuse("applies to an external program only.", **flags._asdict())
+    aims, limits = parse_objectives(outputs or flags.only_output()), parse_limits(limit or [])
     if limits and not aims:
         raise ValueError("--limit needs --objective, to name the output to optimise.")
     status = 0
     with prints_to_stderr() if as_json else nullcontext(), ExitStack() as stack:
-        fun, space = read_objective(
-            objective, dim, bounds, var, when, data_dir, timeout, bool(aims), folder
-        )
+        space = given.read_space(dim, bounds, var or [], when or [], as_text=is_program)
+        fun: Callable[..., Any]
+        if is_program:
+            needed, home = (*{**aims, **limits},), context.meta.get(HOME)
+            fun = given.read_program(objective, [*space], flags, needed, timeout, home)
+        else:
+            fun, space = given.read_function(objective, space, dim, bounds, data_dir)
         own = dict(fun.arguments) if isinstance(fun, Problem) else {}
-        aims, limits = aims or own_objectives(own), {**own.get("limits", {}), **limits}
+        aims, limits = aims or given.own_objectives(own), {**own.get("limits", {}), **limits}
         if is_front := len(aims) > 1:
             _refuse(
                 "does not apply to a front, which several --objective flags ask for.",
@@ -170,6 +196,9 @@ def run(
                 fun.check_installed()
                 pool = stack.enter_context(ThreadPoolExecutor(pool))
                 stack.callback(fun.close)
+        name = getattr(fun, "name", None)
+        has_lines = progress and not sys.stderr.isatty()
+        watch = Watch(config.stem if config else name or Path(objective[0]).name, has_lines, report)
         solve: partial[Result]
         if is_front:
             solve = partial(
@@ -191,7 +220,7 @@ def run(
                 fun,
                 bounds=space,
                 integrality=own.get("integrality"),
-                method=read_method(method, settings or []),
+                method=given.read_method(method, settings or []),
                 x0=[parse_point(text, space) for text in x0] if x0 else None,
                 limits=limits,
                 log=log,
@@ -209,11 +238,14 @@ def run(
                 recorders=recorders,
                 callback=animation.end_batch if animation else None,
                 progress=sys.stderr.isatty(),
+                watcher=watch if has_lines or report else None,
+                precisions=fun.precisions(space) if isinstance(fun, Program) else None,
             )
         except BaseException as error:
             if not hasattr(error, "partial_result"):
                 raise
             result, status = error.partial_result, report_error(error)
+    watch.write_page(result)
     if isinstance(result, Front):
         if as_json:
             with reader_may_leave():
@@ -221,7 +253,6 @@ def run(
         if result.nfev or not status:
             show_front(result, aims, space, as_json, out, plot)
         raise Exit(status)
-    name = getattr(fun, "name", None)
     with reader_may_leave():
         if as_json:
             print_json({**result, "problem": name} if name else result)
@@ -229,8 +260,8 @@ def run(
             print_result(result, name)
     title = f"{method} on {name or objective[0]}"
     if animation:
-        is_built_in = isinstance(fun, Problem) and not (own or is_reference(objective[0]))
-        animation.save(title, fun if is_built_in else None)
+        is_free = not (own or is_reference(objective[0]))
+        animation.save(title, fun if isinstance(fun, Problem) and is_free else None)
     if plot:
         optimum = None if maximize or bounds else getattr(fun, "optimum", None)
         plot_convergence(plot, result.history, title, optimum)

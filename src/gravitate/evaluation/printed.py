@@ -1,6 +1,8 @@
-"""Read what a program printed on its last line."""
+"""Read the end of what a program printed, and the numbers in it."""
 
+import codecs
 import json
+import math
 import os
 import re
 from typing import IO
@@ -9,11 +11,16 @@ from typing import IO
 LINE_LIMIT_MB = 64
 #: This holds the last line of nearly any program, and the lines that an error shows.
 _SHORT_TAIL_BYTES = 1 << 16
-_SHOWN_LINES = 5
+_SHOWN_LINES = 10
 _SHOWN_WIDTH = 200
 
 # A line may be megabytes long, so no pattern here may try a stretch of it in several ways.
-_NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)([edED][+-]?\d+)?|(?ai:nan|inf(inity)?))")
+# Fortran fills a field with stars if a number does not fit, and drops the E of a long exponent.
+NUMBER = (
+    r"\*{2,}|[+-]?(?:\d*\.\d+[+-]\d{3}|(?:\d+(?:\.\d*)?|\.\d+)(?:[edED][+-]?\d+)?"
+    r"|(?ai:nan|inf(?:inity)?))"
+)
+_NUMBER = re.compile(NUMBER)
 _PAIR = re.compile(r"""([^\s,;=]+)\s*=\s*("[^"]*"|'[^']*'|[^\s,;=]+)(?:[\s,;]+|$)""")
 #: Strings, which stay as they are, and C's and Fortran's spellings of what JSON has no word for.
 #: A string matches without its closing quote too, so that it is not searched again.
@@ -30,6 +37,14 @@ def last_line(output: IO[bytes]) -> str | None:
     return None
 
 
+def searched_text(output: IO[bytes], name: str, needs_all: bool) -> str:
+    """Return the text in which outputs are looked for, which is all of it up to the limit."""
+    text, is_whole = _tail(output, LINE_LIMIT_MB << 20)
+    if needs_all and not is_whole:
+        raise ChildProcessError(f"{name} is over the limit of {LINE_LIMIT_MB} MB for an array.")
+    return text + "\n"
+
+
 def ending(output: IO[bytes]) -> list[str]:
     """Return the ends of the last few lines, to be shown in an error."""
     text, _ = _tail(output, _SHORT_TAIL_BYTES)
@@ -39,14 +54,20 @@ def ending(output: IO[bytes]) -> list[str]:
 
 def _tail(output: IO[bytes], size: int) -> tuple[str, bool]:
     """Return the text of the last `size` bytes, and whether that is all of the output."""
-    start = output.seek(max(0, output.seek(0, os.SEEK_END) - size))
-    text = output.read(size).decode("utf-8-sig", errors="replace")
-    return text.rstrip().replace("\r", "\n"), start == 0
+    output.seek(0)
+    is_wide = output.read(2) == codecs.BOM_UTF16_LE
+    start = max(0, output.seek(0, os.SEEK_END) - size)
+    output.seek(start - start % 2 * is_wide)
+    text = output.read(size).decode("utf-16-le" if is_wide else "utf-8", errors="replace")
+    return text.lstrip("\ufeff").rstrip().replace("\r\n", "\n").replace("\r", "\n"), start == 0
 
 
 def read_number(text: str) -> float | None:
     """Return the number that is all of the text, or None."""
-    return float(text.lower().replace("d", "e")) if _NUMBER.fullmatch(text) else None
+    if not _NUMBER.fullmatch(text):
+        return None
+    spelt = re.sub(r"(?<=\d)(?=[+-])", "e", text.lower().replace("d", "e"))
+    return math.nan if text[0] == "*" else float(spelt)
 
 
 def read_outputs(line: str) -> dict[str, object] | None:

@@ -1,6 +1,7 @@
 """Run commands so that nothing they start outlives its evaluation, or this process."""
 
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -44,9 +45,11 @@ class Processes:
         out: IO[bytes],
         err: IO[bytes],
         timeout: float | None,
+        home: Path | None = None,
     ) -> int | None:
-        """Return the exit status, or None after a timeout. `folder` is a scratch one, which is
-        deleted if the run ends first.
+        """Return the exit status, or None after a timeout.
+
+        It runs in `folder`, a scratch one that is deleted if the run ends first, or else in `home`.
         """
         with self._lock:
             if self.is_closed:
@@ -56,13 +59,13 @@ class Processes:
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=err,
-                cwd=folder,
+                cwd=folder or home,
                 start_new_session=True,
             )
             self._running.add(process)
             self._tell_watchdog(process.pid, folder)
         try:
-            return process.wait(timeout)
+            return _wait(process, timeout)
         except subprocess.TimeoutExpired:
             return None
         finally:
@@ -96,6 +99,17 @@ class Processes:
         with suppress(BrokenPipeError):
             assert self._watchdog.stdin is not None
             self._watchdog.stdin.write(f"{group} {os.fsencode(folder or '').hex()}\n".encode())
+
+
+def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> int:
+    """Wait for the process. With a timeout `Popen.wait` polls, and so may be 50 ms late."""
+    if timeout is not None:
+        with suppress(AttributeError, OSError), open(os.pidfd_open(process.pid)) as ended:
+            watch = select.poll()
+            watch.register(ended, select.POLLIN)
+            if not watch.poll(min(1000 * timeout, 2**31 - 1)) and timeout < 2**31 / 1000:
+                raise subprocess.TimeoutExpired(process.args, timeout)
+    return process.wait(timeout)
 
 
 def _end_group(process: subprocess.Popen[bytes]) -> None:

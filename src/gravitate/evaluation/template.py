@@ -5,7 +5,7 @@ import shutil
 import stat
 import tempfile
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from enum import Enum, auto
 from pathlib import Path
@@ -48,11 +48,13 @@ def check_template(template: Path) -> None:
         )
 
 
-def copy_template(template: Path) -> Path:
+def copy_template(template: Path, left_out: Container[Path] = ()) -> Path:
     """Return a new temporary copy of the folder. Its folders can all be written to."""
     copy = Path(tempfile.mkdtemp(prefix=_COPY_PREFIX))
     try:
         for kind, source, place in _entries(template):
+            if place in left_out:
+                continue
             with _copying(source):
                 if kind is _Kind.FOLDER:
                     (copy / place).mkdir()

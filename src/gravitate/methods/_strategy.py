@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -71,6 +71,13 @@ class TrialReader(Protocol):
         """Return the points that have been proposed and have no value yet."""
 
 
+class Gaps(NamedTuple):
+    """The least distances of a new point from those that are out, and from finished ones."""
+
+    to_open: float
+    to_finished: float
+
+
 @dataclass(slots=True, kw_only=True)
 class SearchContext(Search):
     """The run as a strategy sees it, beyond the box and the budget that every method gets."""
@@ -80,6 +87,8 @@ class SearchContext(Search):
     #: Which variables are a `Choice` with no order.
     unordered: Mask
     layout: Layout | None = None
+    #: The widest gap between a real variable's values, if they are rounded for the function.
+    resolution: float = 0.0
     trials: TrialReader | None = None
     coverage: Coverage | None = None
     constraints: Constraints | None = None
@@ -96,6 +105,8 @@ class SearchContext(Search):
     #: A fit's loss, and a function for the residuals' transposed Jacobian if the user has one.
     loss: Loss = field(default_factory=Loss)
     slopes: Callable[[Array], Array | None] | None = None
+    #: Given if each point is an experiment by hand. The models then never hand over.
+    gaps: Gaps | None = None
     patience: float = math.inf
     #: The repeats that have been proposed since the last new point.
     repeats_in_a_row: int = 0

@@ -42,7 +42,7 @@ def write_table(features: Sequence[Column], target: Column, are_labels: bool, pa
             writer.writerow(map(safe_cell, names))
             writer.writerows(map(safe_cell, row) for row in rows)
         return
-    book = require("openpyxl", "sklearn").Workbook(write_only=True)
+    book = require("openpyxl", "xlsx").Workbook(write_only=True)
     sheet = book.create_sheet()
     numeric = [column.kind is Kind.NUMBER for column in columns]
     numeric[-1] &= not are_labels

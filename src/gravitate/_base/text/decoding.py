@@ -30,7 +30,7 @@ def decode(path: Path, data: bytes, encoding: str | None, cure: str) -> tuple[st
 
     `cure` is what to do about another encoding.
     """
-    codec, name = (encoding, encoding) if encoding else _detect(data)
+    codec, name = (encoding, encoding) if encoding else detect_encoding(data)
     if name in ("UTF-8", WESTERN) and _is_binary(data):
         raise ValueError(f"{path} is not a text file.")
     if name == WESTERN and _is_of_another_script(data):
@@ -77,7 +77,8 @@ def _is_of_another_script(data: bytes) -> bool:
     return sum(map(bool, map(_FOREIGN.search, words))) > len(words) / 3
 
 
-def _detect(data: bytes) -> tuple[str, str]:
+def detect_encoding(data: bytes) -> tuple[str, str]:
+    """Return the codec, and the encoding's name for a message."""
     for mark, codec, name in _MARKS:
         if data.startswith(mark):
             return codec, name

@@ -1,12 +1,15 @@
-"""Read a user's file as bytes, unpacked if need be, and check the limits on a table's size."""
+"""Read a user's file as bytes, replace one in a single step, and check the size of a table."""
 
 import bz2
 import gzip
 import lzma
+import os
+import shutil
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 MAX_ROWS, MAX_COLUMNS, MAX_CELLS, MAX_BYTES = 5_000_000, 1_000_000, 100_000_000, 2_000_000_000
 _PACKERS: dict[bytes, Callable[[Path, str], Any]] = {
@@ -35,6 +38,26 @@ def read_bytes(path: Path) -> bytes:
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise ValueError(f"{path} is compressed, and damaged or cut short ({error}).") from None
     return b"".join(chunks)
+
+
+@contextmanager
+def replacing(path: Path, kind: str) -> Iterator[BinaryIO]:
+    """Yield a file that then takes this one's place, so that a crash leaves the old one whole."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f"{target.name}.{os.getpid()}.tmp")
+    try:
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        with suppress(OSError):
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, f"Cannot write {kind} {target}: {error.strerror}") from error
+    finally:
+        if draft.exists():
+            draft.unlink()
 
 
 def check_shape(path: Path, rows: int, columns: int) -> None:

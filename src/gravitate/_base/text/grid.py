@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
@@ -137,9 +138,21 @@ def _merit(text: str, delimiter: str) -> tuple[float, float]:
 
 
 def workbook_grid(path: Path, data: bytes, sheet: str | None) -> Grid:
+    found = workbook_pages(path, data, sheet)
+    tables = [title for title, lines in found.items() if sum(line.filled > 1 for line in lines) > 5]
+    if len(tables) > 1:
+        raise ValueError(
+            f"{path} has tables on the sheets {', '.join(tables)}: choose one with --sheet."
+        )
+    title = tables[0] if tables else next(iter(found), "")
+    return Grid(found.get(title, []), [f"sheet {title!r}"], None)
+
+
+def workbook_pages(path: Path, data: bytes, sheet: str | None) -> dict[str, list[Line]]:
+    """Return the lines of this sheet, or else of each visible one, by its title."""
     if data.startswith(_OLD_EXCEL):
         raise ValueError(f"{path} is an old or locked Excel file: save it as .xlsx or CSV.")
-    openpyxl = require("openpyxl", "sklearn")
+    openpyxl = require("openpyxl", "xlsx")
     with warnings.catch_warnings(), io.BytesIO(data) as file:
         warnings.simplefilter("ignore")  # Of styles and extensions, which play no part.
         try:
@@ -160,14 +173,10 @@ def workbook_grid(path: Path, data: bytes, sheet: str | None) -> Grid:
                 if sheet
                 else [page for page in book.worksheets if page.sheet_state == "visible"]
             )
-            found = {page.title: _bounded(path, _sheet_lines(page)) for page in pages}
-    tables = [title for title, lines in found.items() if sum(line.filled > 1 for line in lines) > 5]
-    if len(tables) > 1:
-        raise ValueError(
-            f"{path} has tables on the sheets {', '.join(tables)}: choose one with --sheet."
-        )
-    title = tables[0] if tables else next(iter(found), "")
-    return Grid(found.get(title, []), [f"sheet {title!r}"], None)
+            try:  # A sheet's XML is parsed only now.
+                return {page.title: _bounded(path, _sheet_lines(page)) for page in pages}
+            except (SyntaxError, LookupError, zipfile.BadZipFile, zlib.error) as error:
+                raise ValueError(f"{path} is damaged ({error}).") from None
 
 
 def _sheet_lines(page: "Worksheet") -> Iterator[Line]:

@@ -35,7 +35,7 @@ class BestPoint:
     signs: Array = np.empty(0)
 
     def settings(self) -> dict[str, object]:
-        """Return the arguments that `Optimizer.load` needs to make this goal again."""
+        """Return the arguments that a reader of the checkpoint needs to make this goal again."""
         return {}
 
     def equip(self, driver: MethodDriver) -> None:

@@ -64,6 +64,9 @@ class BestFit(BestPoint):
     def is_concluded(self) -> bool:
         return self.state.jacobian is not None and self.state.jacobian.stage is Stage.DONE
 
+    def settings(self) -> dict[str, object]:
+        return {"absolute_sigma": self._absolute_sigma}
+
     def equip(self, driver: MethodDriver) -> None:
         driver.context.loss = self.loss
         if self._jac is not None:

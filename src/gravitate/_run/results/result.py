@@ -1,6 +1,7 @@
 """The classes of a run's result: `Result`, `Front` and `Status`."""
 
 import reprlib
+from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
 
@@ -10,6 +11,7 @@ from scipy.optimize import OptimizeResult
 
 from gravitate._base.types import Array
 from gravitate._run.limits import LimitReport, describe
+from gravitate._run.results.record import RunRecord
 from gravitate.methods._swarm import Swarm
 
 
@@ -91,9 +93,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
     @property
     def trials(self) -> dict[str, NDArray[Any]] | Any:
         # It is kept apart from the keys, so that it is only built when it is read.
-        if callable(build := vars(self).get("_trials")):
-            attach_trials(self, build())
-        return vars(self).get("_trials")
+        return _built(self, "_trials")
 
     def __missing__(self, key: str) -> object:
         if key != "trials":
@@ -101,7 +101,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
         return self.trials
 
     def __getstate__(self) -> dict[str, object]:
-        return {"_trials": self.trials}
+        return {"_trials": self.trials, "_record": record_of(self)}
 
     def __repr__(self) -> str:
         """Return SciPy's layout, but with a line for each output and each limit."""
@@ -120,9 +120,22 @@ class Result(OptimizeResult):  # type: ignore[misc]
         return OptimizeResult({k: v for k, v in self.items() if v is not None and k not in hidden})
 
 
-def attach_trials(result: Result, trials: object) -> None:
-    """Give a result its `trials`, or a function that builds them."""
-    object.__setattr__(result, "_trials", trials)  # SciPy's own would make it a key.
+def attach(result: Result, **builders: Callable[[], object]) -> None:
+    """Give a result the functions that build its `_trials` and its `_record`."""
+    for name, build in builders.items():
+        object.__setattr__(result, name, build)  # SciPy's own would make it a key.
+
+
+def record_of(result: Result) -> RunRecord | None:
+    """Return what `explain` works from. The result of an earlier release has none."""
+    record: RunRecord | None = _built(result, "_record")
+    return record
+
+
+def _built(result: Result, name: str) -> Any:
+    if callable(build := vars(result).get(name)):
+        object.__setattr__(result, name, build())
+    return vars(result).get(name)
 
 
 class Front(Result):

@@ -14,6 +14,7 @@ from gravitate.methods._phases import tuning
 from gravitate.methods._phases.local.brent_step import BrentSTEP
 from gravitate.methods._phases.local.coordinate_search import CoordinateSearch
 from gravitate.methods._phases.local.descent import Descent
+from gravitate.methods._phases.local.differences import least_difference
 from gravitate.methods._phases.local.smoothness import Smoothness
 from gravitate.methods._phases.population.averaging import Averaging
 from gravitate.methods._phases.population.cmaes import CMAES
@@ -64,6 +65,9 @@ def _smoothness(traits: ProblemTraits, context: SearchContext) -> Phase | None:
         return None
     if context.slopes is not None and not context.grid.any():  # Differences hardly matter then.
         traits.difference = tuning.FINE
+        return None
+    if least_difference(context) >= tuning.COARSE:  # The test's short steps would be lost.
+        traits.difference = least_difference(context)
         return None
     # The best point may be a minimum, where slopes vanish.
     if traits.centre is None or traits.has_failures or context.has_residuals:

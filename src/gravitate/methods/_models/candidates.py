@@ -25,6 +25,9 @@ class Candidates:
     #: The points that are out, and the least distance from them.
     pending: Array
     separation: float = 0.0
+    #: The least distance from some finished points, and those points.
+    gap: float = 0.0
+    finished: Array | None = None
 
     def best(
         self, worth: Worth, points: Array, vary: Callable[[Array], Array], rounds: int
@@ -65,8 +68,9 @@ class Candidates:
 
     def _best_few(self, worth: Worth, points: Array) -> tuple[Array, Array]:
         coverage = self.context.coverage
-        if len(points) and len(self.pending):
-            points = points[cdist(points, self.pending, "chebyshev").min(axis=1) >= self.separation]
+        for others, least in (self.pending, self.separation), (self.finished, self.gap):
+            if len(points) and others is not None and len(others):
+                points = points[cdist(points, others, "chebyshev").min(axis=1) >= least]
         if len(points) and coverage is not None:
             points = points[coverage.are_new(points)]
         if not len(points):

@@ -76,8 +76,15 @@ class Likelihood:
     """The marginal likelihood of an output's values. Replicates are pooled, at no loss."""
 
     def __init__(
-        self, points: Array, values: Array, warps: list[Warp], unordered: Mask, is_noisy: bool
+        self,
+        points: Array,
+        values: Array,
+        warps: list[Warp],
+        unordered: Mask,
+        is_noisy: bool,
+        length_spread: float = tuning.LENGTH_SPREAD,
     ) -> None:
+        self._spread = length_spread
         centre = points.mean(axis=0)
         self._warps, self._centre, self._unordered = warps, centre, unordered
         self._points, groups, self._counts = np.unique(
@@ -155,10 +162,10 @@ class Likelihood:
     def _prior(self, parameters: Array) -> tuple[float, Array]:
         """Return the cost and gradient of the priors, in which the length scales share a mean."""
         dim, mean = len(self._centre), parameters[:-2].mean()
-        own = (parameters[:-2] - mean) / tuning.LENGTH_SPREAD
+        own = (parameters[:-2] - mean) / self._spread
         shared = (np.append(mean, parameters[-2:]) - self._prior_means) / self._prior_deviations
         slopes = shared / self._prior_deviations
-        gradient = np.append(own / tuning.LENGTH_SPREAD + slopes[0] / dim, slopes[1:])
+        gradient = np.append(own / self._spread + slopes[0] / dim, slopes[1:])
         return (own @ own + shared @ shared) / 2, gradient
 
 

@@ -64,6 +64,8 @@ class ModelSearch:
         # A fit's residuals say far more than its cost, and only SQP meets an equality closely.
         if context.has_residuals or (limits.low == limits.high).any():
             return False
+        if context.gaps is not None:
+            return True
         allowance = self._allowance(context)
         # Choices do not count here, as the coordinate search that follows serves them cheaply.
         ordered = max(int((~context.unordered).sum()), 2)
@@ -128,6 +130,8 @@ class ModelSearch:
         self.held, self.models = data.ids.tolist(), data.objectives.shape[1] + len(data.limits)
         pending = context.trials.pending()[-tuning.MAX_POINTS :]
         candidates = Candidates(context, pending, _separation(data, context))
+        if context.gaps is not None:
+            candidates = Candidates(context, pending, *context.gaps, data.points)
         steps: dict[int, GlobalStep | LocalStep | None] = {}
 
         def step_of(kind: int) -> GlobalStep | LocalStep | None:

@@ -10,7 +10,7 @@ from gravitate._base.stored import stored
 from gravitate._base.types import Array, Mask
 from gravitate.methods._observed import Observed, Point
 from gravitate.methods._phases import tuning
-from gravitate.methods._phases.local.differences import Differences
+from gravitate.methods._phases.local.differences import Differences, least_difference
 from gravitate.methods._phases.local.gauss_newton import GaussNewton
 from gravitate.methods._phases.local.line_search import LineSearch
 from gravitate.methods._phases.local.trust_region import TrustRegion
@@ -53,6 +53,7 @@ class Descent:
         batch: int,
         context: SearchContext,
     ) -> Self:
+        step = max(step, least_difference(context))
         stepper: LineSearch | TrustRegion = LineSearch.start(context.dim, batch)
         if context.has_residuals:
             stepper = GaussNewton(step * step, tuning.FIT_RADIUS)

@@ -10,6 +10,7 @@ from gravitate._base.numerics.scores import INFEASIBLE, LARGE
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices, Mask
 from gravitate.methods._observed import Observed, Point
+from gravitate.methods._phases import tuning
 from gravitate.methods._phases.local.feasible_moves import integer_moves, real_moves
 from gravitate.methods._strategy import SearchContext
 
@@ -80,6 +81,14 @@ class Differences:
             found += [(move, x + move) for move in integer_moves(x, moves, self.central, context)]
         self.offsets = np.reshape([move for move, _ in found], (-1, context.dim))
         return np.reshape([point for _, point in found], (-1, context.dim))
+
+
+def least_difference(context: SearchContext) -> float:
+    """Return the shortest step that suits the rounding of the variables.
+
+    The root of their resolution balances that error against the curvature's.
+    """
+    return max(min(context.resolution**0.5, tuning.WIDEST_DIFFERENCE), 2 * context.resolution)
 
 
 @jit_when_hot

@@ -9,6 +9,7 @@ from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._observed import Observed
 from gravitate.methods._phases import tuning
+from gravitate.methods._phases.local.differences import least_difference
 from gravitate.methods._phases.local.feasible_moves import real_moves
 from gravitate.methods._phases.traits import Outcome, ProblemTraits
 from gravitate.methods._strategy import SearchContext
@@ -29,6 +30,7 @@ class Smoothness:
 
     def propose(self, context: SearchContext) -> Array:
         x, reach = self.x, abs(self.offsets[-1])
+        self.offsets[1] = max(self.offsets[1], least_difference(context) / 2)
         if context.constraints is None:
             direction = context.rng.standard_normal(context.dim) * context.reals_at(x)
             direction = np.where(

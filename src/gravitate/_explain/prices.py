@@ -1,0 +1,174 @@
+"""What each limit costs: its Lagrange multiplier, from local models of the trials at the answer."""
+
+from collections.abc import Callable
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import qr, solve_triangular
+from scipy.optimize import nnls
+
+from gravitate._base.types import Array, Indices, Mask
+from gravitate._explain.evidence import Evidence
+from gravitate.methods._models.numerics import modelling
+
+#: The models are fitted to points that are at least so far apart, for each of these in turn. Near
+#: points give the truest slopes, unless the outputs are rounded or rough.
+_SPACINGS = (1e-9, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
+_MOST_POINTS = 200
+#: A limit may be what holds the answer if it lies within this distance, and a bound the second.
+_NEAR, _ON_BOUND = 0.01, 1e-4
+#: At most this many limits are modelled, and only those within this share of their usual distance.
+_MOST_LIMITS, _TIGHT = 40, 0.1
+#: The fewest of them count that balance all but this share of the objective's slope, or failing
+#: that the second share.
+_UNBALANCED = (0.002, 0.05)
+#: A price is given if its standard error, from leaving out each of so many groups of points, is at
+#: most this share of it.
+_GROUPS, _MOST_ERROR = 6, 0.025
+#: The models are quadratic up to this count of variables, and linear beyond.
+_MOST_FOR_CURVATURE = 14
+#: The outputs' noise is taken to be this share of their change over one spacing.
+_NOISE = 1e-3
+#: In the unit cube, a second derivative is taken to be about this share of a third.
+_CURVATURE = 1.0
+#: The normals of the active limits count as dependent beyond this condition number.
+_DEPENDENT = 1e4
+
+_UNSETTLED = (
+    "The trials near the answer do not show the slopes there. The run may not have settled, or the "
+    "outputs may have a kink."
+)
+
+
+class Prices(NamedTuple):
+    #: One for each limit, and why any is NaN.
+    values: Array
+    reason: str = ""
+
+
+def prices(
+    evidence: Evidence, at_best: Array, is_active: Mask, has_better_beyond: Callable[[int], bool]
+) -> Prices:
+    """Return the change of the best value for a unit more of each limit's nearer end."""
+    record, space = evidence.record, evidence.space
+    low, high = record.ranges.low, record.ranges.high
+    sides = np.where(high - at_best <= at_best - low, 1, -1)
+    slacks = np.where(is_active, 0, np.fmin(high - at_best, at_best - low))
+    spread = abs(np.vstack([at_best, record.limited[evidence.spread_out]]) - at_best)
+    usual = np.nanmedian(np.nan_to_num(spread, nan=np.nan, posinf=1e300), axis=0) + 1e-300
+    is_real = (space.grid == 0) & evidence.is_in_answer[space.free]
+    if not is_real.any() and not record.noisy:
+        reason = "No variable is a real number, so the best value changes in jumps."
+        return Prices(np.where(is_active, np.nan, 0), reason * bool(is_active.any()))
+    tight = np.flatnonzero(slacks <= _TIGHT * usual)
+    found, reason = np.zeros(len(slacks)), ""
+    if record.noisy:
+        found[tight], reason = np.nan, "The noise hides the slopes at the answer."
+    elif len(tight) > _MOST_LIMITS:
+        tight = np.flatnonzero(slacks <= np.sort(slacks / usual)[_MOST_LIMITS - 1] * usual)
+    if len(tight) > _MOST_LIMITS:
+        found[tight], reason = np.nan, f"More than {_MOST_LIMITS} limits are active at once."
+    elif len(tight) and not record.noisy:
+        local = _Neighbourhood(evidence, is_real, tight, sides[tight], at_best[tight])
+        multipliers, reason = local.multipliers(slacks[tight], (low == high)[tight]), _UNSETTLED
+        found[tight] = -multipliers * sides[tight] * next(iter(record.objectives.values()))
+    if not (abs(found) > 0).any():
+        # Nothing is known to hold the answer, so a limit that looks slack may yet do so.
+        for index in np.flatnonzero(found == 0).tolist():
+            if has_better_beyond(index):
+                found[index], reason = np.nan, reason or _UNSETTLED
+    return Prices(found + 0.0, reason * bool(np.isnan(found).any()))
+
+
+class _Neighbourhood:
+    """The trials that differ from the answer only in real variables, with the nearest first."""
+
+    def __init__(
+        self, evidence: Evidence, is_real: Mask, tight: Indices, sides: Array, at_best: Array
+    ) -> None:
+        assert evidence.best is not None
+        offsets = evidence.points - evidence.best
+        outputs = np.column_stack(
+            [evidence.costs, (evidence.record.limited[:, tight] - at_best) * sides]
+        )
+        is_usable = np.isfinite(outputs).all(axis=1) & ~offsets[:, ~is_real].any(axis=1)
+        rows = np.flatnonzero(is_usable & evidence.is_in_box)
+        rows = rows[np.linalg.norm(offsets[rows], axis=1).argsort(kind="stable")]
+        self._offsets, self._x = offsets[rows][:, is_real], evidence.best[is_real]
+        self._changes = outputs[rows] - outputs[rows[:1]].sum(axis=0)
+
+    def multipliers(self, slacks: Array, is_equality: Mask) -> Array:
+        """Return the multipliers at the spacing where the jackknife finds them surest."""
+        best, least = np.full(len(slacks), np.nan), np.inf
+        for spacing in _SPACINGS:
+            if len(rows := self._apart(spacing)) < len(self._x) + 3:
+                continue
+            groups = np.arange(len(rows)) % _GROUPS
+            parts = (self._slopes(rows[groups != k], spacing) for k in range(-1, _GROUPS))
+            found, *others = (_balance(each, self._x, slacks, is_equality) for each in parts)
+            deviations = np.sqrt((_GROUPS - 1) * np.mean((others - found) ** 2, axis=0))
+            errors = np.nan_to_num(deviations / (abs(found) + 1e-300), nan=1).clip(0, 1)
+            errors[(found == 0) & (slacks == 0)] += _MOST_ERROR  # An active limit is seldom free.
+            if errors.sum() < least:
+                best, least = np.where(errors <= _MOST_ERROR, found, np.nan), errors.sum()
+        return best
+
+    def _apart(self, spacing: float) -> Indices:
+        """Return the nearest points that keep this distance from one another."""
+        left, chosen = np.arange(len(self._offsets)), list[int]()
+        while len(left) and len(chosen) < _MOST_POINTS:
+            chosen.append(left[0])
+            gaps = self._offsets[left] - self._offsets[left[0]]
+            left = left[np.einsum("ij,ij->i", gaps, gaps) >= spacing**2]
+        return np.array(chosen, np.intp)
+
+    def _slopes(self, rows: Indices, spacing: float) -> Array | None:
+        """Return the gradient of the cost, and below it that of each limit's excess.
+
+        All come from the same weighted fit, so that their errors cancel in the Lagrangian.
+        """
+        offsets, dim = self._offsets[rows], len(self._x)
+        first, second = np.triu_indices(dim * (dim <= _MOST_FOR_CURVATURE))
+        terms = np.column_stack(
+            [offsets, np.ones(len(rows)), offsets[:, first] * offsets[:, second]]
+        )
+        remainders = np.linalg.norm(offsets, axis=1, keepdims=True) ** (3 if len(first) else 2)
+        weights = 1 / (remainders + max(_NOISE * spacing, 1e-14))
+        priors = np.eye(terms.shape[1])[dim + 1 :] / _CURVATURE
+        with modelling():
+            if len(rows) > dim:
+                q, r = qr(np.vstack([terms * weights, priors]), mode="economic")
+                return np.asarray(
+                    solve_triangular(r, q[: len(rows)].T @ (self._changes[rows] * weights))[:dim].T
+                )
+        return None
+
+
+def _balance(slopes: Array | None, x: Array, slacks: Array, is_equality: Mask) -> Array:
+    """Return the multipliers of the fewest near limits and bounds that balance the cost's slope.
+
+    That is the first condition of Karush, Kuhn and Tucker. If none do, the near limits have NaN.
+    """
+    count, eye = len(slacks), np.eye(len(x))
+    if slopes is None or not np.isfinite(slopes).all():
+        return np.full(count, np.nan)
+    lengths = np.linalg.norm(slopes, axis=1) + 1e-300
+    gradient, units = slopes[0] / lengths[0], slopes[1:] / lengths[1:, None]
+    normals = np.vstack([units, -eye, eye])
+    rooms = np.append(x, 1 - x)
+    distances = np.append(slacks / lengths[1:], np.where(rooms <= _ON_BOUND, rooms, np.inf))
+    order = distances.argsort(kind="stable")
+    fewest, most = max(int((distances < 1e-12).sum()), 1), int((distances <= _NEAR).sum())
+    for tolerance, size in product(_UNBALANCED, range(fewest, min(most, len(x)) + 1)):
+        held = order[:size]
+        both_ways = held[held < count][is_equality[held[held < count]]]
+        weights, left = nnls(np.vstack([normals[held], -normals[both_ways]]).T, -gradient)
+        if left <= tolerance:
+            if np.linalg.cond(normals[held]) > _DEPENDENT:
+                break
+            found = np.zeros(len(normals))
+            found[held] = weights[:size]
+            found[both_ways] -= weights[size:]
+            return np.asarray(found[:count] * lengths[0] / lengths[1:])
+    return np.where(distances[:count] <= _NEAR, np.nan, 0)

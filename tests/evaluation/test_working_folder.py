@@ -1,0 +1,112 @@
+"""What the copy of `--folder` holds, and where a program is found."""
+
+import os
+import shutil
+import socket
+from pathlib import Path
+
+import pytest
+
+from gravitate.evaluation.program import Program
+
+
+@pytest.fixture
+def case(cli, monkeypatch):
+    """A folder for --folder. Its copies are made in `scratch`, and must all be gone in the end."""
+    for name in ("case", "scratch"):
+        Path(name).mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(Path("scratch").resolve()))
+    Path("case/input").write_text("7")
+    yield Path("case")
+    assert not os.listdir("scratch")
+
+
+def run_in(cli, folder, script):
+    line = f"run --var a=0:1 --max-evals 4 --workers 2 --on-error raise --json --folder {folder} --"
+    return cli(line, "sh", "-c", script, "sh", "{a}")
+
+
+@pytest.mark.usefixtures("case")
+def test_a_folder_may_hold_the_temporary_one(cli):
+    assert run_in(cli, ".", '[ -z "$(ls scratch)" ] && cat case/input').json["fun"] == 7
+    assert run_in(cli, "scratch", "ls | wc -l").json["fun"] == 0
+
+
+def test_links_of_every_kind(cli, case):
+    for name in ("case/a", "case/b", "shared"):
+        Path(name).mkdir()
+    Path("shared/data").write_text("1")
+    links = {
+        "case/.#lock": "user@host",
+        "case/loop": "loop",
+        "case/up": "..",
+        "case/a/top": "..",
+        "case/a/other": "../b",
+        "case/b/other": "../a",
+        "case/latest": "b/result",
+        "case/outside": "../shared",
+        "case/quiet": os.devnull,
+        "shared/up": "..",
+    }
+    for link, target in links.items():
+        Path(link).symlink_to(target)
+    script = "echo 2 > outside/data && cat a/top/input > latest && cat a/other/result"
+    assert run_in(cli, case, script).json["fun"] == 7
+    assert Path("shared/data").read_text() == "1"
+    assert os.listdir("case/b") == ["other"]
+
+
+def test_sockets_and_pipes_are_left_out(cli, case):
+    os.mkfifo("case/pipe")
+    with socket.socket(socket.AF_UNIX) as server:
+        server.bind("case/socket")
+        found = run_in(cli, case, "ls | wc -l")
+    assert found.json["fun"] == 1
+    assert found.err.count("sockets, pipes or devices") == 1
+
+
+def test_a_read_only_folder_gives_copies_that_can_be_written(cli, case):
+    Path("case/out").mkdir(0o555)
+    script = "find out -perm -200 | wc -l; touch out/result; chmod 0 out"
+    assert run_in(cli, case, script).json["fun"] == 1
+
+
+def test_an_unreadable_file_is_refused_at_once(cli, case, monkeypatch):
+    real_open = Path.open
+
+    def refuse(path, *arguments, **options):  # A mode would not stop the superuser.
+        if path.name == "input":
+            raise PermissionError(13, "Permission denied")
+        return real_open(path, *arguments, **options)
+
+    monkeypatch.setattr(Path, "open", refuse)
+    assert run_in(cli, case, "echo 1").refused("input: Permission denied")
+
+
+def test_a_file_may_vanish_while_it_is_copied(cli, case, monkeypatch):
+    Path("case/swap").touch()
+    real_copy = shutil.copy2
+
+    def copy(source, destination):
+        if source.name == "swap":
+            source.unlink(missing_ok=True)
+        real_copy(source, destination)
+
+    monkeypatch.setattr(shutil, "copy2", copy)
+    assert run_in(cli, case, "cat input").json["fun"] == 7
+
+
+def test_a_program_beside_the_folder(cli, case):
+    Path("solve").write_text("#!/bin/sh\ncat input")
+    Path("solve").chmod(0o755)
+    line = f"run --var a=0:1 --max-evals 1 --json --folder {case} -- ../solve {{a}}"
+    assert cli(line).json["fun"] == 7
+
+
+def test_either_separator_of_windows_makes_a_path(tmp_path, monkeypatch):
+    (tmp_path / "sim.exe").touch()
+    with monkeypatch.context() as windows:
+        windows.setattr(os, "sep", "\\")
+        windows.setattr(os, "altsep", "/")
+        found = [Program._located(name, tmp_path) for name in ("./sim.exe", "sim.exe")]
+    assert found == [str(tmp_path / "sim.exe"), "sim.exe"]
