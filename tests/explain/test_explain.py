@@ -133,6 +133,8 @@ def test_what_is_not_decided_is_nan_with_a_reason():
         found = explain(result)
         assert np.isnan(found.prices["area"])
         assert found.reasons["prices"] in Page(found).text
+    none.update(fun=np.nan, limits=None)  # As in a noisy run that ended on a failed point.
+    assert "Each chart changes one variable" not in Page(explain(none)).text
     swarm = explain(minimize(plate, [(1, 9)] * 3, "pso", **PLATE))
     assert np.isnan([*swarm.importance.values()]).all()
     assert "auto" in swarm.reasons["importance"]

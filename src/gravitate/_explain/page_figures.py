@@ -109,7 +109,7 @@ def importance(findings: Findings) -> Html:
         table(["Variable", *(f"Share of {name}" for name in findings.objectives)], rows),
         note("A share is the variable's part in the variation over all the ranges, limits aside."),
     ]
-    if not findings.is_front and evidence.best is not None:
+    if np.isfinite(findings.value) and evidence.best is not None:
         varied = [k for k in order if k in evidence.space.free and evidence.is_in_answer[k]]
         marked = _limits_to_mark(findings)
         parts.append(gallery([_slice(findings, k, marked) for k in varied[:_MOST_SLICES]]))
@@ -193,13 +193,10 @@ def _breaks_a_limit(findings: Findings, points: Array, marked: list[int]) -> Arr
     assert evidence.best is not None
     record = evidence.record
     for index in marked:
-        if (model := evidence.limit_model(index)) and record.ranges.low[index] < record.ranges.high[
-            index
-        ]:
+        low, high = record.ranges.low[index], record.ranges.high[index]
+        if low < high and (model := evidence.limit_model(index)):
             *values, at_best = model.mean(np.vstack([points, evidence.best]))
             moved = np.array(values) + findings.limits[record.limits[index]]["value"] - at_best
             room = 1e-3 * abs(moved - moved.mean()).max() + 1e-4 * (model.high - model.low)
-            is_broken |= (moved < record.ranges.low[index] - room) | (
-                moved > record.ranges.high[index] + room
-            )
+            is_broken |= (moved < low - room) | (moved > high + room)
     return is_broken * 1.0
