@@ -212,6 +212,16 @@ def test_a_noisy_run_whose_repeats_all_fail_keeps_the_best_seen(method):
     assert abs(result.fun - bowl(result.x)) < 5
 
 
+@pytest.mark.parametrize("method", ["auto", "pso"])
+def test_failed_repeats_do_not_hide_the_point_that_is_nearest_to_a_limit(method):
+    fun = Recorded(lambda x: {"f": bowl(x), "g": x[0]} if len(fun.points) <= 280 else np.nan)
+    call = {"objective": "f", "limits": {"g": (9, None)}, "max_evals": 300, "seed": 1}
+    result = minimize(fun, SQUARE, method, noisy=True, **call)
+    assert (result.success, result.nfail) == (False, 20)
+    assert "no feasible point was found, and at the nearest g is" in result.message
+    assert result.limits["g"]["value"] == result.x[0] == max(x[0] for x in fun.points[:280])
+
+
 def noisy_run(shift, fun):
     optimizer = Optimizer([(20, 90)], noisy=True, max_evals=90, seed=1)
     rng = np.random.default_rng(0)

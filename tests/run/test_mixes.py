@@ -75,6 +75,7 @@ def check_answer(mix, result, seen):
     # An equality's tolerance shrinks with its values, so a point near its edge may go either way.
     good = [mix.outputs(x) for x in usable if mix.meets_limit(x, margin=1e-12)]
     assert result.success or not good, result.message
+    assert "every evaluation" not in result.message or not usable
     if not result.success:
         return
     answers = [mix.numbers(x) for x in (result.x if mix.job == "front" else [result.x])]

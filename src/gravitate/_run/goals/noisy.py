@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gravitate._base.numerics.ranges import no_ranges
-from gravitate._base.numerics.scores import INFEASIBLE
+from gravitate._base.numerics.scores import FAILED, INFEASIBLE
 from gravitate._base.outputs import Outputs, without_masks
 from gravitate._base.stored import stored
 from gravitate._base.types import Array
@@ -105,7 +105,8 @@ class NoisyBest(BestPoint):
         average = _average(repeats, driver)
         fallback = None if average.score < INFEASIBLE else _fallback(best, repeats, driver)
         if state.is_concluded:
-            return fallback or average
+            # Even a point that breaks a limit says more than one that failed.
+            return fallback or (best if best.score < FAILED <= average.score else average)
         if fallback is not None:
             state.answer, state.repeats = fallback.row, None
         return best
