@@ -43,6 +43,7 @@ def path(tmp_path):
     return tmp_path / "run.ckpt"
 
 
+@pytest.mark.slow
 def test_saving_and_loading_at_every_step_changes_nothing(method, path):
     options = {"max_evals": 1200, "seed": 1, "x0": [0.1, 2, 3]}
     optimizer = Optimizer(RUGGED.bounds, method, **options)
@@ -326,6 +327,7 @@ def test_a_file_system_without_locks_only_warns(path, monkeypatch):
         assert minimize(bowl, BOX, checkpoint=path, **SHORT).nfev == 300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "gsa", "csgsa"])
 @pytest.mark.parametrize("first", [5, 100, 133])
 @pytest.mark.parametrize("kind", ["plain", "limits", "constraints", "whole", "noisy"])

@@ -111,6 +111,7 @@ SCRIPT = shell(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("objective", "number"),
     [
@@ -240,6 +241,7 @@ def test_a_full_disk_costs_only_the_log(cli):
         assert all(len(row) == 3 and row["error"] == "" for row in read_log())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_the_folder_of_an_abandoned_evaluation_is_deleted(cli, monkeypatch, stop):
     for name in ("case", "scratch"):

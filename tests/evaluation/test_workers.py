@@ -81,6 +81,7 @@ def test_args_arrive_once_and_threads_are_capped(tmp_path, executor, local, monk
     assert all(is_gone(int(pid)) for pid in pids) == local
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "options"),
     [

@@ -72,6 +72,7 @@ def test_units_change_nothing(units, gain, evals):
     np.testing.assert_array_equal(scaled.history / [1, gain], solve(problem, evals).history)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", [0, 0.8, 1])
 @pytest.mark.parametrize("power", [1, 2])
 def test_the_optimum_may_lie_anywhere(place, power):

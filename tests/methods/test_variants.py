@@ -162,6 +162,7 @@ def test_the_check_finds_what_a_run_cannot_see(kind, message):
         check_method(kind)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_built_in_method_passes_the_check(name):
     assert check_method(name) is None

@@ -55,6 +55,7 @@ PROBLEMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_auto_keeps_every_worker_busy_and_finds_the_answer(name):
     fun, problem, least = PROBLEMS[name]

@@ -22,6 +22,7 @@ def distinct(points):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", [1e8, 1e300, np.inf, None])
 @pytest.mark.parametrize("x0", [[0, 0, 0], [0.5, -1.2, 3], [1e-9, 1e-9, 1e3]])
 def test_a_fair_start_in_any_box(end, x0):
@@ -82,6 +83,7 @@ def test_a_function_that_falls_without_end(fun):
     assert np.isfinite(result.fun)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -10,7 +10,7 @@ from mixes import SOLVERS, Mix
 from gravitate import explain
 from gravitate.methods._models import tuning
 
-QUICK, ALL = 40, 400
+QUICK, ALL = 15, 400
 MIXES = [
     pytest.param(Mix(seed), id=str(seed), marks=[pytest.mark.slow] if seed >= QUICK else [])
     for seed in range(ALL)

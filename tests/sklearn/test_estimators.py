@@ -28,6 +28,7 @@ X, Y = load_wine(return_X_y=True, as_frame=True)
 X = (X - X.mean()) / X.std()
 
 
+@pytest.mark.slow
 @parametrize_with_checks(
     [
         *ALL,
@@ -90,6 +91,7 @@ def test_finds_the_informative_features():
     ) == [0, 1, 2]
 
 
+@pytest.mark.slow
 def test_a_heavy_penalty_never_leaves_no_feature(method):
     for model in ALL[:2]:
         fitted = clone(model).set_params(method=method, theta=0, max_evals=30).fit(X.iloc[:, :3], Y)

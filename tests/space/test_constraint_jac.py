@@ -16,6 +16,7 @@ def on_a_sphere(rule, dim=3, **more):
     return minimize(np.sum, [(-2, 2)] * dim, constraints=rule, **SHORT, **more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "form",
     [
@@ -37,6 +38,7 @@ def test_jac_spares_calls(form):
     assert len(with_jac.points) < len(without.points) / 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "slopes",
     [

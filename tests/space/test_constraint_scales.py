@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::gravitate.methods.ScaleWarning"
 GOAL = np.array([3.0, 4.0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scale", "width", "centre"),
     [(1, 5, 0), (1e12, 5, 0), (1e-12, 5, 0), (1e-12, 1e6, 0), (1, 1e12, 0), (1e12, 5, 1e9)],

@@ -48,6 +48,7 @@ def test_integrality(low, width, name):
     assert np.any(real % 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "constraint",
     [

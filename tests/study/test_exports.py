@@ -83,6 +83,7 @@ def test_curves():
     assert len(released.explode(["curve_evals", "curve"])) > 20 * len(released)
 
 
+@pytest.mark.slow
 def test_the_export_for_iohprofiler(cli):
     study.run(PLAN | {"max_evals": 9000, "target_error": 2, "stop_at_target": True}, "a.db")
     assert cli("report a.db --export coco").refused("ioh")

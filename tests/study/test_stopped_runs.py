@@ -64,6 +64,7 @@ def test_the_boxes_show_the_evaluations():
     assert set(heights) == {100, 200, 300, 400, 1000}
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("cli")
 def test_on_its_papers_budget_fvggsa_beats_gsa_though_both_solve_the_sphere():
     plan = {"methods": ["gsa", "fvggsa"], "problems": ["sphere"], "dims": 30, "runs": 5}

@@ -68,6 +68,7 @@ def test_a_fronts_error_is_the_share_of_the_hypervolume_that_its_points_miss(met
     np.testing.assert_allclose(run.front, np.column_stack([4 * run.x[:, 0], run.x @ [1, -1]]))
 
 
+@pytest.mark.slow
 def test_the_report_draws_fronts(cli):
     line = "study --methods nsgsa,NSGA-II --problems zdt1,dtlz2 --dim 4 --runs 1 --max-evals 300"
     assert cli(f"{line} --workers 1").status == 0
@@ -98,6 +99,7 @@ def test_what_cannot_run_is_refused_by_name_before_any_file_is_made(change, said
     assert not Path("a.db").exists()
 
 
+@pytest.mark.slow
 def test_a_design_with_limits_whole_numbers_and_a_choice(cli):
     Path("mine.py").write_text(BEAM)
     Path("plan.toml").write_text(BEAM_PLAN)
@@ -213,6 +215,7 @@ def test_a_study_of_grids_alone_has_their_figure_under_the_problems_name(cli):
     ]
 
 
+@pytest.mark.slow
 def test_the_table_of_complexity_comes_with_cec_problems_alone(cli):
     plan = {"methods": "gsa", "problems": ["cec2022/f1", "cec2011/f1", "sphere"], "dims": 10}
     study.run(plan | {"runs": 1, "max_evals": 500}, "a.db")
