@@ -1,5 +1,7 @@
 import csv
 import pickle
+from concurrent.futures import ThreadPoolExecutor
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -105,6 +107,21 @@ def test_cec_values_equal_the_organisers(data_dir, suite):
     for number, dim, value, *x in rows:
         problem = problems.get(f"{suite}/f{number}", int(dim), data_dir=data_dir / "cec2015")
         assert problem(np.array(x, float)) == pytest.approx(float(value), rel=1e-9), problem.name
+
+
+@pytest.mark.parametrize("number", [1, 4, 10])
+def test_a_cec_value_does_not_depend_on_the_suite_used_before(number):
+    def value(suite, number):
+        problem = small(f"{suite}/f{number}")
+        return problem(np.mean(problem.bounds, axis=1) + 0.25)
+
+    # Within a suite, minionpy loads its data afresh when the number changes.
+    alone = {suite: (value(suite, 5), value(suite, number))[1] for suite in CEC_DIMS}
+    with ThreadPoolExecutor(1) as other_thread:
+        for before, after in permutations(CEC_DIMS, 2):
+            assert value(before, number) == alone[before]
+            assert other_thread.submit(value, after, number).result() == alone[after]
+            assert value(after, number) == alone[after]
 
 
 def test_cec2015_revisions(data_dir):

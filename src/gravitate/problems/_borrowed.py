@@ -23,6 +23,8 @@ CEC_DIMS = {
 }
 #: Both libraries keep state between calls.
 _LOCK = threading.Lock()
+#: The CEC suite that each thread last evaluated.
+_LOADED = threading.local()
 
 
 @lru_cache(maxsize=8)
@@ -30,6 +32,17 @@ def _native(suite: str, number: int, dim: int, instance: int) -> Any:
     if suite == "bbob":
         return require("ioh", "study").get_problem(number, instance=instance, dimension=dim)
     return getattr(require("minionpy", "study"), f"{suite.upper()}Functions")(number, dim)
+
+
+def _switch_to(suite: str) -> None:
+    """Make minionpy drop the shift and rotation that it loaded for another suite.
+
+    It keeps them for each thread, and loads new ones only if the function's number or dimension
+    changes. So a function is evaluated in two dimensions, which no suite here offers.
+    """
+    if suite != "bbob" and getattr(_LOADED, "suite", None) != suite:
+        _native("cec2014", 1, 2, 1)([[0.0, 0.0]])
+        _LOADED.suite = suite
 
 
 @dataclass(frozen=True)
@@ -42,6 +55,7 @@ class _Borrowed:
         if not len(x):
             return np.empty(0)
         with _LOCK:
+            _switch_to(self.key[0])
             return np.array(_native(*self.key)(x.tolist()), dtype=float)
 
 
