@@ -77,6 +77,7 @@ nav:
       - gravitate.problems: reference/problems.md
       - gravitate.sklearn: reference/sklearn.md
       - gravitate.study: reference/study.md
+  - Changelog: CHANGELOG.md
   - Internals:
       - formats.md
       - architecture.md

@@ -11,9 +11,10 @@ LANGUAGES = {".py": "python", ".toml": "toml", ".cir": "text", ".csv": "text"}
 
 
 def on_files(files, config):
-    """The README is the home page, and the examples are published beside the pages."""
-    home = (ROOT / "README.md").read_text().replace("](docs/", "](")
-    files.append(File.generated(config, "index.md", content=home))
+    """The README is the home page, and the changelog and examples are published beside the pages."""
+    for source, name in (("README.md", "index.md"), ("CHANGELOG.md", "CHANGELOG.md")):
+        page = (ROOT / source).read_text().replace("](docs/", "](")
+        files.append(File.generated(config, name, content=page))
     for path in sorted((ROOT / "examples").rglob("*.*")):
         if language := LANGUAGES.get(path.suffix):
             page = f"# {path.name}\n\n```{language}\n{path.read_text()}```\n"

@@ -5,6 +5,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["OMP_NUM_THREADS"] = "1"
 
 import json
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -41,6 +42,12 @@ def brief_models(request, monkeypatch):
     """A modelled point takes milliseconds, so in most tests the models hand over early."""
     if not request.node.get_closest_marker("full_models"):
         monkeypatch.setattr(tuning, "POINTS_PER_VARIABLE", tuning.POINTS_PER_VARIABLE / 20)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c_interrupts():
+    """A shell starts a background job with SIGINT ignored, and its children would inherit that."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(params=methods.names())

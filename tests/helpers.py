@@ -2,6 +2,7 @@ import resource
 import subprocess
 import sys
 import time
+import traceback
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -24,14 +25,20 @@ def bowl(x):
     return sphere(x - 20)
 
 
+def is_retest():
+    """Whether the caller is being asked for a stored point again, outside the budget."""
+    return any(frame.f_code.co_name == "retest" for frame, _ in traceback.walk_stack(None))
+
+
 class Recorded:
-    """Wraps an objective and keeps its points."""
+    """Wraps an objective, and keeps the points that count against the budget."""
 
     def __init__(self, fun=bowl):
         self.fun, self.points = fun, []
 
     def __call__(self, x):
-        self.points.append(x.copy())
+        if not is_retest():
+            self.points.append(x.copy())
         return self.fun(x)
 
 
@@ -43,7 +50,7 @@ class Interrupted(Recorded):
         self.stops = set(stops)
 
     def __call__(self, x):
-        if len(self.points) in self.stops:
+        if len(self.points) in self.stops and not is_retest():
             self.stops.remove(len(self.points))
             raise ArithmeticError
         return super().__call__(x)

@@ -17,7 +17,7 @@ import pytest
 from helpers import ROOT
 from surface import MODULES
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 LONG = {"README.md", "constraints.md", "expensive.md", "explain.md", "problems.md", "selection.md",
         "sheets.md", "simulators.md", "studies.md"}  # fmt: skip

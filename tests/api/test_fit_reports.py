@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from gravitate import Choice, minimize, pareto, profile
+from gravitate import Choice, least_squares, minimize, pareto, profile
 from gravitate._run.results.fit_summary import with_error
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -229,3 +229,16 @@ def test_a_fit_that_the_last_release_pickled():
     assert high - low == pytest.approx(2 * stats.t.ppf(0.975, fit.dof) * fit.stderr[0])
     with pytest.raises(ValueError, match="Fit it again"):
         profile(residuals, fit)
+
+
+def test_each_part_of_a_complex_curve_has_its_band():
+    omega = np.logspace(0, 4, 40)
+
+    def impedance(p):
+        return p[0] + p[1] / (1 + 0.01j * omega)
+
+    data = impedance([10, 50]) + np.random.default_rng(0).normal(0, 0.5, 80).view(complex)
+    fit = least_squares(lambda p: (impedance(p) - data).view(float), [(0, 99)] * 2, None, 200, 1)
+    for part in (np.real, np.imag):
+        wanted = fit.band(lambda p, part=part: part(impedance(p)), prediction=True)
+        np.testing.assert_equal(part(fit.band(impedance, prediction=True)), wanted)

@@ -271,8 +271,9 @@ def test_a_log_has_costs_and_can_be_known(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:The search has not settled")
 def test_a_known_cost_from_other_data_is_named():
-    with pytest.warns(UserWarning, match="given a cost of 0.001, but has"):
-        fit = fitted(known=([[1, 1, 1]], [0.001]))
+    fit = fitted(known=([[1, 1, 1]], [0.001]))
+    assert (fit.success, fit.status) == (False, 6)
+    assert "where it gave 0.001" in fit.message
     assert fit.cost == pytest.approx(fit.fun @ fit.fun / 2)
 
 

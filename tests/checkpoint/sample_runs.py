@@ -1,6 +1,6 @@
 """The runs whose checkpoints are kept as samples. They use only the public interface.
 
-To write those that a format's folder lacks: `python tests/checkpoint/sample_runs.py FOLDER`.
+To write those that a folder lacks: `python tests/checkpoint/sample_runs.py FOLDER [RUN]...`
 """
 
 import json
@@ -183,6 +183,7 @@ if __name__ == "__main__":
     (folder := Path(sys.argv[1])).mkdir(exist_ok=True)
     index = folder / "expected.json"
     found = json.loads(index.read_text()) if index.exists() else {}
-    found |= {n: write(run, folder / f"{n}.ckpt") for n, run in RUNS.items() if n not in found}
+    wanted = [name for name in sys.argv[2:] or RUNS if name not in found]
+    found |= {name: write(RUNS[name], folder / f"{name}.ckpt") for name in wanted}
     lines = [f"{json.dumps(name)}: {json.dumps(each)}" for name, each in found.items()]
     index.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -25,6 +25,7 @@ from helpers import (
     finish,
     full_disk,
     is_gone,
+    is_retest,
     start_command,
     wait_until,
 )
@@ -84,7 +85,7 @@ def test_saved_between_ask_and_tell_and_loaded_in_a_new_process(tmp_path):
 @pytest.mark.parametrize("error", [KeyboardInterrupt, RuntimeError])
 def test_an_interrupted_batch_resumes_without_repeats(method, path, error):
     def fun(x):
-        if len(recorded.points) == 78:
+        if len(recorded.points) == 78 and not is_retest():
             raise error
         return bowl(x)
 

@@ -7,6 +7,7 @@ import shutil
 import zipfile
 from dataclasses import dataclass, fields
 from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from sample_runs import RUNS, plain, work
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import gravitate
+import gravitate.study
 from gravitate import Choice, Integer, Optimizer, Real, least_squares, methods, pareto, problems
 from gravitate.checkpoint import migrations
 from gravitate.checkpoint.state import flatten, rebuild
@@ -97,8 +99,7 @@ def test_a_sample_keeps_what_it_had_and_carries_on(sample, tmp_path):
         result = work(optimizer, fun)
     else:
         result = run.solve(fun, **run.arguments, checkpoint=path)
-    # One call may check that the function, whose code has another digest, is still the same.
-    assert len(fun.points) - (result.nfev - then["saved"]["nfev"]) in (0, 1)
+    assert len(fun.points) == result.nfev - then["saved"]["nfev"]
     if "method" in run.arguments:
         assert plain(result) == then["final"]
     elif run.solve is pareto:
@@ -199,6 +200,55 @@ def test_pickled_results_open_and_print():
     assert [*fit.x, *fit.stderr] == pytest.approx([2, 1, 0.0063, 0.0051], 0.05)
     assert front.fun.shape == (10, 2)
     assert all(each.message in repr(each) for each in kept.values())
+
+
+def test_pickled_results_keep_their_trials_explanations_and_bands():
+    kept = pickle.loads((SAMPLES / "results-650d3b3.pickle").read_bytes())
+    design, noisy, in_callback, fit, front = kept.values()
+    assert (design.x["size"], design.limits["span"]["state"]) == ("M", "active")
+    assert design.trials["mass"].shape == (80,)
+    assert gravitate.explain(design).prices["span"] == pytest.approx(-1, 0.05)
+    assert 0 < noisy.fun_stderr < 0.1
+    assert in_callback.swarm.x.shape == (50, 3)
+    low, high = fit.band(lambda p: p["size"])
+    assert (high - low) / 2 == pytest.approx(2.228 * fit.stderr["size"], 0.01)
+    assert "huber" in fit.summary()
+    assert [each["a"] for each in front.outputs] == front.fun[:, 0].tolist()
+    for each in (design, noisy, fit, front):
+        assert "Which variables matter" in gravitate.explain(each)._repr_html_()
+
+
+def test_the_checkpoint_of_a_program_carries_on(cli):
+    shutil.copy(SAMPLES / "program-650d3b3.ckpt", "c")
+    line = "run --var x=-5:5 --var k=1k,2k,5k --objective f --seed 1 --checkpoint c --json"
+    program = "--", "awk", 'BEGIN { print "f =", ({x} - 1) ^ 2 + ("{k}" != "2k") }'
+    assert cli(f"{line} --max-evals 12", *program).json["fun"] == 0.0015978
+    assert cli(f"{line} --max-evals 30", *program).json["fun"] < 1e-5
+
+
+def test_the_log_with_escaped_names_opens_and_grows(tmp_path):
+    def fun(p):
+        outputs = {"f": (p["z"] - 1) ** 2, "z": 2 * p["z"], "z_": 3, "value": 4, "g[0]": 5}
+        return outputs | {"g": [p["z"], 1], "note": "=1+1", "code": "007", "none": []}
+
+    path = Path(shutil.copy(SAMPLES / "log-escaped.csv", tmp_path))
+    space, before = {"z": (0, 3), "kind": Choice([1, "1", "=x"])}, path.read_bytes()
+    call = {"objective": "f", "limits": {"g": (None, 2)}, "known": path}
+    known = Optimizer(space, **call).result
+    assert len(known.trials["f"]) == 8
+    np.testing.assert_equal(known.outputs, fun(known.x))
+    assert gravitate.minimize(fun, space, max_evals=2, log=path, **call).success
+    assert path.read_bytes().startswith(before)
+
+
+def test_a_released_study_opens_and_grows(tmp_path):
+    path = shutil.copy(SAMPLES / "study-650d3b3.db", tmp_path)
+    before = gravitate.study.load(path)
+    plan = {"methods": ["gsa", "auto"], "problems": ["rastrigin", "spring"], "dims": 3}
+    gravitate.study.run(plan | {"runs": 3, "max_evals": 200}, path, workers=1)
+    after = gravitate.study.load(path)
+    assert (len(before), len(after)) == (8, 12)
+    assert {*before.value} <= {*after.value}
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")

@@ -100,3 +100,24 @@ def test_a_study_stores_values_and_reports_them(cli):
 )
 def test_bad_input(cli, flags, said):
     assert cli(f"run {flags} -- echo {{a}} {{kind}}").refused(said)
+
+
+@pytest.mark.parametrize(
+    "spec",
+    ["1-5", "-5-5", "1..5", "1 to 5", "1;5", "1 5", "1\u20135", "1e-3-1", "40C-140C", "[40,140]",
+     "(0, 1)", "{a,b}", "range(1,5)", "0,5:4,5", "0:2:0,5", "0,5-4,5", "1,5:int", "1e-3,1:log",
+     "1:9,log"],
+)  # fmt: skip
+@pytest.mark.parametrize(
+    "line", ["run -- echo {x}", "suggest s.csv --objective y", "study --problems m.py:f"]
+)
+def test_a_mistyped_range_is_refused_by_every_command(cli, line, spec):
+    command, *rest = line.split()
+    assert cli(command, "--var", f"x={spec}", *rest).refused("looks like a range")
+
+
+@pytest.mark.parametrize(
+    "spec", ["1:1,2:1", "1-5,6-10", "7075-T6", "-5", "1e-5", "Fe(II),Fe(III)", "1,2-3:unordered"]
+)
+def test_options_may_look_a_little_like_a_range(spec):
+    assert isinstance(parse_variable(spec), Choice)

@@ -84,7 +84,8 @@ def test_a_checkpoint_loses_only_the_points_in_flight(call, then, stop, tmp_path
     saved.save(tmp_path / "c")
     assert saved.result.nfev == caught.value.partial_result.nfev >= stop - 4
     result = minimize(fun, BOX, checkpoint=tmp_path / "c", **call | then)
-    assert result.nfev == saved.result.nfev + len(fun.points) == then.get("max_evals", 400)
+    # One call tests the stored best point.
+    assert result.nfev == saved.result.nfev + len(fun.points) - 1 == then.get("max_evals", 400)
 
 
 def test_other_ends(call):

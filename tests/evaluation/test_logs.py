@@ -154,9 +154,9 @@ def test_a_second_run_finds_the_first_ones_best(objective, limited, more, path):
         return {objective: p["n"], limited: p["n"]} | more
 
     minimize(fun, {"n": Integer(1, 9)}, **call)
-    result = minimize(pytest.fail, {"n": Integer(1, 9)}, **call)
-    assert (result.x, result.success) == ({"n": 5}, True)
-    np.testing.assert_equal(dict(result.outputs), fun(result.x))
+    result = minimize(fun, {"n": Integer(1, 9)}, **call)
+    assert (result.x, result.success, result.nfev) == ({"n": 5}, True, 0)
+    np.testing.assert_equal(Optimizer({"n": Integer(1, 9)}, **call).result.outputs, fun(result.x))
     assert csv.field_size_limit() == limit
 
 
@@ -228,8 +228,8 @@ def test_another_objective_is_not_passed_off_as_this_one(path):
     with pytest.warns(UserWarning, match="no column cost, so its points are left out"):
         assert minimize(fun, space, objective="cost", log=path, known=path).fun == 17
     with pytest.warns(UserWarning, match="Left out line 2 and 2 more .* the column cost"):
-        assert minimize(pytest.fail, space, objective="cost", known=path).fun == 17
-    assert minimize(pytest.fail, space, objective="mass", known=path).fun == 1
+        assert Optimizer(space, objective="cost", known=path).result.fun == 17
+    assert Optimizer(space, objective="mass", known=path).result.fun == 1
 
 
 @pytest.mark.parametrize("cell", ["", "#DIV/0!", "oops"])
@@ -288,7 +288,7 @@ def test_fits_and_fronts_with_awkward_names(path, tmp_path):
     assert read(path, variables=space).values.min() == 0.5
     call = {"objectives": ["value", "f[0]"], "log": tmp_path / "front", "known": tmp_path / "front"}
     first = pareto(lambda p: {"value": p["value"], "f[0]": -p["value"]}, space, **call)
-    assert pareto(pytest.fail, space, **call).fun.tolist() == first.fun.tolist()
+    assert Optimizer(space, **call).result.fun.tolist() == first.fun.tolist()
 
 
 @pytest.mark.parametrize("delimiter", ";,\t")

@@ -19,6 +19,19 @@ from gravitate.evaluation.slots import Slots, Template
 
 CASE = "run --folder case --template in.txt --seed 1"
 
+NOT_WHOLE = [
+    "diverged", "np.float64(7.2)", "", "\n\n 7.2", "-1.#IND00", "1.#INF", "2.4e-02,-1.5e-01",
+    "0.5Q+03", "0.15E 04", "0.5 x 10^3", "0.5\u00d710\u00b3", "0.5 (x10^3)", "0.5*10**3", "1 234.5",
+    "1'234", "1_000", "0x1p3", "1.5e", "1.5 E3", "1.5 + 2i", "2j", "1/3", "10^3", "1 h 30 min",
+    "1m30s", "3 million", "5 k", "0.5 -> 0.7", "1.2.3", "[1, 2]", "7" * 3000 + " 1", "1 - 2",
+]  # fmt: skip
+NO_NUMBER = [f"gain = {text}" for text in NOT_WHOLE] + [
+    "a=1 gain=diverged", "a=1,5 gain=2,5", '{"gain": null}', '{"gain": -1.#IND}', "limit: gain = 9",
+]  # fmt: skip
+WITH_REMARKS = ["7.2 dB at 5 kHz", "7.2 after 30 steps", "7.2 (converged)", "7.2 m/s^2", "7.2%",
+    "7.2 \u00b1 0.1", "7.2 +/- 0.1", "7.2, phase = 3 deg", "7.2 - acc: 0.9", "7.2 # note", "7.2;",
+    "7.2 kg m-3", "7.2 \u00b0C", "7.2 K", "7.2 from= 0 to= 1"]  # fmt: skip
+
 
 @pytest.fixture(autouse=True)
 def case(cli, monkeypatch):
@@ -55,7 +68,7 @@ def test_a_template_gets_twelve_digits_and_an_argument_all(value):
     text = Slots("a").fill("{a}", {"a": value}, is_file=True)
     assert float(text) == float(f"{value:.12g}")
     assert len(text) <= 20
-    assert {*".e"} & {*text}
+    assert "." in text
     assert Slots("a").fill("{a}", {"a": value}) == repr(value)
 
 
@@ -78,6 +91,33 @@ def test_a_rounded_value_is_written_exactly_and_stays_in_bounds(low, width, shar
 )
 def test_a_format_keeps_the_digits_that_it_asks_for(form, text):
     assert Slots("a").fill(f"{{a:{form}}}", {"a": 6.45160000123456e-05}, is_file=True) == text
+
+
+@pytest.mark.parametrize(
+    ("form", "value", "text"),
+    [
+        ("", 1e-5, "1.0e-05"), ("", 1e22, "1.0e+22"), (".6g", 5.0, "5.0"), (".6G", 1e-5, "1.0E-05"),
+        ("8.6g", 5.0, "     5.0"), ("<8.6g", 1e-5, "1.0e-05 "), ("6.6g", 12345.0, "12345."),
+        ("+07.0f", 5.2, "+0005.0"), (".0e", 480.0, "5.0e+02"), ("3d", 5, "  5"),
+    ],
+)  # fmt: skip
+def test_a_real_number_in_a_template_has_a_point(form, value, text):
+    assert Slots("a").fill(f"{{a:{form}}}", {"a": value}, is_file=True) == text
+
+
+@pytest.mark.parametrize("text", ["-1.#IND00", "0.5Q+03", "0.15E 04", "diverged"])
+def test_a_pattern_does_not_take_the_start_of_a_number_or_an_earlier_line(text):
+    finder = OutputFinder(("f",), {"f": Pattern.parse(r"f=result: +([-\d.]+)")})
+    assert finder.find(["result: 3\nresult: 2\n"]) == {"f": 2}
+    assert finder.find([f"result: 3\nresult: {text}\n"]) == {}
+
+
+def test_a_diverged_run_does_not_win_and_its_text_is_shown(cli):
+    program = awk('print "f = 0"; print "f =", ($1 > 4 ? "-1.#IND00" : 1.5 + ($1 - 2) ^ 2)')
+    line = f"{CASE} --var a=0:5 --x0 a=4.5 --objective f --max-evals 15 --json"
+    found = cli(line, *program)
+    assert found.json["x"]["a"] == pytest.approx(2, abs=0.1)
+    assert "no plain number: '-1.#IND00'" in found.err
 
 
 def test_two_formats_round_to_what_both_can_write():
@@ -120,6 +160,12 @@ def test_the_point_is_recorded_as_received_and_the_search_copes(cli, form, error
         ("gain: 12:30\n.", None),
         ("gain = information\n.", None),
         ("the gain is 3", None),
+        *((f"gain = 0\n{last}\ndone", None) for last in NO_NUMBER),
+        *((f"gain = 0\ngain = {text}\ndone", 7.2) for text in WITH_REMARKS),
+        ("gain = 0\na=1 gain=7.2\nagain = 3\nd.gain = 4", 7.2),
+        ('gain = 0\n{"gain": 7.2}\ndone', 7.2),
+        ("gain = 7.2\nResult: gain = 7.2 dB", 7.2),
+        ("gain = 7.2\nGain = 3", 7.2),
     ],
 )
 def test_an_output_on_any_line(text, gain):

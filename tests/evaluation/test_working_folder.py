@@ -1,9 +1,11 @@
 """What the copy of `--folder` holds, and where a program is found."""
 
+import errno
 import os
 import shutil
 import socket
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
@@ -110,3 +112,52 @@ def test_either_separator_of_windows_makes_a_path(tmp_path, monkeypatch):
         windows.setattr(os, "altsep", "/")
         found = [Program._located(name, tmp_path) for name in ("./sim.exe", "sim.exe")]
     assert found == [str(tmp_path / "sim.exe"), "sim.exe"]
+
+
+IN_PARALLEL = "run --var x=0:5 --max-evals 12 --workers 2 --set min_batch=2 --log log.csv"
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "echo $1 > in; sleep 0.1; cat in",
+        "echo $1 > case/input; sleep 0.1; cat case/input",
+        "echo $1 > in; sleep 0.1; cat in; rm -f in",
+        "echo $1 > draft.$$; mv draft.$$ in; sleep 0.1; cat in",
+    ],
+)
+@pytest.mark.parametrize("flags", ["", "--async --checkpoint c"])
+@pytest.mark.usefixtures("case")
+def test_parallel_runs_that_share_a_file_stop_before_a_wrong_value(cli, script, flags):
+    found = cli(f"{IN_PARALLEL} {flags} --", "sh", "-c", script, "sh", "{x}")
+    assert found.status == 1
+    assert "own copy of the folder with --folder" in found.err
+    rows = [line.split(",") for line in Path("log.csv").read_text().splitlines()[1:]]
+    assert all(value in (x, "nan") for x, value, *_ in rows)
+
+
+@pytest.mark.usefixtures("case")
+def test_parallel_runs_may_append_and_have_files_of_their_own(cli):
+    script = "echo $1 >> trace; echo $1 > in.$1; sleep 0.05; echo f=$(cat in.$1) g$$=1"
+    flags = "--objective f --checkpoint c --report page.html --json"
+    assert cli(f"{IN_PARALLEL} {flags} --", "sh", "-c", script, "sh", "{x}").json["nfev"] == 12
+    assert len(Path("trace").read_text().split()) == 12
+
+
+def test_only_the_first_failed_folders_are_kept(cli, case):
+    line = f"run --var a=0:1 --max-evals 12 --log log.csv --folder {case} -- false {{a}}"
+    assert cli(line).status == 1
+    assert len(os.listdir("scratch")) == Path("log.csv").read_text().count("is kept") == 3
+    for name in os.listdir("scratch"):
+        shutil.rmtree(f"scratch/{name}")
+
+
+@pytest.mark.parametrize("moment", ["copy", "run"])
+def test_a_full_disk_ends_the_run(cli, case, monkeypatch, moment):
+    if moment == "copy":
+        monkeypatch.setattr(shutil, "copy2", Mock(side_effect=OSError(errno.ENOSPC, "No space")))
+    else:
+        monkeypatch.setattr(shutil, "disk_usage", Mock(return_value=Mock(free=0, used=10**9)))
+    found = cli(f"run --var a=0:1 --max-evals 12 --folder {case} -- echo {{a}}")
+    assert found.status == 1
+    assert "The disk is full" in found.err

@@ -1,8 +1,10 @@
 """A small run whose features are drawn at random, and the ways to drive it."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
+from helpers import is_retest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Choice, Integer, Optimizer, Real, least_squares, maximize, minimize, pareto
@@ -174,7 +176,11 @@ class Mix:
         """Return the result and the calls. Given a folder, stop on the way and resume from it."""
         calls, pauses = [], [self.pause] if folder else []
 
+        retests = count(1000)
+
         def fun(point):
+            if is_retest():
+                return self.returned(self.numbers(point), next(retests))
             if len(calls) in pauses and not self.asks:
                 pauses.clear()
                 raise KeyboardInterrupt

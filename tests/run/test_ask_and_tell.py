@@ -252,8 +252,24 @@ def test_a_point_that_was_given_up_takes_a_late_value(told):
     points = optimizer.ask(20)
     optimizer.tell([np.nan] + [5] * (told - 1), points[:told])
     optimizer.tell([2], points[:1])
-    optimizer.tell([1], points[:1])
     assert (optimizer.result.fun, optimizer.result.nfev) == (2, told)
+
+
+@pytest.mark.parametrize("method", ["auto", "pso"])
+def test_a_second_value_for_a_point_is_refused_unless_it_is_the_same(method, tmp_path):
+    call = {"objective": "f", "limits": {"g": (None, 1)}, "log": tmp_path / "log"}
+    optimizer = Optimizer([(0, 1)], method, max_evals=200, seed=1, **call)
+    points = optimizer.ask()
+    with pytest.raises(ValueError, match=r"gave 1\.0 before, and now 2\.0"):
+        optimizer.tell([{"f": 1, "g": 0}, {"f": 2, "g": 0}], points[[0, 0]])
+    optimizer.tell([{"f": 1 / 3 - k, "g": 0} for k in range(len(points))])
+    best, logged = optimizer.result.fun, (tmp_path / "log").read_bytes()
+    for second in ({"f": 7.78, "g": 0}, {"f": best, "g": 5}):
+        with pytest.raises(ValueError, match="use noisy=True"):
+            optimizer.tell([second], points[-1:])
+    assert (tmp_path / "log").read_bytes() == logged
+    optimizer.tell([{"f": float(f"{best:.7g}"), "g": 0}], points[-1:])
+    assert optimizer.result.fun == pytest.approx(best)
 
 
 def test_asked_without_points_must_be_open_too():

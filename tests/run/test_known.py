@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -48,8 +49,9 @@ def test_a_published_method_only_skips_them():
 @pytest.mark.parametrize("method", ["auto", "pso"])
 def test_a_run_ends_where_every_point_is_known(method):
     known = [[n] for n in range(5)], [3, 2, 1, 2, 3]
-    result = minimize(pytest.fail, [(0, 4)], method, integrality=[1], max_evals=20, known=known)
-    assert (result.nfev, result.fun, result.success) == (0, 1, True)
+    fun = Mock(return_value=1)
+    result = minimize(fun, [(0, 4)], method, integrality=[1], max_evals=20, known=known)
+    assert (result.nfev, result.fun, result.success, fun.call_count) == (0, 1, True, 1)
 
 
 def test_auto_learns_from_them():
@@ -63,7 +65,7 @@ def test_auto_learns_from_them():
 
 
 def test_a_known_point_can_meet_the_target():
-    result = maximize(pytest.fail, BOX, target=5, known=([[1, 2, 3], [2, 2, 2]], [6, -9]))
+    result = maximize(sum, BOX, target=5, known=([[1, 2, 3], [-3, -3, -3]], [6, -9]))
     assert (result.x.tolist(), result.nfev, result.message) == ([1, 2, 3], 0, "Reached the target.")
 
 
@@ -73,7 +75,7 @@ def test_unfit_points_cannot_be_the_result():
     values[2:4] = {"mass": -7}, {"mass": -6, "gaps": [0, 16]}
     rule = LinearConstraint([[0, 0, 1]], -100, 10)
     with pytest.warns(UserWarning, match="1 of 5 known points lie outside the bounds"):
-        result = minimize(design, **DESIGN, constraints=rule, max_evals=30, known=(points, values))
+        result = Optimizer(**DESIGN, constraints=rule, known=(points, values)).result
     assert (result.x.tolist(), result.outputs) == ([4, 4, 4], values[4])
 
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import BOX, KINDS, Recorded, assert_same, bowl, finish
+from helpers import BOX, KINDS, Recorded, assert_same, bowl, finish, is_retest
 from scipy.optimize import LinearConstraint
 
 from gravitate import Optimizer, maximize, minimize
@@ -60,7 +60,7 @@ def test_every_way_in_gives_the_same_run(method, tmp_path):
 @pytest.mark.parametrize("stop", [3, 30, 77])
 @pytest.mark.parametrize("method", KINDS)
 def test_an_interrupted_batch_resumes(method, stop, tmp_path):
-    fun = Recorded(lambda x: 1 / (len(fun.points) != stop) and simulate(x))
+    fun = Recorded(lambda x: 1 / (len(fun.points) != stop or is_retest()) and simulate(x))
     with pytest.raises(ZeroDivisionError):
         minimize(fun, BOX, method, checkpoint=tmp_path / "c", **CALL)
     resumed = minimize(fun, BOX, method, checkpoint=tmp_path / "c", **CALL)
@@ -73,7 +73,7 @@ def test_a_checkpoint_of_other_limits_or_outputs_is_refused(tmp_path):
     for fun, change, said in [
         (simulate, {"limits": {"total": (None, 31)}}, "limits not the same"),
         (simulate, {"objective": "total"}, "objective 'mass' there"),
-        (lambda x: simulate(x) | {"total": 99}, {}, "other limited outputs"),
+        (lambda x: simulate(x) | {"total": 99}, {}, "gives total = "),
     ]:
         with pytest.raises(ValueError, match=said):
             minimize(fun, BOX, checkpoint=tmp_path / "c", **CALL | change)

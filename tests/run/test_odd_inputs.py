@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import Bounds
 
-from gravitate import Optimizer, methods, minimize, problems
+from gravitate import Integer, Optimizer, Real, least_squares, methods, minimize, problems
 
 quiet = pytest.mark.filterwarnings("ignore::gravitate.methods.ScaleWarning")
 
@@ -214,3 +214,21 @@ def test_values_near_the_least_float(method):
     assert (
         minimize(lambda x: 1e-300 * bowl(x), BOX[:1], method, max_evals=1200, seed=1).fun < 1e-299
     )
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: Optimizer(BOX, maximize="no"),
+        lambda: minimize(sum, BOX, noisy="False"),
+        lambda: minimize(sum, BOX, batch="no"),
+        lambda: minimize(sum, BOX, asynchronous="no"),
+        lambda: minimize(sum, BOX, integrality=["no", "no", "yes"]),
+        lambda: least_squares(abs, BOX, absolute_sigma="no"),
+        lambda: Real(1, 9, "linear"),
+        lambda: Integer(1, 9, log="no"),
+    ],
+)
+def test_a_word_is_no_flag(call):
+    with pytest.raises(TypeError, match="must be True or False"):
+        call()

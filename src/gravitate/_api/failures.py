@@ -6,7 +6,7 @@ import numpy as np
 
 from gravitate._api.gaps import Gaps
 from gravitate._api.output_checks import NEVER_GIVEN_AFTER, OutputChecks
-from gravitate._base.checks import BadReturnError, unknown, warn
+from gravitate._base.checks import BadReturnError, CannotGoOnError, unknown, warn
 from gravitate._base.types import Points
 from gravitate._run.results.result import Result
 from gravitate._run.run import Run
@@ -35,7 +35,9 @@ class Failures:
         """Count a failure, or raise it with its point."""
         with suppress(AttributeError):
             error.add_note(_where(points))
-        if not self.skip or (isinstance(error, BadReturnError) and len(points) > 1):
+        if not self.skip or isinstance(error, CannotGoOnError):
+            raise error
+        if isinstance(error, BadReturnError) and len(points) > 1:
             raise error
         if (
             isinstance(error, MissingOutputError)

@@ -13,7 +13,7 @@ from gravitate._api.loop import Callback
 from gravitate._api.minimize import optimize
 from gravitate._api.scipy_names import explains_scipy_names
 from gravitate._api.user_evaluations import KnownLike
-from gravitate._base.checks import warn
+from gravitate._base.checks import warn, yes_or_no
 from gravitate._base.numerics.losses import Loss
 from gravitate._base.types import FilePath, PointsLike, Seed
 from gravitate._run.fits.given_jacobian import GivenJacobian
@@ -90,7 +90,7 @@ def least_squares(
     target, tol : float
         They are in cost, which is half the sum of the squares or of their losses.
     known : (points, residuals or costs) or path, optional
-        A log has only costs, so the best of its points is evaluated again.
+        As in `minimize`. A log has only costs.
 
     Returns
     -------
@@ -124,7 +124,7 @@ def least_squares(
         )
     elif jac is not None and not (isinstance(jac, str) and jac in ("2-point", "3-point")):
         raise TypeError(f"jac must be a function, not {reprlib.repr(jac)}.")
-    goal = BestFit(bool(absolute_sigma), Loss(loss, f_scale), given)
+    goal = BestFit(yes_or_no("absolute_sigma", absolute_sigma), Loss(loss, f_scale), given)
     fit = cast("Fit", optimize(residuals, **options, goal=goal))
     fit._basis.constraints = options["constraints"]
     # Whoever cuts a search short knows that, and the summary says it too.

@@ -11,12 +11,14 @@ from gravitate._api.interrupts import Shield
 from gravitate._api.progress import Show, progress_bar
 from gravitate._base.checks import warn
 from gravitate._base.types import Points
+from gravitate._run.accounts import Best
 from gravitate._run.results.result import Result
 from gravitate._run.run import Run
-from gravitate._run.trials.table import Ids
+from gravitate._run.trials.table import GIVEN, KNOWN, Ids
 from gravitate.checkpoint.autosave import Autosave
 from gravitate.evaluation.call import TICK, Evaluator, Finished, Objective
 from gravitate.evaluation.parallel import Parallel
+from gravitate.evaluation.retest import retest
 
 Callback = Callable[[Result], object]
 
@@ -45,6 +47,8 @@ class Loop:
             run.watch_swarm()
         self._shield, self._watcher = Shield(), watcher
         self._next_tick, self._is_fresh = 0.0, not run.evaluated
+        has_known = len(run.state.known.keys) or run.state.trials.in_state(GIVEN, KNOWN).any()
+        self._has_untested = bool(has_known or run.state.accounts.own)
         self._at_once: Callable[[Points], Finished] | None = None
         if (
             isinstance(evaluator, Objective)
@@ -83,7 +87,7 @@ class Loop:
 
     def _iterate(self, show: Show) -> None:
         run, stopping = self._run, self._run.stopping
-        while not stopping.end_of_run():
+        while not self._is_over():
             if self._autosave and stopping.is_about_to_conclude_early():
                 self._autosave.close()  # So that a resumed run is as if it had never stopped.
                 self._autosave = None
@@ -98,6 +102,30 @@ class Loop:
                 except StopIteration:  # SciPy's way to stop.
                     stopping.is_called_off = True
         run.trim()
+
+    def _is_over(self) -> bool:
+        """Return whether the run has ended. Once the search has, test a known answer first."""
+        run, stopping = self._run, self._run.stopping
+        if self._has_untested and (
+            stopping.end_of_run() or (stopping.end_of_search() and not run.state.trials.pending)
+        ):
+            self._has_untested = False
+            if known := self._shield.guard(run.settlement.known_answer):
+                self._test(known)
+        return bool(stopping.end_of_run())
+
+    def _test(self, known: Best) -> None:
+        run, guard = self._run, self._shield.guard
+        guard(run.scheduler.take_back)  # The evaluator gives up the points that are still out.
+        fresh, difference = retest(run, self._evaluator, known)
+        if difference:
+            mismatch = (
+                f"at a known point the function now {difference}, so the result comes from this "
+                "run's own evaluations; run again without those known points"
+            )
+            guard(run.settlement.settle_retest, fresh, mismatch)
+        elif not run.goal.objectives:  # Under noise, one value is as good as another.
+            guard(run.settlement.settle_retest, known if run.problem.noisy else fresh, None)
 
     def serve_batch(self, show: Show) -> bool:
         """Evaluate the next batch. Return whether it had points, and they all got their values."""

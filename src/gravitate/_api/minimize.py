@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, nullcontext
-from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,6 +11,7 @@ from gravitate._api.failures import Failures
 from gravitate._api.loop import Callback, Loop, Recorder, Watcher
 from gravitate._api.scipy_names import explains_scipy_names
 from gravitate._api.user_evaluations import KnownLike, open_log, output_reader, read_known
+from gravitate._base.checks import yes_or_no
 from gravitate._base.types import FilePath, PointsLike, Seed
 from gravitate._run.limits import LimitsLike
 from gravitate._run.results.result import Result
@@ -20,7 +20,6 @@ from gravitate._run.user_evaluations import add_known
 from gravitate._space.bounds import BoundsLike
 from gravitate._space.constraints import ConstraintsLike
 from gravitate.checkpoint.autosave import Autosave
-from gravitate.checkpoint.fingerprint import fingerprint
 from gravitate.checkpoint.lock import exclusive
 from gravitate.evaluation.call import Objective, how_to_call
 from gravitate.evaluation.parallel import WorkersLike, open_evaluator
@@ -117,12 +116,13 @@ def minimize(
     progress : bool
         Show a progress bar on standard error.
     checkpoint : path, optional
-        The run is saved there as it goes, and the same call carries on from it.
+        The run is saved there as it goes, and the same call carries on from it. That call first
+        evaluates the best point once more, and refuses the file if the value has changed.
     log : path, optional
         A CSV file that gets every evaluation.
     known : (points, values) or path, optional
-        Evaluations made before, or their log, which may be `log` itself. They are not repeated
-        and not counted, and one may be the result. "auto" learns from them.
+        Evaluations made before, or their log, which may be `log` itself. They are not counted,
+        and "auto" learns from them. One that is to be the result is first evaluated once more.
 
     Returns
     -------
@@ -202,6 +202,10 @@ def optimize(
         raise TypeError(f"fun must be a function, not {fun!r}.")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, not {callback!r}.")
+    asynchronous, progress = (
+        yes_or_no("asynchronous", asynchronous),
+        yes_or_no("progress", progress),
+    )
     failures = Failures(on_error)
     run = Run(**problem)
     objective = Objective(
@@ -211,7 +215,8 @@ def optimize(
         reader=output_reader(run),
     )
     path = None if checkpoint is None else Path(checkpoint).expanduser()
-    if path and log and path.resolve() == Path(log).expanduser().resolve():
+    log_path = None if log is None else Path(log).expanduser()
+    if path and log_path and path.resolve() == log_path.resolve():
         raise ValueError(f"The log and the checkpoint are both {path}: give each its own file.")
     with (
         exclusive(path) if path else nullcontext(),
@@ -225,8 +230,8 @@ def optimize(
             recorders = [*recorders, evaluation_log]
         autosave = None
         if path is not None:
-            autosave = Autosave(path, run, partial(fingerprint, fun, objective.args))
-            autosave.open(evaluator, any_seed=problem.get("seed") is problem.get("rng") is None)
+            autosave = Autosave(path, run, objective, evaluator, log_path)
+            autosave.open(any_seed=problem.get("seed") is problem.get("rng") is None)
         if evaluations is not None:
             add_known(run, evaluations)
         loop = Loop(run, evaluator, failures, callback, autosave, recorders, asynchronous, watcher)

@@ -15,6 +15,7 @@ from gravitate._api.user_evaluations import (
     read_known,
     read_told_points,
     read_values,
+    refuse_second_values,
 )
 from gravitate._base.checks import whole
 from gravitate._base.types import Array, FilePath, Indices, PointsLike, Seed
@@ -60,6 +61,9 @@ class Optimizer:
     >>> len(optimizer.pending)
     2
     """
+
+    #: The count of evaluations in the checkpoint that this was loaded from.
+    _loaded_at: int | None = None
 
     def __init__(
         self,
@@ -155,7 +159,8 @@ class Optimizer:
 
         Without `points`, the values are those of the batch from `ask()`, or else of all that are
         pending, in their order. Each of `points` closes the pending point that it equals, but for
-        rounding in a text file. Any other counts as `known`.
+        rounding in a text file. Any other counts as `known`. Unless the run is noisy, a second and
+        different value for a point is refused.
 
         If the experiments differed from the plan, give the planned points as `asked`. Each is then
         closed and counted, and its value is recorded at the one of `points` that was really run.
@@ -170,6 +175,8 @@ class Optimizer:
             which += ", unless it is given points"
         lead = f"tell(values, points) needs a value for {which}."
         told = read_values(run, values, len(rows), lead)
+        if -1 in ids.tolist() and not run.problem.noisy:
+            refuse_second_values(run, rows, told, ids < 0)
         if self._log is not None:
             self._log(run.problem.space.points(rows), told)
         evaluations = known = Evaluations(rows, told.values, told.outputs)
@@ -186,7 +193,9 @@ class Optimizer:
         """Write a checkpoint, in place of any file that is there. Valid at any moment."""
         if self._log is not None:
             self._log.catch_up()
-        snapshot.save(self._run, Path(path).expanduser())
+        # To load a checkpoint only to save it is how a user accepts a changed function.
+        accepts_change = self._loaded_at == self._run.evaluated
+        snapshot.save(self._run, Path(path).expanduser(), accepts_change=accepts_change)
 
     @classmethod
     def load(
@@ -209,6 +218,7 @@ class Optimizer:
         optimizer = cls.__new__(cls)
         run = snapshot.load(Path(path).expanduser(), bounds, method, constraints, max_evals)
         optimizer._start(run, log, known)
+        optimizer._loaded_at = run.evaluated
         return optimizer
 
     def _last_asked(self) -> Ids:

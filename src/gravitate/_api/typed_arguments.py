@@ -15,6 +15,11 @@ from gravitate.evaluation.printed import read_number
 #: The powers of ten that the options of a circuit's parts are written with.
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "K": 3, "M": 6, "meg": 6, "Meg": 6}
 _ORDERS = {"ordered": True, "unordered": False}
+#: Two numbers with a sign or a word between them, as people write a range.
+_LIKE_A_RANGE = re.compile(
+    r"\W*[\d.]+(e[+-]?\d+)?[^\W\d]{0,3}([\s:;~\u2013\u2014\u2026-]+|\s*(\.\.+|to)\s*)[+-]?\.?\d.*"
+    r"|.*:(int|log)"
+)
 
 
 def parse_bounds(text: str, dim: int | None) -> list[tuple[float, float]]:
@@ -79,6 +84,11 @@ def _parse_choice(spec: str, as_text: bool) -> Choice:
     options = [option.strip() for option in (spec if ordered is None else listed).split(",")]
     if not all(options):
         raise ValueError("an option is empty.")
+    if ordered is None and _is_mistyped_range(options):
+        raise ValueError(
+            "it looks like a range. Write that as low:high or low:high:step, with decimal points. "
+            "If these are options, add :unordered."
+        )
     values = [parse_value(option) for option in options]
     if not all(type(value) in (int, float) for value in values):
         sizes = [*map(_size, options)]
@@ -87,6 +97,15 @@ def _parse_choice(spec: str, as_text: bool) -> Choice:
         return Choice(options, ordered=ordered)
     choice = Choice(values, ordered=ordered)
     return Choice(options, ordered=is_ordered(choice)) if as_text else choice
+
+
+def _is_mistyped_range(options: list[str]) -> bool:
+    """Return whether the text was 1-5, [1,5] or 0,5:4,5. Options such as 1:2,1:3 are all alike."""
+    words = [option for option in options if read_number(option) is None]
+    if any(len(re.findall(r"[(\[{]", w)) != len(re.findall(r"[)\]}]", w)) for w in words):
+        return True
+    has_range = any(map(_LIKE_A_RANGE.fullmatch, words))
+    return has_range and (len(options) == 1 or len(words) < len(options) or "log" in options)
 
 
 def _size(option: str) -> float | None:
@@ -141,6 +160,10 @@ def parse_objectives(texts: list[str]) -> dict[str, str]:
     """Read `mass`, `mass:min` or `life:max`, and return "min" or "max" for each name."""
     aims: dict[str, str] = {}
     for text in texts:
+        if re.search(r"(?i):\s*(max|min)(im\w*)?\s*$", text) and not text.endswith(
+            (":min", ":max")
+        ):
+            raise ValueError(f"--objective {text} must end in :max or :min.")
         name, way = (text[:-4], text[-3:]) if text.endswith((":min", ":max")) else (text, "min")
         if aims.setdefault(name, way) != way:
             raise ValueError(f"--objective {name} is given as both min and max.")

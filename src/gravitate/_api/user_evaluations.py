@@ -12,9 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gravitate._base.checks import BadReturnError
-from gravitate._base.types import Array, FilePath, PointsLike
+from gravitate._base.numerics.scores import INFEASIBLE
+from gravitate._base.types import Array, FilePath, Mask, PointsLike
 from gravitate._run.run import Run
 from gravitate._run.scoring import Evaluations
+from gravitate._run.trials.digests import are_among, digests
 from gravitate._space.bounds import label
 from gravitate._space.space import Space
 from gravitate._space.variables import Choice, Integer
@@ -24,9 +26,12 @@ from gravitate.evaluation.readers.objectives import ObjectivesReader
 from gravitate.evaluation.readers.outputs import OutputReader, Reader
 from gravitate.evaluation.readers.residuals import ResidualReader
 from gravitate.evaluation.readers.values import as_numbers
+from gravitate.evaluation.retest import measurements
 
 ValuesLike: TypeAlias = ArrayLike | Mapping[str, object] | Sequence[Mapping[str, object] | float]
 KnownLike: TypeAlias = FilePath | tuple[PointsLike, ValuesLike]
+#: A value that is told twice may have been rounded by this share.
+_SIX_DIGITS = 1e-5
 
 
 def output_reader(run: Run) -> Reader | None:
@@ -85,6 +90,29 @@ def read_told_points(space: Space, points: object, name: str) -> Array:
             f"{kinds.get(type(space.variables[index]), 'a number')}."
         )
     return rows
+
+
+def refuse_second_values(run: Run, rows: Array, told: Finished, are_unasked: Mask) -> None:
+    """Refuse a point that has other results already, as the run has acted on those."""
+    trials, best = run.state.trials, run.state.accounts.best
+    at = trials.evaluations()
+    at = at[are_among(digests(trials.rows[at]), digests(rows))]
+    results = {
+        trials.rows[i].tobytes(): np.append(trials.values[i], trials.limited[i])
+        for i in at.tolist()
+    }
+    if best.row is not None and best.score < INFEASIBLE:  # A published method keeps no other.
+        results.setdefault(best.row.tobytes(), measurements(run, best.value, best.outputs))
+    for index in are_unasked.argsort(kind="stable").tolist():
+        now = measurements(run, told.values[index], told.outputs[index] if told.outputs else None)
+        then = results.setdefault(rows[index].tobytes(), now)
+        differs = ~(np.isclose(now, then, _SIX_DIGITS, 0) | np.isnan(now) | np.isnan(then))
+        if are_unasked[index] and differs.any():
+            raise ValueError(
+                f"The told point {index} gave {then[differs][0]} before, and now {now[differs][0]}."
+                " If results vary, use noisy=True. To correct one, start a new Optimizer with the "
+                "right values as known=."
+            )
 
 
 def read_values(run: Run, values: object, count: int, lead: str, whole: bool = True) -> Finished:

@@ -16,6 +16,10 @@ class BadReturnError(TypeError, ValueError):
     """The objective returned something other than the numbers asked of it."""
 
 
+class CannotGoOnError(ChildProcessError):
+    """An evaluation failed, and not because of its point. It ends a run whatever `on_error` is."""
+
+
 def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
     """Return the error message for a misspelt name, with the nearest valid ones."""
     by_lower = {option.lower(): option for option in valid}
@@ -63,6 +67,13 @@ def positive(name: str, value: object) -> float:
     if checked <= 0:
         raise ValueError(f"{name} must be above 0, not {value!r}.")
     return checked
+
+
+def yes_or_no(name: str, value: object) -> bool:
+    """Return a flag as a bool. Python would take the word "no" for True."""
+    if value not in (True, False, None):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -35,7 +35,7 @@ class Best:
         return score < self.score
 
 
-@stored("accounts", 1)
+@stored("accounts", 2)
 @dataclass(slots=True)
 class Accounts:
     nfev: int = 0
@@ -56,6 +56,10 @@ class Accounts:
     #: The count of evaluations and the score at the last gain that `patience` takes for one.
     gained_at: int = 0
     gained_to: float = math.inf
+    #: While an untested known point is the best, the best of the run's own evaluations.
+    own: Best | None = None
+    #: How a known point failed its test, if one did.
+    mismatch: str | None = None
 
     def count_evaluations(self, count: int, failures: int) -> None:
         self.nfev += count
@@ -88,6 +92,12 @@ class Accounts:
     def replace_best(self, best: Best) -> None:
         """Take the goal's final word on the best point, which is no step of the history."""
         self.best = best
+
+    def correct_best(self, best: Best, sign: float) -> None:
+        """Replace a stored point that was tested, and forget the gains that rested on it."""
+        history = self.history
+        history.count = int((sign * history.rows[: history.count, 1] >= sign * best.value).sum())
+        self.best, self.own, self.gained_to = best, None, max(self.gained_to, best.score)
 
     def _spent(self) -> int:
         proposed = self.nfev + self.rejected

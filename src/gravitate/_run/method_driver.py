@@ -79,6 +79,11 @@ class MethodDriver:
     def has_failures(self) -> bool:
         return self._state.accounts.nfail > 0
 
+    @property
+    def was_misled(self) -> bool:
+        """Whether the method has learnt from known points of another function."""
+        return self._state.accounts.mismatch is not None
+
     def start(self) -> None:
         """Start the method afresh."""
         context = self.context

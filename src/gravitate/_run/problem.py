@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from gravitate import methods
-from gravitate._base.checks import warn
+from gravitate._base.checks import warn, yes_or_no
 from gravitate._base.memory import check_memory
 from gravitate._base.numerics.milp import TimeLeft
 from gravitate._base.seeds import read_seed
@@ -69,7 +69,7 @@ def read_problem(
         limits=Limits(objective, limits),
         constraints=checked,
         listed=list_points(checked, space),
-        sign=-1.0 if maximize else 1.0,
-        noisy=bool(noisy),
+        sign=-1.0 if yes_or_no("maximize", maximize) else 1.0,
+        noisy=yes_or_no("noisy", noisy),
         seed=read_seed(seed, rng),
     )

@@ -16,7 +16,7 @@ from gravitate._run.accounts import Best
 from gravitate._run.limits import OutputScales
 from gravitate._run.problem import Problem
 from gravitate._run.state import RunState
-from gravitate._run.trials.table import DONE, GIVEN, KNOWN, TOLD, Ids
+from gravitate._run.trials.table import DONE, GIVEN, TOLD, Ids
 
 
 class Scores(NamedTuple):
@@ -167,9 +167,9 @@ class Scoring:
         return (self.challenger(best, ids, self.score(ids)) if len(ids) else None) or best
 
     def best_trial_within(self, ranges: Ranges, other_than: Array) -> Best | None:
-        """Return the best feasible trial at another row whose limited outputs lie in the ranges."""
+        """Return the run's best feasible trial at another row, with limited outputs in range."""
         trials, scales = self._trials, self._state.scales
-        ids = trials.ids(DONE, KNOWN)
+        ids = trials.ids(DONE)
         at, scores = trials.positions(ids), self.score(ids).scores
         fits = ~ranges.broken(trials.limited[at]).any(axis=1) & (scores < INFEASIBLE)
         if not (fits := fits & (trials.rows[at] != other_than).any(axis=1)).any():

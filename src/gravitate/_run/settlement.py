@@ -104,6 +104,26 @@ class Settlement:
         if not scoring.awaits_scales:
             self._settle_early_trials()
 
+    def known_answer(self) -> Best | None:
+        """Return the known point that is about to be the answer, if there is one."""
+        if len(given := self._trials.ids(GIVEN)):  # The run ended before it had their scales.
+            self._calibrate(given)
+        return self._goal.known_answer(self._accounts, self._driver)
+
+    def settle_retest(self, fresh: Best, mismatch: str | None) -> None:
+        """Take the new value of a stored point, or after a `mismatch` the run's own best point."""
+        accounts = self._accounts
+        if mismatch:
+            accounts.mismatch = mismatch
+            self._goal.forget_known(self._driver)
+            own = accounts.own or accounts.best
+            fresh = fresh if own.row is None else own
+        elif accounts.own and fresh.is_beaten_by(accounts.own.score, accounts.own.feasible):
+            fresh = accounts.own
+        elif fresh.outputs:
+            self._goal.admits(fresh.outputs)  # A fit learns the count of its residuals.
+        accounts.correct_best(fresh, self._driver.problem.sign)
+
     def learn_scales(self, ids: Ids) -> None:
         """Take the outputs' scales from these trials, as the rest of their batch may never come."""
         self._scoring.calibrate(ids[:_MOST_FOR_SCALES])
@@ -162,7 +182,7 @@ class Settlement:
             trials.states[trials.positions(given)] = KNOWN
             scored = self._scoring.score(given)
             if not np.isnan(trials.values[trials.position(int(given[scored.best]))]):
-                self._improve(given, scored, later_by=0)
+                self._improve(given, scored, later_by=0, are_known=True)
             self._collect(given, scored)
             self.pass_on(given, Source.KNOWN, scored)
         if len(singles := outside(trials.ids(TOLD), self._state.open_batch)):
@@ -193,11 +213,14 @@ class Settlement:
             accounts.count_unevaluated(rejected)
         return repeats
 
-    def _improve(self, ids: Ids, scored: Scores, later_by: int) -> None:
-        best = self._accounts.best
+    def _improve(self, ids: Ids, scored: Scores, later_by: int, are_known: bool = False) -> None:
+        accounts, best = self._accounts, self._accounts.best
         challenger = self._scoring.challenger(best, ids, scored)
         if challenger is not None and self._goal.prefers(challenger, best, self._driver):
-            self._accounts.improve(challenger, later_by, self._tol)
+            accounts.improve(challenger, later_by, self._tol)
+            accounts.own = (accounts.own or best) if are_known else None
+        elif accounts.own is not None and not are_known:
+            accounts.own = self._scoring.challenger(accounts.own, ids, scored) or accounts.own
 
     def _collect(self, ids: Ids, scored: Scores) -> None:
         self._goal.collect(self._scoring.evaluations(ids), scored.scores)

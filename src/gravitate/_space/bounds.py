@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import Bounds
 
+from gravitate._base.checks import yes_or_no
 from gravitate._base.types import Array
 from gravitate._space.variables import Choice, Integer, Real, Variable
 
@@ -34,8 +35,9 @@ def read_bounds(
         raise TypeError(f"bounds must be (low, high) pairs, a Bounds or a dict, not {bounds!r}.")
     if not entries:
         raise ValueError("bounds is empty: give a (low, high) pair for each variable.")
+    flags = [yes_or_no("Each of integrality", each) for each in np.ravel([integrality]).tolist()]
     try:
-        integral = np.broadcast_to(np.asarray(integrality, dtype=bool), len(entries))
+        integral = np.broadcast_to(flags, len(entries))
     except ValueError:
         raise ValueError(
             f"integrality must have one flag for each of the {len(entries)} variables."

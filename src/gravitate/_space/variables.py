@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gravitate._base.checks import number, whole
+from gravitate._base.checks import number, whole, yes_or_no
 
 #: Every whole number up to this, and the halves between them, are exact as floats.
 MAX_INTEGER = 2**52 - 1
@@ -61,7 +61,7 @@ class Real:
         vars(self).update(
             low=-math.inf if _is_open(low, -1) else number("low", low),
             high=math.inf if _is_open(high, 1) else number("high", high),
-            log=bool(log),
+            log=yes_or_no("log", log),
             step=None if step is None else number("step", step),
             when=_read_when(when),
         )
@@ -108,7 +108,9 @@ class Integer:
             else:
                 number(name, end, -MAX_INTEGER, MAX_INTEGER)
                 vars(self)[name] = whole(name, end, -MAX_INTEGER)
-        vars(self).update(step=whole("step", step, -math.inf), log=bool(log), when=_read_when(when))
+        vars(self).update(
+            step=whole("step", step, -math.inf), log=yes_or_no("log", log), when=_read_when(when)
+        )
         _check_range(self, step_of(self))
 
     def __repr__(self) -> str:

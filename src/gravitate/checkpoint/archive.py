@@ -13,7 +13,7 @@ import psutil
 
 from gravitate._base.text.files import replacing
 
-FORMAT, VERSION = "gravitate-checkpoint", 3
+FORMAT, VERSION = "gravitate-checkpoint", 4
 _DOCUMENT = "run.json"
 
 

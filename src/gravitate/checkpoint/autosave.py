@@ -1,43 +1,57 @@
 """The `checkpoint=` argument: resume from the file, and keep it up to date."""
 
-import math
-from collections.abc import Callable
-from contextlib import closing
+from functools import partial
+from itertools import islice
 from pathlib import Path
-from time import perf_counter
-
-import numpy as np
+from time import perf_counter, time
+from typing import Any
 
 from gravitate._base.checks import warn
+from gravitate._base.numerics.scores import INFEASIBLE
 from gravitate._run.run import Run
 from gravitate.checkpoint import archive, snapshot
-from gravitate.evaluation.call import Evaluator
+from gravitate.checkpoint.fingerprint import fingerprint
+from gravitate.evaluation.call import Evaluator, Objective
+from gravitate.evaluation.program import Program
+from gravitate.evaluation.retest import retest
+from gravitate.evaluation.template import contents
 
 _INTERVAL = 0.5
 #: A huge state is saved less often, so that saving takes at most this share of the time.
 _MAX_SHARE = 0.08
+#: An evaluation of more seconds is spared the test on resuming, if nothing has changed.
+_SLOW = 10.0
+#: A folder with more files is not searched for changes.
+_MOST_FILES = 50_000
 
 
 class Autosave:
-    def __init__(self, path: Path, run: Run, fingerprint: Callable[[], str]) -> None:
-        self._path, self._run, self._fingerprint = path, run, fingerprint
-        self._objective = fingerprint()
+    """`log` is the other file that the run writes."""
+
+    def __init__(
+        self, path: Path, run: Run, objective: Objective, evaluator: Evaluator, log: Path | None
+    ) -> None:
+        self._path, self._run, self._evaluator = path, run, evaluator
+        self._fun, self._log = objective.fun, log
+        self._fingerprint = partial(fingerprint, objective.fun, objective.args, with_settings=True)
+        self._objective = self._fingerprint()
         self._due, self._failing = 0.0, False
         self._opened_at = (0, 0)
         self._saved_at: tuple[int, int] | None = None
+        #: When this call began, and the seconds that an evaluation takes.
+        self._since, self._seconds = time(), 0.0
 
-    def open(self, evaluator: Evaluator, any_seed: bool) -> None:
+    def open(self, any_seed: bool) -> None:
         """Resume from the file, or write it now so that a bad path shows before any work."""
         if not self._path.exists():
             self._write()
             return
         document = snapshot.read(self._path)
         snapshot.restore(self._run, document, self._path, keep_pending=False, any_seed=any_seed)
-        if document["objective"] and self._objective not in document["objective"].split():
-            self._check_objective(evaluator)
-        else:
-            self._saved_at = self._position()
-        self._opened_at = self._position()
+        self._saved_at = self._opened_at = self._position()
+        self._seconds = document.get("evaluation_seconds", 0.0)
+        if not (self._seconds > _SLOW and self._is_unchanged(document)):
+            self._test_function(document.get("accepts_change", False))
         archive.remove_stale_drafts(self._path)
 
     def close(self) -> None:
@@ -73,36 +87,51 @@ class Autosave:
 
     def _write(self) -> None:
         start = perf_counter()
-        snapshot.save(self._run, self._path, self._objective)
+        if made := self._run.evaluated - self._opened_at[1]:
+            in_turn = (time() - self._since) / made
+            self._seconds = getattr(self._evaluator, "seconds_a_point", in_turn)
+        notes = {"evaluation_seconds": self._seconds, "since": self._since}
+        snapshot.save(self._run, self._path, objective=self._objective, **notes)
         self._saved_at = self._position()
         self._due = start + max(_INTERVAL, (perf_counter() - start) / _MAX_SHARE)
 
     def _position(self) -> tuple[int, int]:
         return self._run.state.accounts.nit, self._run.evaluated
 
-    def _check_objective(self, evaluator: Evaluator) -> None:
-        """Raise if a function whose code has changed no longer gives the best point its value."""
-        best = self._run.driver.scoring.best_so_far()
-        if self._run.problem.noisy:  # One value could not tell a change from the noise.
+    def _is_unchanged(self, document: dict[str, Any]) -> bool:
+        """Return whether the code is the same, and no file is newer than the last call's start."""
+        if self._objective not in document["objective"].split():
+            return False
+        written = [Path(f"{self._path}.lock"), self._path, self._log or self._path]
+        ours = {each for path in written for each in (path.resolve(), path.resolve().parent)}
+        folder, named = Path(), []
+        if isinstance(self._fun, Program):
+            folder, named = self._fun.folder, self._fun.named_files()
+        try:
+            paths = [*named, *islice(contents(folder), _MOST_FILES)]
+            states = (path.stat() for path in paths if path not in ours)
+            last = max((max(each.st_mtime, each.st_ctime) for each in states), default=0)
+        except OSError:
+            return False
+        return bool(len(paths) < _MOST_FILES and last < document["since"])
+
+    def _test_function(self, accepts_change: bool) -> None:
+        """Refuse the checkpoint unless the function gives its best point the same value."""
+        run = self._run
+        best = run.state.accounts.own or run.driver.scoring.best_so_far()
+        if best.score >= INFEASIBLE and best.limited is None:
             return
-        if best.row is None or not (math.isfinite(best.value) or best.limited is not None):
-            return
-        with closing(evaluator.evaluate(self._run.problem.space.points(best.row[None]))) as reports:
-            report = next(report for report in reports if len(report.values))
-        now, cause = report.values[0], None
-        if report.error is not None:
-            cause = f"gives {report.error!r} where it gave {best.value}"
-        elif math.isfinite(best.value) and not math.isclose(now, best.value, rel_tol=1e-12):
-            cause = f"gives {now} where it gave {best.value}"
-        elif best.limited is not None and (scales := self._run.state.scales):
-            outputs = report.outputs and report.outputs[0]
-            limited = self._run.problem.limits.measure(outputs, scales) if outputs else np.nan
-            if not np.allclose(limited, best.limited, 1e-12, 0, equal_nan=True):
-                cause = "gives other limited outputs at the best point"
-        if cause:
-            advice = "; to accept that, run Optimizer.load(path).save(path)"
-            if self._run.goal.is_fit:  # An Optimizer cannot load it.
-                advice = ""
-            raise snapshot.another_problem(
-                self._path, f"the objective has changed, and {cause}{advice}"
+        fresh, difference = retest(run, self._evaluator, best)
+        if fresh.row is None:  # A licence may be in use, so this is no reason to delete the file.
+            raise ValueError(
+                f"The run in {self._path} cannot carry on, as at its best point the objective now "
+                f"{difference}. Mend that and call again, or give another path."
             )
+        if difference and accepts_change:
+            run.settlement.settle_retest(fresh, None)
+            self._saved_at = None
+        elif difference:
+            cause = f"the objective has changed, and at the best point {difference}"
+            if not run.goal.is_fit:  # An Optimizer cannot load a fit.
+                cause += "; to accept that, run Optimizer.load(path).save(path)"
+            raise snapshot.another_problem(self._path, cause)

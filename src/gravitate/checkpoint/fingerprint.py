@@ -13,19 +13,21 @@ import numpy as np
 _MAX_DEPTH = 8
 
 
-def fingerprint(*objects: object) -> str:
+def fingerprint(*objects: object, with_settings: bool = False) -> str:
     """Covers code, arguments, attributes, and the values and functions that code refers to.
 
     The same in every process of one Python version. An object may name, as `defined_by`, the part
-    of it that counts.
+    of it that counts. `with_settings` covers the values that code reads from classes and modules.
     """
     digest = hashlib.sha256()
-    for part in _parts(objects, _MAX_DEPTH, {}):
+    for part in _parts(objects, _MAX_DEPTH, {}, with_settings):
         digest.update(part if isinstance(part, bytes) else part.encode(errors="replace") + b"\0")
     return digest.hexdigest()[:32]
 
 
-def _parts(value: object, depth: int, seen: dict[int, Any]) -> Iterator[str | bytes]:
+def _parts(
+    value: object, depth: int, seen: dict[int, Any], with_settings: bool
+) -> Iterator[str | bytes]:
     if value is None or isinstance(value, int | float | complex | str | bytes | np.generic):
         yield repr(value)
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -36,8 +38,12 @@ def _parts(value: object, depth: int, seen: dict[int, Any]) -> Iterator[str | by
         members = []
         with suppress(Exception):  # An object that will not show its insides counts by its type.
             members = _members(value)
+            if with_settings and isinstance(value, FunctionType):
+                holders = [vars(each) for each in members if isinstance(each, type | ModuleType)]
+                read = [each.get(name) for each in holders for name in _names(value.__code__)]
+                members += [each for each in read if not callable(each)]
         for member in members:
-            yield from _parts(member, depth - 1, seen)
+            yield from _parts(member, depth - 1, seen, with_settings)
 
 
 def _members(value: object) -> list[Any]:

@@ -22,13 +22,13 @@ from gravitate.methods._registry import MethodLike
 _KEYS = {"setup", "objective", "stop_rules", "goal_settings", "elapsed", "search", "state"}
 
 
-def save(run: Run, path: Path, objective: str | None = None) -> None:
-    """Write a checkpoint. `objective` is the fingerprint of the function, where it is known."""
+def save(run: Run, path: Path, **notes: object) -> None:
+    """Write a checkpoint, with `notes` on the function such as its fingerprint, `objective`."""
     context = run.driver.context
     document = {
         "written_by": gravitate.__version__,
         "setup": setup.describe(run),
-        "objective": objective,
+        "objective": None,
         "constraint_values": _constraint_values(run),
         "stop_rules": asdict(run.rules),
         "goal_settings": run.goal.settings(),
@@ -43,7 +43,7 @@ def save(run: Run, path: Path, objective: str | None = None) -> None:
         "goal": flatten(run.goal.state),
         "state": flatten(run.driver.method_state),
     }
-    archive.write(path, document)
+    archive.write(path, document | notes)
 
 
 def _constraint_values(run: Run) -> Array | None:

@@ -98,6 +98,12 @@ def read_function(
     return problem, parse_bounds(bounds, problem.dim) if bounds else problem.bounds
 
 
+def files_of(fun: object, names: list[str]) -> list[Path]:
+    """Return the files of a program, and those of the names that are such as model.py:loss."""
+    files = [Path(name.rpartition(":")[0]).expanduser() for name in names if is_reference(name)]
+    return files + fun.named_files() if isinstance(fun, Program) else files
+
+
 def read_method(name: str, settings: list[str]) -> methods.Method[Any]:
     method = UserCode.read(name).load() if is_reference(name) else name
     return methods.get(method, **parse_settings(settings))

@@ -3,8 +3,9 @@
 import json
 import math
 import os
+import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
@@ -35,6 +36,8 @@ Config = Annotated[
 ]
 Report = Annotated[Path | None, Option(help="Write a page that explains the answer to this file.")]
 DataDir = Annotated[Path | None, Option(help="The folder of the official CEC 2015 data.")]
+#: How the page of `--report` starts.
+PAGE_START = "<!DOCTYPE html>"
 
 
 @contextmanager
@@ -65,17 +68,39 @@ def _plain(value: object) -> Any:
     return value if isinstance(value, int | str | None) else repr(value)
 
 
-def check_outputs(*paths: Path | None) -> None:
-    """Refuse files that cannot be written now, and not when the work is done."""
-    given = [path for path in paths if path is not None]
+def check_outputs(*paths: Path | None, inputs: Iterable[Path | None] = ()) -> None:
+    """Refuse files that cannot be written or are inputs, now and not when the work is done."""
+    given, read = [*filter(None, paths)], [*filter(None, inputs)]
     for index, path in enumerate(given):
         if path.is_dir() or not path.parent.is_dir():
             cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
             raise ValueError(f"Cannot write {path}: {cause}.")
         if not os.access(path if path.exists() else path.parent, os.W_OK):
             raise ValueError(f"Cannot write {path}: permission denied.")
-        if any(path.resolve() == other.resolve() for other in given[:index]):
+        if any(_is_same_file(path, other) for other in given[:index]):
             raise ValueError(f"{path} is named for two different files.")
+        if any(_is_same_file(path, other) for other in read):
+            raise ValueError(f"The command would overwrite {path}, which is one of its inputs.")
+
+
+def _is_same_file(path: Path, other: Path) -> bool:
+    if path.exists() and other.exists():
+        return path.samefile(other)
+    return path.resolve() == other.resolve()
+
+
+def check_earlier_output(path: Path | None, start: str) -> None:
+    """Refuse to replace a file unless it starts as an earlier output would, with this pattern.
+
+    A function or a program may read any file, so the command cannot list all its inputs.
+    """
+    if path is not None and path.is_file() and path.stat().st_size:
+        with path.open(encoding="utf-8", errors="replace") as file:
+            if not re.match(start, file.read(1 << 20)):
+                raise ValueError(
+                    f"The command would overwrite {path}, which is no earlier output of its kind. "
+                    "Give another name, or delete that file."
+                )
 
 
 @contextmanager

@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from gravitate.cli._shared import check_outputs
+
 
 def report(
     study: Annotated[
@@ -39,4 +41,5 @@ def report(
     found, page = explain(study), out or study.with_name(f"{study.stem}-report")
     page = page if page.suffix == ".html" and not page.is_dir() else page / "report.html"
     page.parent.mkdir(parents=True, exist_ok=True)
+    check_outputs(page, inputs=[study])
     print(found.save(page))

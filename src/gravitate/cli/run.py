@@ -1,5 +1,6 @@
 """`gravitate run`"""
 
+import re
 import sys
 from collections.abc import Callable, Sized
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +13,7 @@ from typer import Argument, Context, Exit, Option
 
 from gravitate.cli._config import HOME
 from gravitate.cli._shared import (
+    PAGE_START,
     Config,
     DataDir,
     Json,
@@ -22,6 +24,7 @@ from gravitate.cli._shared import (
     Var,
     When,
     Workers,
+    check_earlier_output,
     check_outputs,
     open_workers,
     print_json,
@@ -143,9 +146,9 @@ def run(
     from gravitate.cli._outcome import print_result, report_error
     from gravitate.cli._watching import Watch
     from gravitate.evaluation.program import Program
+    from gravitate.evaluation.shared_folder import SharedFolder
     from gravitate.problems import Problem
 
-    check_outputs(plot, animate, log, checkpoint, out, report)
     if plot:
         check_plot_path(plot)
     is_program = given.is_program(objective, var)
@@ -164,6 +167,13 @@ def run(
             fun = given.read_program(objective, [*space], flags, needed, timeout, home)
         else:
             fun, space = given.read_function(objective, space, dim, bounds, data_dir)
+        inputs = [config, *given.files_of(fun, [objective[0], method])]
+        check_outputs(plot, animate, log, checkpoint, out, report, inputs=inputs)
+        check_outputs(plot, animate, checkpoint, out, report, inputs=[known])
+        check_earlier_output(report, PAGE_START)
+        for picture in (plot, animate):
+            if picture and folder and picture.resolve().is_relative_to(folder.resolve()):
+                check_earlier_output(picture, "GIF8|(?s:.*Matplotlib)")
         own = dict(fun.arguments) if isinstance(fun, Problem) else {}
         aims, limits = aims or given.own_objectives(own), {**own.get("limits", {}), **limits}
         if is_front := len(aims) > 1:
@@ -174,8 +184,7 @@ def run(
                 animate=animate,
             )
             _refuse("is for one objective. Of several, write each as life:max.", maximize=maximize)
-            if out and known and out.resolve() == known.resolve():
-                raise ValueError(f"--out would overwrite {known}, which --known reads.")
+            check_earlier_output(out, "".join(f".*?{re.escape(name)}" for name in aims))
         else:
             _refuse(
                 "is for a front: give --objective two to five times.",
@@ -192,6 +201,9 @@ def run(
             if batch:
                 raise ValueError("A program takes one point at a time, so --batch does not apply.")
             on_error, timeout = on_error or "skip", None  # It keeps its own time.
+            if folder is None and (scheduler or pool > 1):
+                written = {path.resolve() for path in (log, checkpoint, report) if path}
+                fun.shared = SharedFolder(fun.folder, written, 1 if scheduler else pool)
             if scheduler is None:
                 fun.check_installed()
                 pool = stack.enter_context(ThreadPoolExecutor(pool))

@@ -64,10 +64,8 @@ def select(
         raise ValueError("bgsa takes only variables with two values, and C and gamma are real.")
     seed = secrets.randbits(31) if seed is None else whole("--seed", seed, least=0)
     if out:
-        check_outputs(out)
+        check_outputs(out, inputs=[file])
         check_format(out)
-        if out.exists() and file.exists() and out.samefile(file):
-            raise ValueError(f"--out would overwrite {file} itself.")
     data = read_dataset(
         file,
         target,

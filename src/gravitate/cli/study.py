@@ -67,7 +67,7 @@ def study(
     from gravitate.study._runner import run_plan
 
     require("pandas", "study")
-    check_outputs(out)
+    check_outputs(out, inputs=[Path(plan) if plan else None])
     keys, folder = read_keys(plan) if plan else ({}, Path())
     own = _own_problem(bounds, var, when, objective or [], limit)
     flags: dict[str, Any] = {

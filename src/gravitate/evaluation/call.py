@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from gravitate._base.checks import BadReturnError
+from gravitate._base.checks import BadReturnError, yes_or_no
 from gravitate._base.outputs import RESIDUALS, Outputs
 from gravitate._base.types import Point, Points
 from gravitate.evaluation.readers.outputs import Reader
@@ -120,7 +120,7 @@ class Objective:
 def how_to_call(fun: object, args: object, batch: bool) -> tuple[tuple[Any, ...], bool]:
     """Return the further arguments as a tuple, and whether the function takes batches."""
     extra = args if isinstance(args, tuple) else (args,)
-    return extra, batch or getattr(fun, "takes_batches", False) is True
+    return extra, yes_or_no("batch", batch) or getattr(fun, "takes_batches", False) is True
 
 
 def read_batch(returned: object, count: int, reader: Reader | None) -> Finished:

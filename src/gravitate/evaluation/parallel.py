@@ -81,7 +81,7 @@ class Parallel:
         self._done: SimpleQueue[Future[list[Finished]]] = SimpleQueue()
         #: Points that a task left undone, or that are to be tried alone to find one to blame.
         self._singles: deque[range] = deque()
-        self._seconds_a_point, self._is_timed = _TASK_SECONDS, False
+        self.seconds_a_point, self._is_timed = _TASK_SECONDS, False
         self._capacity, self._counted = 0, -math.inf
         #: Seconds spent waiting on tasks, in all and weighted by the share of workers with none.
         self._waited = self._idle = 0.0
@@ -98,11 +98,11 @@ class Parallel:
     def vacancies(self) -> int:
         """Return how many more single points would keep every worker busy."""
         capacity = self.capacity()
-        return capacity + self._workers.lead(capacity, self._seconds_a_point) - len(self._running)
+        return capacity + self._workers.lead(capacity, self.seconds_a_point) - len(self._running)
 
     def idle_share(self) -> float:
         """Return the share of the workers' time that went unused, where that is worth a word."""
-        matters = self._waited > _IDLE_NOTICED_AFTER and self._seconds_a_point > _IDLE_NOTICED_ABOVE
+        matters = self._waited > _IDLE_NOTICED_AFTER and self.seconds_a_point > _IDLE_NOTICED_ABOVE
         return self._idle / self._waited if matters else 0.0
 
     def submit(self, points: Points, start: int) -> None:
@@ -132,7 +132,7 @@ class Parallel:
         singles.clear()
         while running or singles or sent < len(points):
             # Cheap points need no more workers, and their tasks' size is learnt as they go.
-            is_slow = self._is_timed and self._seconds_a_point >= _TASK_SECONDS
+            is_slow = self._is_timed and self.seconds_a_point >= _TASK_SECONDS
             capacity = self.capacity()
             most = capacity + self._workers.backlog * is_slow
             while len(running) < most and (singles or sent < len(points)):
@@ -161,10 +161,10 @@ class Parallel:
         if self._batch:
             return -(-count // capacity)
         share = -(-(count - sent) // capacity)  # Tasks shrink, so that the workers end together.
-        return max(1, min(share, int(_TASK_SECONDS / self._seconds_a_point)))
+        return max(1, min(share, int(_TASK_SECONDS / self.seconds_a_point)))
 
     def _timed(self, points: Points) -> list[Finished]:
         reports, seconds = self._workers.call(points)
-        self._seconds_a_point = max(seconds / len(points), self._seconds_a_point / 2, 1e-9)
+        self.seconds_a_point = max(seconds / len(points), self.seconds_a_point / 2, 1e-9)
         self._is_timed = True
         return reports

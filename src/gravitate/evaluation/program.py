@@ -1,13 +1,16 @@
 """An external program as an objective."""
 
+import errno
 import os
 import shutil
-import tempfile
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
+from itertools import count
 from pathlib import Path
+from tempfile import TemporaryFile, gettempdir
 from typing import IO, Any
 
+from gravitate._base.checks import CannotGoOnError
 from gravitate._space.precision import Precision
 from gravitate._space.variables import Variable
 from gravitate.evaluation.case_folder import CaseFolder
@@ -21,17 +24,23 @@ from gravitate.evaluation.printed import (
 )
 from gravitate.evaluation.processes import Processes
 from gravitate.evaluation.program_outputs import NoOutputError, OutputFinder
+from gravitate.evaluation.shared_folder import SharedFolder
 from gravitate.evaluation.slots import Slots
-from gravitate.evaluation.template import delete_copy
+from gravitate.evaluation.template import DISK_FULL, delete_copy
 
 #: What a program printed and the files that it wrote, each by its name in a message.
 _Sources = dict[str, IO[bytes]]
+#: The folders of so many failed evaluations are kept.
+_KEPT_FOLDERS = 3
+#: With fewer bytes free than this, a program may have failed to write a part of its output.
+_FULL_DISK = 1 << 16
 
 
 class Program:
     """Runs `words` without a shell, with each {name} replaced, and reads a number or named outputs.
 
-    With a `case`, each run has a copy of that folder. Otherwise it runs in `home`, or else here.
+    With a `case`, each run has a copy of that folder. Otherwise it runs in `home`, or else here,
+    and runs that overlap need a `shared` folder's watch.
     """
 
     def __init__(
@@ -42,7 +51,9 @@ class Program:
         finder: OutputFinder | None = None,
         case: CaseFolder | None = None,
         home: Path | None = None,
+        shared: SharedFolder | None = None,
     ) -> None:
+        self.shared, self._failures = shared, count(1)
         self.words, self._names, self._timeout = tuple(words), list(names), timeout
         self._finder, self._case, self._home = finder or OutputFinder(), case, home
         self._templates = {} if case is None else case.templates
@@ -56,6 +67,7 @@ class Program:
             self._finder,
             self._case,
             self._home,
+            self.shared,
         )
 
     @property
@@ -63,6 +75,21 @@ class Program:
         """A checkpoint stays valid under another timeout."""
         patterns = (each.expression.pattern for each in self._finder.patterns.values())
         return *self.words, *(each.text for each in self._templates.values()), *patterns
+
+    def named_files(self) -> list[Path]:
+        """Return the program itself, its templates, and the files that its arguments name."""
+        program = self._located(self.words[0], self.folder, self._home)
+        # An argument may be a flag with its file, as in --mesh=beam.msh.
+        names = [word.rpartition("=")[2] for word in self.words]
+        paths = [self.folder / name for name in [*names, *self._templates]]
+        return [
+            path for path in [Path(shutil.which(program) or ""), *paths] if os.path.isfile(path)
+        ]
+
+    @property
+    def folder(self) -> Path:
+        """The folder that the program runs in, or in a copy of."""
+        return self._case.path if self._case else self._home or Path.cwd()
 
     def precisions(self, space: Mapping[str, Variable]) -> dict[int, Precision]:
         """Return how the real variables are rounded on their way to the program."""
@@ -87,6 +114,18 @@ class Program:
             raise ValueError(f"The program {program} {cause}.")
 
     def __call__(self, point: Mapping[str, Any]) -> float | dict[str, object]:
+        try:
+            with self.shared.watched() if self.shared else nullcontext():
+                return self._run(point)
+        except OSError as error:
+            if error.errno in DISK_FULL:
+                raise CannotGoOnError(
+                    f"The disk is full, or over its quota: {error.filename or gettempdir()}. "
+                    "Make room there, or set TMPDIR to a folder on another disk."
+                ) from None
+            raise
+
+    def _run(self, point: Mapping[str, Any]) -> float | dict[str, object]:
         program, *arguments = (self._slots.fill(word, point) for word in self.words)
         if self._case is None:
             return self._evaluate([self._located(program, None, self._home), *arguments], None)
@@ -97,7 +136,11 @@ class Program:
             found = self._evaluate([self._located(program, start, self._home), *arguments], folder)
         except BaseException as error:
             is_its_own = isinstance(error, ChildProcessError | TimeoutError)
-            if is_its_own and not self._processes.is_closed:
+            if (
+                is_its_own
+                and not self._processes.is_closed
+                and next(self._failures) <= _KEPT_FOLDERS
+            ):
                 raise type(error)(f"{error}\n  Its folder is kept: {folder}") from None
             delete_copy(folder)
             raise
@@ -120,8 +163,12 @@ class Program:
     def _evaluate(self, command: list[str], folder: Path | None) -> float | dict[str, object]:
         # Files, as a pipe would stay open while any child of the program lives.
         with ExitStack() as stack:
-            out, err = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(2))
+            out, err = (stack.enter_context(TemporaryFile()) for _ in range(2))
             status = self._processes.run(command, folder, out, err, self._timeout, self._home)
+            for place in (gettempdir(), folder or self.folder):
+                disk = shutil.disk_usage(place)
+                if disk.free < _FULL_DISK < disk.used:  # Some file systems give no figures.
+                    raise OSError(errno.ENOSPC, "", place)
             sources: _Sources = {"stdout": out}
             for name in self._case.results if self._case else ():
                 with suppress(OSError):

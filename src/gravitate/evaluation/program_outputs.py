@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -11,18 +12,30 @@ from gravitate.evaluation.printed import NUMBER, read_number, read_outputs
 
 #: Beyond the outputs that the run needs, it keeps this many that it finds on lines of their own.
 _MOST_EXTRA = 100
-#: Longer lines are data. They are searched only by `--read`.
-_LONGEST_LINE = 2000
-#: Stands for a value such as 4.7k, so that an earlier line of that name is not taken in its place.
-_UNREADABLE = object()
-#: A number, or the word with which SPICE gives up. A unit may follow, but not what would change the
-#: number: more digits, as in 26,4 or 12:30, or a prefix alone, as in 4.7k or 4k7.
-_VALUE = (
-    rf"(?>(?P<value>{NUMBER}|(?i:failed)))(?![.,:/-]?\d)(?<![a-zA-Z](?=\w))"
-    r"(?!(?:[fpnuµmkKMGT]|(?i:meg))\b|[pnuµkKMRV]\d)(?=\s*(?P<unit>[^\W\d]*))"
+#: So many of the last places that name an output are looked at.
+_MOST_MENTIONS = 100
+
+_WORD = r"[^\W\d_]"
+#: What would make the number before it another number, though it starts as a unit does.
+_CHANGES_THE_NUMBER = "|".join([
+    r"(?:[fpnuµmkKMGT]|(?i:meg))\b",  # 4.7k
+    rf"{_WORD}+[+-]?\d",  # 4k7, 0.5Q+03
+    r"\s*(?:[eEDQijkx]|(?i:meg|thousand|[mb]illion))\b",  # 1.5e, 2i, 3 million
+    rf"\s*(?!(?:at|in|on|for)\b)(?:{_WORD}{{1,3}}|°|days?|hours?|minutes?) +[+-]?\d",  # 5 h 30
+    r"\s*[eEDQ][+-]?\d|[^=:]*?10\s*(?:\^|\*\*|[⁻⁰¹²³⁴-⁹])",  # 1.5 E3, 1.5 (x 10^3)
+])  # fmt: skip
+#: What may follow a number: nothing, a unit, a remark, or a separator and then words.
+_MAY_FOLLOW = rf"\s*(?:[.,;]?\s*$|{_WORD}|[%°(\[±]|\+/-|[.,;|] *{_WORD})|\s+(?:#|- {_WORD})"
+#: A whole value. SPICE gives up with the word `failed`.
+_VALUE = re.compile(
+    rf"(?>(?P<value>{NUMBER}|(?i:failed)))(?<![a-zA-Z](?=\w))"
+    rf"(?!{_CHANGES_THE_NUMBER})(?={_MAY_FOLLOW})\s*(?P<unit>{_WORD}*)"
 )
-_NAME = r"\s*(?P<name>[^=:]*[^=:\s])\s*[=:]\s*"
-_NAMED, _MEANT_AS_NUMBER = re.compile(_NAME + _VALUE), re.compile(_NAME + r"[+-]?\.?\d")
+_NAMED_LINE = re.compile(r"^[ \t]*([^=:\s{]+)[ \t]*[=:][ \t]*(.*)", re.MULTILINE)
+#: What shows that a pattern has stopped in the middle of a number, as in -1.#IND.
+_REST_OF_A_NUMBER = re.compile(r"(?:#|[eEdDqQ][+ -]?\d|\.\d)\S*")
+#: The words before a pattern's group. A later line that has them decides, though it may not match.
+_LABEL = re.compile(rf"([^()|]*(?<!\\){_WORD}[^()|]*(?<!\\))\([^()]*\)")
 
 
 class Reading(float):
@@ -68,8 +81,21 @@ class Pattern:
         return cls(name.strip().removesuffix("[]"), expression, name.strip().endswith("[]"))
 
     def matches(self, texts: Sequence[str]) -> list[str]:
-        found = [each.strip() for text in texts for each in self.expression.findall(text)]
-        return found if self.is_array else found[-1:]
+        found = [match for text in texts for match in self.expression.finditer(text)]
+        if self.is_array or not found:
+            return [*map(_whole_group, found)]
+        last, label = found[-1], _LABEL.fullmatch(self.expression.pattern)
+        later = label and re.compile(rf"{label[1]}(.*)", re.MULTILINE).search(
+            last.string, last.end()
+        )
+        return [later[1] if later else _whole_group(last)]
+
+
+def _whole_group(match: re.Match[str]) -> str:
+    rest = _REST_OF_A_NUMBER.match(match.string, match.end())
+    if rest and match.end(1) == match.end():
+        return match[1].strip() + rest[0]
+    return (match[1] or "").strip()
 
 
 @dataclass(frozen=True)
@@ -81,14 +107,16 @@ class OutputFinder:
     def find(self, texts: Sequence[str]) -> dict[str, object]:
         """Return the outputs in these texts, of which the later ones count more."""
         found: dict[str, object] = {}
-        if not self.patterns or {*self.needed} - {*self.patterns}:
+        unpatterned = [name for name in self.needed if name not in self.patterns]
+        if unpatterned or not self.patterns:
             for text in texts:
-                found |= self._in_text(text)
-        found = {name: value for name, value in found.items() if value is not _UNREADABLE}
-        by_case = {name.lower(): name for name in found if name not in self.needed}
-        for name in self.needed:  # SPICE prints every name in lower case.
-            if name not in found and by_case.get(name.lower()) in found:
-                found[name] = found.pop(by_case[name.lower()])
+                found |= self._all_outputs(text)
+        for name in unpatterned:
+            if name not in found:  # It may be there in another case.
+                found = {n: v for n, v in found.items() if n.lower() != name.lower()}
+            found[name] = _last_value(name, texts)
+            if isinstance(found[name], str | None):
+                del found[name]
         for name, pattern in self.patterns.items():
             found.pop(name, None)
             words = pattern.matches(texts)
@@ -109,6 +137,8 @@ class OutputFinder:
             gap.reason = (
                 f"The pattern of {name!r}, {self.patterns[name].expression.pattern}, {fate}."
             )
+        elif (text := _last_value(name, texts)) is not None:
+            gap.reason = f"The last that the program says of {name!r} is no plain number: {text!r}."
         else:
             near = get_close_matches(name, [each for each in found if each not in self.needed], 1)
             names = ", ".join(map(repr, [*found][:20])) or "none"
@@ -117,38 +147,68 @@ class OutputFinder:
         gap.is_misspelt = bool(near)
         return gap
 
-    def _in_text(self, text: str) -> dict[str, object]:
-        """Read a JSON object, or else each line: a name with its number, or a row of such pairs."""
-        if text.lstrip().startswith("{") and (whole := read_outputs(text.strip())):
-            return whole
+    def _all_outputs(self, text: str) -> dict[str, object]:
+        """Return a JSON object's outputs, or those that start lines and those of the last row."""
         needed = {name.lower() for name in self.needed}
-        found: dict[str, object] = {}
-        *lines, last = text.rstrip().split("\n")
-        for line in lines:
-            if len(line) <= _LONGEST_LINE and ("=" in line or ":" in line):
-                for name, value in _in_line(line, needed).items():
-                    if name in found or name.lower() in needed or len(found) < _MOST_EXTRA:
-                        found[name] = value
-        row = read_outputs(last.strip()) or {}
-        row = _failed_as_nan(row) if needed & {name.lower() for name in row} else {}
-        others = {n: v for n, v in row.items() if n.lower() not in needed or not isinstance(v, str)}
-        return found | _in_line(last[:_LONGEST_LINE], needed) | others
+        last_row = read_outputs(text.rstrip().rpartition("\n")[2].strip()) or {}
+        if not needed & {name.lower() for name in last_row}:
+            last_row = {}
+        found = _as_one_object(text)
+        if found is None:
+            found = {}
+            for name, rest in dict(_NAMED_LINE.findall(text)).items():
+                is_sentence = " " in rest and rest.endswith(".")
+                value = _read_value(rest)
+                if isinstance(value, Reading) and not is_sentence and len(found) < _MOST_EXTRA:
+                    found[name] = value
+        return found | last_row
 
 
-def _in_line(line: str, needed: set[str]) -> dict[str, object]:
-    """Return the output that starts a line, and any needed one in a line of nothing but pairs."""
-    pairs = _failed_as_nan(read_outputs(line.strip()) or {})
-    found = {n: v for n, v in pairs.items() if n.lower() in needed and not isinstance(v, str)}
-    if first := _NAMED.match(line):
-        name, number = first["name"], read_number(first["value"])
-        is_sentence = line.rstrip().endswith(".") and first.end() < len(line) - 1
-        if name.lower() in needed or not (is_sentence or re.search(r"[\s{]", name)):
-            found[name] = reading = Reading(math.nan if number is None else number)
-            reading.unit = first["unit"] if len(pairs) < 2 else ""
-    elif (first := _MEANT_AS_NUMBER.match(line)) and first["name"].lower() in needed:
-        found.setdefault(first["name"], _UNREADABLE)
-    return found
+def _as_one_object(text: str) -> dict[str, object] | None:
+    return read_outputs(text.strip()) if text.lstrip().startswith("{") else None
 
 
-def _failed_as_nan(outputs: dict[str, object]) -> dict[str, object]:
-    return {n: math.nan if str(v).lower() == "failed" else v for n, v in outputs.items()}
+def _last_value(name: str, texts: Sequence[str]) -> object:
+    """Return the output's last value, or the text in its place, or None if nothing names it."""
+    for flags in (re.NOFLAG, re.IGNORECASE):  # SPICE prints every name in lower case.
+        mention = re.compile(rf"""({re.escape(name)})["']?[ \t]*[=:][ \t]*""", flags)
+        for text in reversed(texts):
+            if (value := _value_in(text, mention)) is not None:
+                return value
+    return None
+
+
+def _value_in(text: str, mention: re.Pattern[str]) -> object:
+    """Return the value on the last line that starts with the name, or has it in a row of pairs.
+
+    A later line such as `limit: stress = 250` may or may not be about the output. Unless it
+    agrees, the value is not certain.
+    """
+    whole, doubt = _as_one_object(text), None
+    for found in reversed(deque(mention.finditer(text), _MOST_MENTIONS)):
+        before = text[text.rfind("\n", 0, found.start()) + 1 : found.start()]
+        rest = text[found.end() :].partition("\n")[0]
+        row = whole or read_outputs(f"{before}{found[0]}{rest}".strip())
+        value: object = _read_value(rest)
+        if row and found[1] in row and (before.strip() or len(row) > 1):
+            value = row[found[1]]
+            if isinstance(value, str | None):
+                value = _read_value(str(value))
+        elif before.strip():
+            is_another_name = re.search(rf"(?:[\w.-]|{_WORD}\s+)$", before[-200:])
+            if doubt is None and not is_another_name:
+                doubt, said = value, f"{before[-50:]}{found[0]}{rest[:50]}"
+            continue
+        return value if doubt is None or doubt == value else said
+    return None if doubt is None else said
+
+
+def _read_value(text: str) -> Reading | str:
+    """Return the number that starts the text, if what follows leaves it as it is. Else the text."""
+    found = _VALUE.match(text)
+    if found is None:
+        return text[:50].strip()
+    number = read_number(found["value"])
+    reading = Reading(math.nan if number is None else number)
+    reading.unit = found["unit"]
+    return reading

@@ -108,8 +108,21 @@ def _spell(value: object, form: str, is_file: bool) -> str:
     if isinstance(value, str) and form[-1:] in [*"deEfFgG"]:  # An option that is a number.
         value = int(value) if form.endswith("d") else float(value)
     if isinstance(value, float) and is_file:
-        value = _precision(form, is_file).round(value)
+        return _with_point(_precision(form, is_file).round(value), form)
     return format(value, form)
+
+
+def _with_point(value: float, form: str) -> str:
+    """Spell a real number with a decimal point. Fortran's F10.3 would read `5` as 0.005."""
+    text = format(value, form)
+    if "." in text:
+        return text
+    layout = _PRECISION.sub("", form, count=1)
+    kind = "E" if "E" in text else "e" if "e" in text else "f"
+    longer = format(value, f"{layout}.1{kind}")
+    if layout[-1:].isdigit() and len(longer) > len(text):  # The field has no room for the zero.
+        return format(value, re.sub(r"(\d+)$", r"#\1", layout) + f".0{kind}")
+    return longer
 
 
 def _precision(form: str, is_file: bool) -> Precision:

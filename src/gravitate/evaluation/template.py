@@ -1,5 +1,6 @@
 """Copy the folder that `--folder` names, once for each evaluation of a program."""
 
+import errno
 import os
 import shutil
 import stat
@@ -14,6 +15,7 @@ from typing import NamedTuple
 from gravitate._base.checks import warn
 
 _COPY_PREFIX = "gravitate-copy-"
+DISK_FULL = errno.ENOSPC, errno.EDQUOT
 
 
 class _Kind(Enum):
@@ -46,6 +48,12 @@ def check_template(template: Path) -> None:
             f"--folder holds sockets, pipes or devices, such as {left_out[0]}. "
             "Its copies leave them out."
         )
+
+
+def contents(template: Path) -> Iterator[Path]:
+    """Yield the folder, and the files and folders that a copy is made of."""
+    yield template.resolve()
+    yield from (entry.source for entry in _entries(template) if entry.kind is not _Kind.LINK)
 
 
 def copy_template(template: Path, left_out: Container[Path] = ()) -> Path:
@@ -155,4 +163,6 @@ def _copying(path: Path) -> Iterator[None]:
     except FileNotFoundError:
         pass
     except OSError as error:
+        if error.errno in DISK_FULL:
+            raise
         raise OSError(f"--folder cannot copy {path}: {error.strerror or error}.") from None

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gravitate._api.typed_arguments import parse_limits, parse_variable, with_conditions
-from gravitate._base.checks import number
+from gravitate._base.checks import number, yes_or_no
 from gravitate._base.types import Points
 from gravitate._base.user_code import UserCode, UserFunction
 from gravitate._run.goals.objectives import front_arguments
@@ -51,7 +51,7 @@ def user_problem(own: Mapping[str, Any], code: UserCode | None, dim: int | None)
         arguments["bounds"] = dict(zip(names, variables, strict=True)) if names else variables
     if isinstance(limits := arguments.get("limits"), str | list):
         arguments["limits"] = parse_limits([*map(str, np.ravel(limits))])
-    optimum, takes_batches = own.get("optimum", inner.optimum), own.get("batch")
+    optimum, takes_batches = own.get("optimum", inner.optimum), yes_or_no("batch", own.get("batch"))
     has_outputs = "objective" in arguments or "objectives" in arguments
     problem = replace(
         inner,

@@ -4,7 +4,7 @@ import numpy as np
 
 from gravitate._base.outputs import Outputs
 from gravitate._base.types import Array
-from gravitate._run.accounts import Best
+from gravitate._run.accounts import Accounts, Best
 from gravitate._run.method_driver import MethodDriver
 from gravitate._run.results.result import Result
 from gravitate._run.scoring import Evaluations
@@ -51,6 +51,13 @@ class BestPoint:
     def prefers(self, challenger: Best, best: Best, driver: MethodDriver) -> bool:
         """Return whether a point with a better score is to replace the best."""
         return True
+
+    def known_answer(self, accounts: Accounts, driver: MethodDriver) -> Best | None:
+        """Return a point of the answer whose value came from outside the run."""
+        return None if accounts.own is None else accounts.best
+
+    def forget_known(self, driver: MethodDriver) -> None:
+        """Drop the known points from what `collect` has kept."""
 
     def present(self, result: Result, best: Best, driver: MethodDriver) -> Result:
         """Return the result in the goal's own form."""

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from gravitate._base.checks import BadReturnError, warn
+from gravitate._base.checks import BadReturnError
 from gravitate._base.numerics.losses import Loss
 from gravitate._base.numerics.scores import INFEASIBLE
 from gravitate._base.outputs import MASKED, RESIDUALS, Outputs
@@ -32,8 +32,6 @@ _APART = 0.01
 _APART_IN_RANGE = 1e-6
 #: At most these shares of the budget are kept for wider differences, and for the ladder too.
 _WIDENING_SHARE, _LADDER_SHARE = 0.25, 0.1
-#: A known cost may have been rounded, by up to this share.
-_SAME_COST = 0.01
 #: Differences that are this accurate settle that a given Jacobian is right.
 _TELLING = 1e-3
 #: The error of a given Jacobian, as a share of its slopes.
@@ -140,7 +138,8 @@ class BestFit(BestPoint):
         pairs = zip(measured.rows, measured.outputs or (), strict=False)
         found = [(row, outputs) for row, outputs in pairs if outputs]
         if best.outputs is None and found and x is not None and np.array_equal(found[0][0], x):
-            best = _with_true_cost(best, measured.values.item(0), found.pop(0)[1])
+            cost = measured.values.item(0)
+            best = replace(best, value=cost, score=cost, outputs=found.pop(0)[1])
         if x is None or best.outputs is None:
             state.jacobian = FinalJacobian()
             return best
@@ -207,13 +206,3 @@ class BestFit(BestPoint):
             jacobian.transposed, jacobian.stage = slopes, Stage.DONE
             lengths = jacobian.lengths
             jacobian.errors = np.where(lengths, _GIVEN_ERROR * lengths, jacobian.errors)
-
-
-def _with_true_cost(best: Best, cost: float, outputs: Outputs) -> Best:
-    """Return a known point with its measured cost, and warn if it was given another."""
-    if not math.isclose(cost, best.value, rel_tol=_SAME_COST):
-        warn(
-            f"The best known point was given a cost of {best.value:.6g}, but has {cost:.6g}, so "
-            "this may not be the best fit. Leave out known= if the model or the data have changed."
-        )
-    return replace(best, value=cost, score=cost, outputs=outputs)

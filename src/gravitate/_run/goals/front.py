@@ -11,7 +11,7 @@ from gravitate._base.numerics.scores import INFEASIBLE
 from gravitate._base.outputs import Outputs
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
-from gravitate._run.accounts import Best
+from gravitate._run.accounts import Accounts, Best
 from gravitate._run.goals.best_point import BestPoint
 from gravitate._run.method_driver import MethodDriver
 from gravitate._run.results.result import Front, Result, Status
@@ -85,6 +85,24 @@ class ParetoFront(BestPoint):
         if held is not None and len(held.rows) > 3 * room:
             held = held.undominated().thinned(room)
         self.state.candidates = held
+
+    def known_answer(self, accounts: Accounts, driver: MethodDriver) -> Best | None:
+        """Return the oldest known point of the front, which is the likeliest to be out of date."""
+        held, scales = self.state.candidates, driver.scoring.scales
+        if held is None or scales is None:
+            return None
+        held = held.undominated()
+        if not (are_known := driver.repeats.are_known(held.rows)).any():
+            return None
+        index = are_known.argmax()
+        limited = driver.problem.limits.measure(held.outputs[index], scales)
+        return Best(held.rows[index], held.values[index, 0], limited[0], limited=limited)
+
+    def forget_known(self, driver: MethodDriver) -> None:
+        if held := self.state.candidates:
+            held = held.only(np.flatnonzero(~driver.repeats.are_known(held.rows)))
+            held.dropped = held.dropped[:0]
+            self.state.candidates = held if len(held.rows) else None
 
     def present(self, result: Result, best: Best, driver: MethodDriver) -> Result:
         held, space, scoring = self.state.candidates, driver.problem.space, driver.scoring

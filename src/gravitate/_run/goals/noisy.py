@@ -124,7 +124,7 @@ class NoisyBest(BestPoint):
 
 def _estimate(best: Best, driver: MethodDriver) -> Array | None:
     """Return the row that the method takes for the best, or else that with the best value."""
-    if (x := driver.strategy.estimate(driver.context)) is not None:
+    if not driver.was_misled and (x := driver.strategy.estimate(driver.context)) is not None:
         rows, violations, _ = driver.screen(driver.problem.space.decode(x[None]))
         if not violations[0]:
             return np.array(rows[0])

@@ -1,13 +1,14 @@
 """A confidence band about any function of a fit's parameters, by the delta method."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
-from gravitate._base.checks import number, warn
+from gravitate._base.checks import number, warn, yes_or_no
 from gravitate._base.outputs import without_masks
 from gravitate._base.types import Array
 from gravitate._run.results.fit_basis import FitBasis
@@ -60,10 +61,19 @@ def band(
     sigma: ArrayLike | None,
 ) -> tuple[Array, Array]:
     reach, x = errors_at_level(fit, basis, level), real_values(fit, basis)
+    prediction = yes_or_no("prediction", prediction)
     if sigma is not None and not (prediction and np.all(np.greater_equal(sigma, 0))):
         raise ValueError("sigma needs prediction=True, and must be 0 or more.")
     if not callable(curve):
         raise TypeError(f"curve must be a function of the parameters, not {curve!r}.")
+    if np.iscomplexobj(curve(as_point(fit, basis, x))):  # Each part has a band of its own.
+        real, imaginary = (
+            np.array(band(fit, basis, partial(_part_of, curve, part), level, prediction, sigma))
+            for part in (np.real, np.imag)
+        )
+        ends = real.astype(complex)
+        ends.imag = imaginary  # A product with 1j would turn an infinite band into NaN.
+        return ends[0], ends[1]
 
     def at(values: Array) -> Array:
         return np.array(without_masks(curve(as_point(fit, basis, values))), float)
@@ -88,6 +98,10 @@ def band(
     if np.isinf(half).any():
         warn(" ".join(["The band is infinite.", *doubts(fit, basis)]))
     return middle - half, middle + half
+
+
+def _part_of(curve: Callable[[Any], Any], part: Callable[[Any], Any], point: object) -> Any:
+    return part(without_masks(curve(point)))
 
 
 def _slope(at: Callable[[Array], Array], middle: Array, pairs: list[Array], index: int) -> Array:

@@ -22,6 +22,7 @@ class Status(IntEnum):
     NO_VALUE = 3
     INTERRUPTED = 4
     UNBOUNDED = 5
+    KNOWN_MISMATCH = 6
 
 
 class Result(OptimizeResult):  # type: ignore[misc]
@@ -39,8 +40,8 @@ class Result(OptimizeResult):  # type: ignore[misc]
         A feasible point has a value, and it meets `target` if there is one.
     status : int
         0 on success; otherwise 1 if the target was missed, 2 if no point was feasible, 3 if no
-        point had a value, 4 if an error or Ctrl-C ended the run, and 5 if the objective improves
-        without end.
+        point had a value, 4 if an error or Ctrl-C ended the run, 5 if the objective improves
+        without end, and 6 if `known` holds values of another function.
     message : str
         Why the run ended, and what it lacks.
     nfev, nit, nfail : int

@@ -42,6 +42,8 @@ def summarise(state: RunState, driver: MethodDriver, stopping: Stopping, reason:
         limits=report,
     )
     status, lack = _shortfall(result, best, problem.limits)
+    if accounts.mismatch:
+        status, lack = Status.KNOWN_MISMATCH, accounts.mismatch
     if not lack and state.window and runaway(state.window, accounts, space) is not None:
         status, lack = Status.UNBOUNDED, "it has no optimum, so give that variable a bound"
     if not lack and not stopping.meets_target(best.value):

@@ -34,12 +34,12 @@ def _slack(trials: Trials, space: Space, rows: Array) -> Array:
     """Return how far rounding may have moved each number."""
     size = abs(np.nan_to_num(rows))
     width = np.where(space.log, size, space.high - space.low)
-    last_place = np.array([[_last_place(x) for x in row] for row in size.tolist()])
-    printed = np.fmin(0.51 * last_place, np.fmax(_SIX_DIGITS * size, _COARSEST * width))
+    places = np.array([[last_place(x) for x in row] for row in size.tolist()])
+    printed = np.fmin(0.51 * places, np.fmax(_SIX_DIGITS * size, _COARSEST * width))
     any_file = _SINGLE * np.fmax(size, np.fmin(width, 1))
     # A point that is told twice with all its digits must not close its neighbour.
     with np.errstate(over="ignore"):
-        has_all_digits = ((last_place < 1e-10 * size) & (rows.astype(np.float32) != rows)).any(1)
+        has_all_digits = ((places < 1e-10 * size) & (rows.astype(np.float32) != rows)).any(1)
     if has_all_digits.any():
         any_file[has_all_digits & _were_told(trials, rows)] = 0
     return np.where(space.discrete, 0, np.fmax(printed, any_file))
@@ -51,7 +51,8 @@ def _were_told(trials: Trials, rows: Array) -> Mask:
     return are_among(digests(rows), digests(trials.rows[alike]))
 
 
-def _last_place(number: float) -> float:
+def last_place(number: float) -> float:
+    """Return the value of the last digit that the number is written with."""
     return 10.0 ** int(Decimal(repr(number)).normalize().as_tuple().exponent)
 
 

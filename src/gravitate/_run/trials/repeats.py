@@ -5,10 +5,11 @@ from numpy.typing import NDArray
 
 from gravitate._base.types import Array, Indices, Mask
 from gravitate._run.state import RunState
-from gravitate._run.trials.digests import digests, enter_rows, look_up
+from gravitate._run.trials.digests import are_among, digests, enter_rows, look_up
 from gravitate._run.trials.memory import Memory
 from gravitate._run.trials.table import (
     DONE,
+    KNOWN,
     PENDING,
     QUEUED,
     REPEAT,
@@ -46,6 +47,12 @@ class Repeats:
         for memory in self._memories():
             new &= memory.find(keys) < 0
         return new
+
+    def are_known(self, rows: Array) -> Mask:
+        """Return which rows were evaluated outside the run."""
+        trials = self._trials
+        listed = trials.keys[trials.in_state(KNOWN).nonzero()[0]]
+        return are_among(digests(rows), np.concatenate([listed, self._state.known.keys]))
 
     def answer(self, ids: Ids, only_note: bool = False) -> bool:
         """Mark those of these trials that need no evaluation, and return whether there are any.

@@ -1,4 +1,4 @@
-"""From the classes that format 3 held at first."""
+"""From the classes that format 3 held."""
 
 from gravitate.checkpoint.migrations.nodes import Migration, Node, becomes
 
@@ -27,6 +27,7 @@ def _final_jacobian(fields: Node) -> Node:
 
 
 STEPS: dict[tuple[str, int], Migration] = {
+    ("accounts", 1): becomes("accounts", 2),
     ("bobyqa", 2): lambda fields: None,
     ("director", 2): _sequencer,
     ("findings", 2): _traits,
