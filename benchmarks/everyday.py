@@ -102,9 +102,7 @@ def mixtures():
 
 
 def cec2011_value(solver, number, seed):
-    import minionpy
-
-    problem = minionpy.CEC2011Functions(number)
+    problem = gravitate.problems.get(f"cec2011/f{number}")
     return least_value(solver, problem, problem.bounds, 30_000, seed)
 
 

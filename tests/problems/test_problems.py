@@ -56,7 +56,7 @@ def test_a_value_depends_on_neither_its_batch_nor_its_process():
     for problem in map(small, EVERY):
         rows = sample(problem, 7)
         copy = pickle.loads(pickle.dumps(problem))
-        assert problem(rows).tolist() == [copy(row) for row in rows], problem.name
+        np.testing.assert_array_equal(problem(rows), [copy(row) for row in rows], problem.name)
 
 
 @pytest.mark.parametrize(
@@ -107,6 +107,49 @@ def test_cec_values_equal_the_organisers(data_dir, suite):
     for number, dim, value, *x in rows:
         problem = problems.get(f"{suite}/f{number}", int(dim), data_dir=data_dir / "cec2015")
         assert problem(np.array(x, float)) == pytest.approx(float(value), rel=1e-9), problem.name
+
+
+def test_later_cec_values_equal_the_organisers_or_are_unofficial(data_dir):
+    with open(data_dir / "cec_later_reference.csv") as file:
+        rows = list(csv.reader(file))[1:]
+    assert len(rows) == 148
+    unofficial = set()
+    for name, dim, value, x in rows:
+        # CEC 2015's folder has other data under the names of the files of CEC 2020's f4.
+        problem = problems.get(name, int(dim), data_dir=data_dir / "cec2015")
+        if "unofficial" in problem.name:
+            unofficial.add((name, problem.dim))
+        else:
+            found = problem(np.array(x.split(), float))
+            assert found == pytest.approx(float(value), rel=1e-9), (name, dim)
+    assert unofficial == {("cec2020/f5", 5), ("cec2020/f7", 5)}
+
+
+@pytest.mark.parametrize("suite", ["cec2014", "cec2017", "cec2020", "cec2022"])
+def test_no_borrowed_function_is_least_at_the_centre(suite):
+    for dim in CEC_DIMS[suite][:3]:
+        for name in problems.names(suite):
+            problem = problems.get(name, dim)
+            assert problem(np.zeros(dim)) > problem.optimum + 1, (name, dim)
+
+
+def test_cec2011_has_the_boxes_of_its_report():
+    def box(number):
+        return problems.get(f"cec2011/f{number}").bounds
+
+    reaches = np.repeat([4, 4.25, 4.5, 4.75, 5, 5.25, 5.5, 5.75, 6], 3)
+    atoms = [(0, 4), (0, 4), (0, np.pi), *zip(-reaches, reaches, strict=True)]
+    assert box(2) == box(5) == box(6) == atoms
+    assert box(3) == [(0.6, 0.9)]
+    assert box(12) == [*box(12)[:8], (20, 80), (55, 55)] * 24
+    assert box(21)[:3] == [(1900, 2300), (2.5, 4.05), (0, 1)]
+
+
+def test_only_the_stirred_tank_of_cec2011_is_unofficial():
+    names = [problems.get(name).name for name in problems.names("cec2011")]
+    assert [name for name in names if "unofficial" in name] == ["cec2011/f4 (unofficial)"]
+    # The organisers' function is least here, at 13.77.
+    assert problems.get("cec2011/f4")([0.959709873845397]) > 20
 
 
 @pytest.mark.parametrize("number", [1, 4, 10])

@@ -10,6 +10,7 @@ import numpy as np
 from gravitate._base.checks import require
 from gravitate._base.types import Array
 from gravitate.problems._catalogue import read_dim
+from gravitate.problems._cec_corrections import corrected
 from gravitate.problems._problem import Problem
 
 #: Each suite's dimensions, the usual one first. With None, each function has one of its own.
@@ -64,7 +65,7 @@ def cec(name: str, suite: str, number: int, dim: int | None) -> Problem:
     native = _native(*(key := (suite, number, dim, 1)))
     bounds = [(float(low), float(high)) for low, high in native.bounds]
     acceptable = None if native.f_opt is None else 1e-8
-    return Problem(name, _Borrowed(key), bounds, native.f_opt, acceptable_error=acceptable)
+    return corrected(Problem(name, _Borrowed(key), bounds, native.f_opt, None, acceptable))
 
 
 def own_dim(suite: str, number: int) -> int:

@@ -9,13 +9,13 @@ from gravitate._base.types import Array, Indices
 from gravitate.problems import _cec_bases as b
 from gravitate.problems._catalogue import read_dim
 from gravitate.problems._cec2015_data import Instance, official, seeded
-from gravitate.problems._problem import Problem
+from gravitate.problems._problem import Function, Problem
 from gravitate.problems._scalable import sphere, total
 from gravitate.problems._transforms import rotate_rows
 
 CEC2015_DIMS = (10, 30, 50, 100)
 
-#: A hybrid gives each base function some tenths of the variables.
+#: A hybrid gives each base function its share of the variables.
 Hybrid = list[tuple[int, b.Base]]
 _H1: Hybrid = [(3, b.SCHWEFEL), (3, b.RASTRIGIN), (4, b.ELLIPTIC)]
 _H2: Hybrid = [(2, b.GRIEWANK), (2, b.WEIERSTRASS), (3, b.ROSENBROCK), (3, b.SCAFFER)]
@@ -108,6 +108,11 @@ def cec2015(
     return Problem(name, function, [(-100.0, 100.0)] * dim, 100.0 * number, solution, 1e-8)
 
 
+def placed(part: b.Base | Hybrid, data: Instance, least: float) -> Function:
+    """Return one function, shifted and rotated, as other years' suites have them too."""
+    return _Composition((part,), np.ones(1), np.ones(1), data, least)
+
+
 @dataclass(frozen=True)
 class _Composition:
     parts: tuple[b.Base | Hybrid, ...]
@@ -136,8 +141,9 @@ def _component(part: b.Base | Hybrid, offsets: Array, matrix: Array, shuffle: In
     if isinstance(part, b.Base):
         return part.function(rotate_rows(offsets * part.scale, matrix))
     z, value, start = rotate_rows(offsets, matrix[shuffle]), np.zeros(len(offsets)), 0
-    for tenths, base in part:
-        stop = start + tenths * len(shuffle) // 10
+    whole = sum(share for share, _ in part)
+    for share, base in part:
+        stop = start + share * len(shuffle) // whole
         value += base.function(z[:, start:stop] * base.scale)
         start = stop
     return value

@@ -1,4 +1,4 @@
-"""The shifts, matrices, permutations and biases of a CEC 2015 problem."""
+"""The shifts, matrices, permutations and biases of a CEC 2015 problem, or one of its kind."""
 
 import os
 from pathlib import Path
@@ -61,7 +61,7 @@ def official(
 def _numbers(path: Path, *shape: int) -> Array:
     """Return the first numbers of a file, in the given shape."""
     if not path.is_file():
-        raise FileNotFoundError(f"The CEC 2015 data folder {path.parent} has no {path.name}.")
+        raise FileNotFoundError(f"The data folder {path.parent} has no {path.name}.")
     words, count = read_text(path).split(), int(np.prod(shape))
     if len(words) < count:
         raise ValueError(f"{path} has {len(words)} numbers, and {count} are needed.")

@@ -10,6 +10,7 @@ from gravitate._base.checks import check_keys, number, warn, whole
 from gravitate._base.user_code import UserCode, is_reference
 from gravitate._run.budget import default_evals
 from gravitate.problems import Problem
+from gravitate.problems._cec_corrections import correction
 from gravitate.problems._lookup import canonical, fixed_dim
 from gravitate.study._user_problems import USER_KEYS, describe, user_problem
 
@@ -67,6 +68,8 @@ def read_cases(entry: object, experiment: Mapping[str, Any], folder: Path) -> It
             origin["name"] = name = canonical(own["name"])
             dim = fixed_dim(name) or dim
             problem = problems.get(dim=dim, data_dir=experiment["data_dir"], **origin)
+            if changed := correction(name, problem.dim):
+                origin["correction"] = changed
             if name.startswith("bbob/") and "instance" not in origin:
                 first_instance = experiment["first_instance"]
         else:

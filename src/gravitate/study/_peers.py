@@ -78,6 +78,8 @@ def minion(
         return [1e300] * len(rows)
 
     options = settings if name in _RESTARTING else {"x_tol": -1.0, "f_tol": -1.0} | settings
+    # minionpy refuses a fixed variable. `fun` clips each point to the true bounds.
+    bounds = [(low, max(high, np.nextafter(low, np.inf))) for low, high in bounds]
     require("minionpy", "peers").Minimizer(
         evaluate, bounds, None, name, max_evals, lambda _: bool(stopped), seed % 2**31, options
     ).optimize()

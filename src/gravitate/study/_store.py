@@ -25,7 +25,9 @@ from gravitate.study._trial import Outcome, as_blob, run_seed
 
 _PACKAGES = ("gravitate", "numpy", "scipy", "numba", "ioh", "minionpy", "cma", "pymoo")
 #: A definition has these only if they are given.
-_OPTIONAL_KEYS = ("shift", "rotate", "scale", "instance", "arguments", "max_evals", "evals_per_dim")
+_OPTIONAL_KEYS = (
+    "shift", "rotate", "scale", "instance", "correction", "arguments", "max_evals", "evals_per_dim"
+)  # fmt: skip
 
 
 class Store:
