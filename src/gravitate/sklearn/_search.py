@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import model_selection
 from sklearn.utils import assert_all_finite, check_random_state
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.multiclass import type_of_target
 
 from gravitate._api.loop import Callback
@@ -35,6 +36,7 @@ def make_folds(
     groups: ArrayLike | None,
     classifier: bool,
     shuffle: int | None,
+    **metadata: object,
 ) -> Folds:
     """Split once, so that all candidates meet the same folds.
 
@@ -53,10 +55,32 @@ def make_folds(
         )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The least populated class")
-        folds = list(model_selection.check_cv(cv).split(X, y, groups))
+        folds = list(model_selection.check_cv(cv).split(X, y, groups, **metadata))
     if not folds:
         raise ValueError("cv gave no folds.")
     return folds
+
+
+class SameFolds:
+    """A splitter that repeats the folds of its first split."""
+
+    def __init__(self, cv: CrossValidation, classifier: bool) -> None:
+        self._cv, self._classifier = cv, classifier
+        self.folds: Folds = []
+
+    def split(
+        self, X: Matrix, y: ArrayLike | None, groups: ArrayLike | None = None, **metadata: object
+    ) -> Folds:
+        if not self.folds:
+            self.folds = make_folds(self._cv, X, y, groups, self._classifier, None, **metadata)
+        return self.folds
+
+    def get_n_splits(self, X: Matrix, y: ArrayLike | None, **metadata: ArrayLike) -> int:
+        return len(self.split(X, y, **metadata))
+
+    def get_metadata_routing(self) -> Any:
+        is_count = isinstance(self._cv, Integral | None)
+        return get_routing_for_object(model_selection.GroupKFold() if is_count else self._cv)
 
 
 def search(

@@ -1,45 +1,44 @@
+"""A hyper-parameter search on scikit-learn's own base class, which fits, scores and refits."""
+
 import warnings
-from collections.abc import Callable
-from copy import deepcopy
-from typing import Any, Self
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy, deepcopy
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.stats import rankdata
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.exceptions import FitFailedWarning
-from sklearn.metrics import check_scoring
-from sklearn.model_selection import cross_validate
-from sklearn.utils import get_tags, indexable
+from sklearn.model_selection._search import BaseSearchCV
+from sklearn.model_selection._validation import (
+    _insert_error_scores,
+    _warn_or_raise_about_fit_failures,
+)
+from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from gravitate._base.checks import check_keys, whole
 from gravitate.methods._registry import MethodLike
-from gravitate.sklearn._search import draw_seed, make_folds, search
+from gravitate.sklearn._search import SameFolds, draw_seed, search
 from gravitate.sklearn._spaces import SearchSpace, Space
-from gravitate.sklearn._types import CrossValidation, ErrorScore, Fold, Matrix, RandomState, Scoring
+from gravitate.sklearn._types import CrossValidation, ErrorScore, Matrix, RandomState, Scoring
 
-_MEASURES = ("test_score", "fit_time", "score_time")
+#: scikit-learn's record of one candidate on one fold.
+Fit = dict[str, Any]
 
 
-def _best_has(name: str) -> Callable[[Any], bool]:
-    return lambda self: (
-        bool(self.refit) and hasattr(getattr(self, "best_estimator_", self.estimator), name)
+class _NoScoreError(ValueError):
+    """No candidate can be the best."""
+
+
+def _names_its_output(search: BaseSearchCV) -> object:
+    return (
+        search.refit and getattr(search, "best_estimator_", search.estimator).get_feature_names_out
     )
 
 
-def _delegate(name: str) -> Any:
-    def method(self: BaseEstimator, X: Matrix) -> Any:
-        check_is_fitted(self)
-        return getattr(self.best_estimator_, name)(X)
-
-    method.__name__, method.__doc__ = name, f"Call `{name}` of the best estimator."
-    return available_if(_best_has(name))(method)
-
-
-class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
+class GravitySearchCV(BaseSearchCV):  # type: ignore[misc]
     """Search hyper-parameters by cross-validation, in the manner of `RandomizedSearchCV`.
 
     Parameters
@@ -53,8 +52,11 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         The distinct candidates to fit. A space with no more than this is tried whole.
     cv : int, splitter or iterable of folds
         A count of folds is stratified and not shuffled, as in scikit-learn, and respects `groups`.
-    scoring, refit, error_score, n_jobs, random_state
-        As in `RandomizedSearchCV`, but with a single score, and `refit` true or false.
+    scoring, refit
+        As in `RandomizedSearchCV`. Of several scores, the search maximises the one that `refit`
+        names, or else the first.
+    error_score, n_jobs, random_state, verbose, return_train_score
+        As in `RandomizedSearchCV`.
 
     Attributes
     ----------
@@ -74,6 +76,11 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
     ['C', 'kernel']
     """
 
+    cv: Any
+    # Pickles from before the class had this base lack these.
+    verbose, pre_dispatch, return_train_score, multimetric_ = 0, "2*n_jobs", False, False
+    __metadata_request__fit: ClassVar = {"groups": False}
+
     def __init__(
         self,
         estimator: BaseEstimator,
@@ -82,21 +89,27 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         *,
         max_evals: int = 50,
         cv: CrossValidation = 5,
-        scoring: Scoring = None,
-        refit: bool = True,
+        scoring: Scoring | Sequence[str] | Mapping[str, Scoring] = None,
+        refit: bool | str | Callable[[dict[str, Any]], int] = True,
         error_score: ErrorScore = np.nan,
         n_jobs: int | None = None,
         random_state: RandomState = None,
+        verbose: int = 0,
+        return_train_score: bool = False,
     ) -> None:
-        self.estimator = estimator
+        super().__init__(
+            estimator,
+            scoring=scoring,
+            n_jobs=n_jobs,
+            refit=refit,
+            cv=cv,
+            verbose=verbose,
+            error_score=error_score,
+            return_train_score=return_train_score,
+        )
         self.space = space
         self.method = method
         self.max_evals = max_evals
-        self.cv = cv
-        self.scoring = scoring
-        self.refit = refit
-        self.error_score = error_score
-        self.n_jobs = n_jobs
         self.random_state = random_state
 
     def fit(
@@ -106,139 +119,100 @@ class GravitySearchCV(MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
         groups: ArrayLike | None = None,
         **fit_params: object,
     ) -> Self:
-        """Search, then refit on all the rows. `fit_params` go to `fit`, not to the scorer."""
-        space = self._read_space()
+        """Search, then refit on all the rows. `fit_params` are routed as in scikit-learn."""
         if y is None and get_tags(self).target_tags.required:
             raise ValueError("GravitySearchCV requires y to be passed, but the target y is None.")
-        X, y = indexable(X, y)
-        self.scorer_ = check_scoring(self.estimator, self.scoring)
-        folds = make_folds(self.cv, X, y, groups, is_classifier(self.estimator), None)
+        if groups is not None:
+            fit_params["groups"] = groups
+        self.__dict__.pop("feature_names_in_", None)
+        cv = self.cv
+        # The base class splits anew for each batch, so a shuffling splitter would change the folds.
+        self.cv = SameFolds(cv, is_classifier(self.estimator))
+        try:
+            super().fit(X, y, **fit_params)
+        except _NoScoreError as error:
+            # The base class keeps only the text of errors, so fit one candidate to raise its own.
+            one = copy(self).set_params(error_score="raise", max_evals=1)
+            try:
+                BaseSearchCV.fit(one, X, y, **fit_params)
+            except Exception as cause:
+                cause.add_note(str(error))
+                raise cause from None
+            raise
+        finally:
+            self.cv = cv
+            self.__dict__.pop("_checked_cv_orig", None)  # Keeps the folds out of pickles.
+        return self
+
+    def _run_search(self, evaluate_candidates: Callable[..., dict[str, Any]]) -> None:
+        space = SearchSpace(self.space)
+        names = [name.split("__")[0] for name in space.names]
+        check_keys("parameter", names, self.estimator.get_params())
+        n_splits, results = len(self.cv.folds), dict[str, Any]()
         tried: list[dict[str, Any]] = []
-        trials: list[dict[str, Any]] = []
+        fits: list[Fit] = []
+
+        def means(fits: list[Fit]) -> list[float]:
+            return list(np.reshape([*map(self._aim, fits)], (-1, n_splits)).mean(axis=1))
 
         def score(points: list[dict[str, Any]]) -> list[float]:
-            candidates = [*map(space.settings, points)]
-            made = parallel(
-                delayed(_trial)(
-                    self._with(each), X, y, fold, self.scorer_, fit_params, self.error_score
-                )
-                for each in candidates
-                for fold in folds
-            )
+            nonlocal results
+            candidates, count = [*map(space.settings, points)], len(points) * n_splits
+            try:
+                results = evaluate_candidates(candidates)
+                made = results["fits"][-count:]
+            except ValueError as error:
+                # The base class gives up if a whole batch fails, and ours may be one candidate.
+                _, is_failure, cause = str(error).partition("failed with the following error:\n")
+                if not is_failure or self.error_score == "raise":
+                    raise
+                made = [{"fit_error": cause, "test_scores": self.error_score}] * count
             tried.extend(candidates)
-            trials.extend(made)
-            return list(
-                np.reshape([trial["test_score"] for trial in made], (-1, len(folds))).mean(axis=1)
-            )
+            fits.extend(made)
+            return means(made)
 
-        with Parallel(self.n_jobs) as parallel:
+        with warnings.catch_warnings(action="ignore", category=FitFailedWarning):
             if grid := space.every_point(whole("max_evals", self.max_evals)):
                 score(grid)
             else:
                 seed = draw_seed(self.random_state)
                 bounds, most = space.variables, self.max_evals
                 search(score, space.key, bounds, self.method, most, seed, distinct=True)
-        _report_failures(trials)
-        self.n_splits_, self.cv_results_ = len(folds), _tabulate(tried, trials)
-        self.best_index_ = int(self.cv_results_["rank_test_score"].argmin())
-        self.best_params_ = tried[self.best_index_]
-        self.best_score_ = float(self.cv_results_["mean_test_score"][self.best_index_])
-        if self.refit:
-            self.best_estimator_ = self._with(self.best_params_).fit(X, y, **fit_params)
-            for name in ("classes_", "n_features_in_", "feature_names_in_"):
-                self.__dict__.pop(name, None)
-                if hasattr(self.best_estimator_, name):
-                    setattr(self, name, getattr(self.best_estimator_, name))
-        return self
+        if not results or np.isnan(means(fits)).all():
+            raise _NoScoreError(
+                f"All {len(fits)} fits failed, or each candidate's score is NaN on some fold."
+            )
+        _warn_or_raise_about_fit_failures(fits, self.error_score)
+        blank = dict.fromkeys(results.pop("fits")[0], 0) | {"train_scores": self.error_score}
+        fits = [blank | fit for fit in fits]
+        _insert_error_scores(fits, self.error_score)
+        # The base class takes the dict that it last returned for `cv_results_`.
+        results.update(super()._format_results(tried, n_splits, fits))
 
-    predict = _delegate("predict")
-    predict_proba = _delegate("predict_proba")
-    predict_log_proba = _delegate("predict_log_proba")
-    decision_function = _delegate("decision_function")
-    score_samples = _delegate("score_samples")
-    transform = _delegate("transform")
-    inverse_transform = _delegate("inverse_transform")
+    def _format_results(
+        self, candidates: object, n_splits: int, fits: list[Fit], more: object = None
+    ) -> dict[str, Any]:
+        """Leave the table to the end of the search, as building it for each batch is slow."""
+        return {"fits": fits}
 
-    @available_if(_best_has("get_feature_names_out"))  # type: ignore[untyped-decorator]
+    def _aim(self, fit: Fit) -> Any:
+        """Return the score that the search maximises."""
+        if isinstance(scores := fit["test_scores"], dict):
+            return scores[self.refit if self.refit in scores else next(iter(scores))]
+        return scores
+
+    @available_if(_names_its_output)  # type: ignore[untyped-decorator]
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Any:
         """Return the names of what `transform` gives."""
         check_is_fitted(self)
         return self.best_estimator_.get_feature_names_out(input_features)
 
-    @available_if(_best_has("fit"))  # type: ignore[untyped-decorator]
-    def score(self, X: Matrix, y: ArrayLike | None = None) -> float:
-        """Score the best estimator with `scoring`."""
-        check_is_fitted(self)
-        return float(self.scorer_(self.best_estimator_, X, y))
-
-    def _with(self, parameters: dict[str, Any]) -> Any:
-        return clone(self.estimator).set_params(**clone(parameters, safe=False))
-
-    def _read_space(self) -> SearchSpace:
-        space = SearchSpace(self.space)
-        if isinstance(self.scoring, list | tuple | set | dict):
-            raise ValueError("scoring must be a single score, which the search maximises.")
-        if not isinstance(self.refit, bool | np.bool_):
-            raise ValueError(f"refit must be True or False, not {self.refit!r}.")
-        names = [name.split("__")[0] for name in space.names]
-        check_keys("parameter", names, self.estimator.get_params())
-        return space
+    def get_metadata_routing(self) -> Any:
+        """Route as `RandomizedSearchCV` does. `set_fit_request(groups=True)` asks for groups."""
+        return super().get_metadata_routing().add_self_request(self)
 
     def __sklearn_tags__(self) -> Any:
         tags, inner = super().__sklearn_tags__(), deepcopy(get_tags(self.estimator))
-        for name in (
-            "estimator_type",
-            "input_tags",
-            "target_tags",
-            "classifier_tags",
-            "regressor_tags",
-            "transformer_tags",
-        ):
+        for name in ("input_tags", "target_tags", "transformer_tags"):
             setattr(tags, name, getattr(inner, name))
         return tags
-
-
-def _trial(
-    estimator: BaseEstimator,
-    X: Matrix,
-    y: ArrayLike | None,
-    fold: Fold,
-    scorer: Scoring,
-    params: dict[str, object],
-    error_score: ErrorScore,
-) -> dict[str, Any]:
-    try:
-        found = cross_validate(
-            estimator, X, y, cv=[fold], scoring=scorer, params=params, error_score="raise"
-        )
-    except Exception as error:
-        if error_score == "raise":
-            raise
-        return dict.fromkeys(_MEASURES, 0.0) | {"test_score": error_score, "error": error}
-    return {name: found[name][0] for name in _MEASURES}
-
-
-def _report_failures(trials: list[dict[str, Any]]) -> None:
-    errors = [trial["error"] for trial in trials if "error" in trial]
-    if len(errors) == len(trials):
-        errors[0].add_note(f"All {len(trials)} fits failed; this is the first.")
-        raise errors[0]
-    if all(np.isnan(trial["test_score"]) for trial in trials):
-        raise ValueError("Every score is NaN: check that `scoring` suits every fold.")
-    if errors:
-        message = f"{len(errors)} of {len(trials)} fits failed. The first: {errors[0]!r}"
-        warnings.warn(message, FitFailedWarning, stacklevel=3)
-
-
-def _tabulate(tried: list[dict[str, Any]], trials: list[dict[str, Any]]) -> dict[str, Any]:
-    results: dict[str, Any] = {"params": tried}
-    for name in {name: None for each in tried for name in each}:
-        values = np.fromiter((each.get(name) for each in tried), object)
-        results[f"param_{name}"] = np.ma.masked_array(values, [name not in each for each in tried])
-    for measure in _MEASURES:
-        table = np.reshape([trial[measure] for trial in trials], (len(tried), -1))
-        results |= {f"mean_{measure}": table.mean(axis=1), f"std_{measure}": table.std(axis=1)}
-        if measure == "test_score":
-            results |= {f"split{index}_test_score": column for index, column in enumerate(table.T)}
-    losses = np.nan_to_num(-results["mean_test_score"], nan=np.inf)
-    return results | {"rank_test_score": rankdata(losses, method="min").astype(int)}
