@@ -108,3 +108,17 @@ def test_noise_in_a_tiny_space_is_met_with_repeats(cli):
 def test_bad_input(cli, flags, said):
     assert cli(f"suggest {flags}").refused(said)
     assert not Path("lab.csv").exists()
+
+
+@pytest.mark.parametrize("place", [7, 1400])
+def test_a_long_sheet_keeps_its_best_rows(cli, place):
+    """Only five rows of 1,500 lie on a narrow peak, which is far above a broad one."""
+    rng = np.random.default_rng(0)
+    x = rng.random((1500, 3)) * [0.7, 1, 1]
+    x[place : place + 5] = rng.normal([0.9, 0.2, 0.6], 0.01, (5, 3))
+    y = 30 - 20 * ((x - 0.3) ** 2).sum(axis=1) + 70 * (x[:, 0] > 0.8) + rng.normal(0, 0.5, 1500)
+    np.savetxt("lab.csv", np.c_[x, y], "%.3f", ",", header="a,b,c,y", comments="")
+    line = "suggest lab.csv --var a=0:1 --var b=0:1 --var c=0:1 --objective y:max --seed 1 --json"
+    found = cli(line).json
+    assert min(found["x"]["a"], found["suggestions"][0]["x"]["a"]) > 0.8
+    assert found["fun"] == pytest.approx(91, abs=12)

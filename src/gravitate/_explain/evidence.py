@@ -15,6 +15,8 @@ from gravitate.methods._models import tuning, warps
 
 #: An objective's model has at most this many points, shared among several, and a limit's the next.
 _MOST_POINTS, _MOST_FOR_A_LIMIT = 500, 200
+#: Under noise, so many of a model's points are those that are nearest to the answer.
+_NEAR = 100
 #: Points that are closer than this, in the root mean square, tell it no more than one of them.
 _CROWDED = 0.02
 #: Values within this share of their range from the least are ties. A model gets so many of them, or
@@ -81,6 +83,9 @@ class Evidence:
         rows, is_noisy = self.spread_out, self.record.noisy
         if is_noisy and self.is_in_box.sum() <= most:  # Every measurement helps.
             rows = np.flatnonzero(self.is_in_box)
+        elif is_noisy and self.best is not None:  # The answer's value rests on the trials near it.
+            near = abs(self.points - self.best).sum(axis=1).argsort()[:_NEAR]
+            rows = np.union1d(near[self.is_in_box[near]], rows[: most - _NEAR])
         rows = rows[np.isfinite(values[rows])]
         rows = rows[~_are_penalties(values[rows])]
         rows = (rows if is_noisy else rows[~_are_surplus(values[rows])])[:most]

@@ -56,9 +56,8 @@ class Campaign:
         starts = Rows(experiments.rows[order].tolist()) if len(order) else None
         rows = Space(domain.names, domain.variables, Auto(), starts, precisions).x0
         if not noisy:
-            firsts = np.sort(np.unique(rows, axis=0, return_index=True)[1])
-            _warn_of_repeats(experiments, order, rows)
-            order, rows = order[firsts], rows[firsts]
+            kept = _without_repeats(rows, np.take(experiments.numbers, order))
+            order, rows = order[kept], rows[kept]
         name, way = next(iter(aims.items()))
         goal = {"goal": BestPoint(), "objective": name, "maximize": way == "max", "limits": limits}
         self._run = run = Run(
@@ -108,16 +107,17 @@ class Campaign:
         run, result = self._run, self._run.result()
         record, is_one = record_of(result), len(self._aims) == 1
         assert record is not None
-        evidence, context = Evidence(record), run.driver.context
         pending = int(self._experiments.is_pending.sum()) + len(suggested)
         failed = f" Failed: {result.nfail}." * bool(result.nfail)
         result.message = f"Experiments with results: {result.nfev}.{failed} Pending: {pending}."
         if record.noisy and not is_one and len(result.x):
             result.message += " The values of these best trade-offs are the model's estimates."
-        is_estimated = record.noisy and is_one and evidence.models
-        if is_estimated and (x := run.driver.strategy.estimate(context)) is not None:
-            record.best = best = run.problem.space.decode(x[None])[0]
-            self._present_estimate(result, best, self._expected(evidence, best[None])[0])
+        evidence, driver = Evidence(record), run.driver
+        if record.noisy and is_one and (x := driver.strategy.estimate(driver.context)) is not None:
+            evidence.best = x  # Its models are fitted round this point.
+            if evidence.models:
+                record.best = best = run.problem.space.decode(x[None])[0]
+                self._present_estimate(result, best, self._expected(evidence, best[None])[0])
         return result, self._expected(evidence, suggested)
 
     def best_measured(self) -> tuple[int, dict[str, float]] | None:
@@ -160,15 +160,17 @@ class Campaign:
         result.message += " The best settings are the model's estimate."
 
 
-def _warn_of_repeats(experiments: Experiments, order: Indices, rows: Array) -> None:
-    firsts: dict[bytes, int] = {}
-    for index, row in zip(order.tolist(), rows, strict=True):
-        if (first := firsts.setdefault(row.tobytes(), index)) != index:
+def _without_repeats(rows: Array, numbers: Indices) -> Indices:
+    """Return where each setting first occurs. `numbers` has the rows' numbers in the sheet."""
+    _, firsts, groups = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    for number, first in zip(numbers, numbers[firsts[groups.ravel()]], strict=True):
+        if number != first:
             warn(
-                f"Row {experiments.numbers[index]} has the settings of row "
-                f"{experiments.numbers[first]}. With --exact, such a repeat is not used."
+                f"Row {number} has the settings of row {first}. With --exact, such a repeat is "
+                "not used."
             )
-            return
+            break
+    return np.sort(firsts)
 
 
 def _precision(variable: object) -> Precision | None:

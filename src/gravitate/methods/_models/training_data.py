@@ -32,6 +32,8 @@ class TrainingData:
     is_feasible: Mask
     #: How many of the first rows are on the front. With one objective, it is 1.
     leaders: int
+    #: Whether the trials are a sheet's experiments. Then none is left out here.
+    is_by_hand: bool
 
     @classmethod
     def read(cls, signs: Array, context: SearchContext) -> Self:
@@ -53,10 +55,12 @@ class TrainingData:
         if len(signs) and is_feasible.any():
             ranks[is_feasible] = _depths(objectives[is_feasible])
         rows = np.flatnonzero(was_run)
+        is_by_hand = context.gaps is not None
+        most = len(rows) if is_by_hand else tuning.MAX_TRIALS
         if context.noisy:  # The best ones would be partly luck, so the latest are kept.
-            rows = rows[::-1][_sparse_beyond(len(rows), tuning.MAX_TRIALS)]
+            rows = rows[::-1][_sparse_beyond(len(rows), most)]
         order = rows[ranks[rows].argsort(kind="stable")]
-        order = order[_sparse_beyond(len(order), tuning.MAX_TRIALS)]
+        order = order[_sparse_beyond(len(order), most)]
         if (~has_failed[order]).sum() < tuning.LEAST_POINTS:
             raise np.linalg.LinAlgError("Too few points have values.")
         leaders = int((ranks[order] == ranks[order[0]]).sum()) if len(signs) else 1
@@ -70,24 +74,26 @@ class TrainingData:
             limits,
             is_feasible[order],
             leaders,
+            is_by_hand,
         )
 
     def for_a_global_model(self, is_noisy: bool) -> Indices:
         """Return the rows that a global model is to learn from."""
         if is_noisy:
-            return self._latest_points()
+            return self._whole_points()
         is_near = cdist(self.points, self.points, "chebyshev") < tuning.CROWDED
         rows = np.flatnonzero(~np.tril(is_near, -1).any(axis=1))
         return rows[_sparse_beyond(len(rows), tuning.MAX_POINTS)]
 
-    def _latest_points(self) -> Indices:
-        """Return all the measurements of the latest points, and of some earlier ones."""
-        latest_first = self.ids.argsort()[::-1]
+    def _whole_points(self) -> Indices:
+        """Return all the measurements of the points that matter most, and of some of the others."""
+        # A search's latest points lie round its optimum. Experiments by hand may be in any order.
+        order = np.arange(len(self.ids)) if self.is_by_hand else self.ids.argsort()[::-1]
         _, firsts, groups = np.unique(
-            self.points[latest_first], axis=0, return_index=True, return_inverse=True
+            self.points[order], axis=0, return_index=True, return_inverse=True
         )
         kept = firsts.argsort()[_sparse_beyond(len(firsts), tuning.MAX_NOISY_POINTS)]
-        return latest_first[np.isin(groups.ravel(), kept)]
+        return order[np.isin(groups.ravel(), kept)]
 
 
 def _sparse_beyond(count: int, most: int) -> Indices:
