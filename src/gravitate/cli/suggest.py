@@ -57,7 +57,7 @@ def suggest(
     if len(rows):
         places = dict(zip(names, table.places, strict=False))
         added = [{places[name]: value for name, value in point.items()} for point in points]
-        storage.write_file(sheet, table.with_rows(added, len(names)), was=data)
+        storage.write_file(sheet, table.with_rows(added), was=data)
     ending = ""
     if len(rows) < room:
         ending = "Every setting is in the sheet."

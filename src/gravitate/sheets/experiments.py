@@ -1,7 +1,9 @@
 """Read the rows of a sheet as experiments: their settings, and their results so far."""
 
 import math
+import re
 import reprlib
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -18,6 +20,12 @@ from gravitate.evaluation.logs.options import match_options
 from gravitate.sheets.sheet import Sheet
 
 MAX_EXPERIMENTS = 5000
+_TOTAL = (
+    r"(?i)((grand |sub-?)?totals?|totale|sum|summe|somme|suma|gesamt(ergebnis)?|mean|average|avg"
+    r"|median|mittelwert|moyenne|promedio)( (of|all|result|value)s?\b.*| ?\(.*\))?[ .:]*"
+)
+#: The others may also name a person or a kind of run, so they count only if they occur once.
+_STATISTIC = _TOTAL + r"|(min(imum)?|max(imum)?|count|sd|std|st(d|andard)?\.? ?dev\w*)[ .:]*"
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,8 @@ class Experiments:
 def read_experiments(sheet: Sheet, domain: Domain) -> Experiments:
     """Refuse a cell that cannot be read, and give a notice of whatever is not used as it stands."""
     reader, count = _Reader(sheet, domain), len(domain.variables)
-    lines = [line for line in sheet.lines if reader.is_experiment(line)]
+    sheet.totals.update(reader.labelled_totals())
+    lines = [*filter(reader.is_experiment, sheet.with_settings)]
     if len(lines) > MAX_EXPERIMENTS:
         raise ValueError(
             f"{sheet.path} has more than {MAX_EXPERIMENTS:,} rows, which is the limit."
@@ -45,7 +54,7 @@ def read_experiments(sheet: Sheet, domain: Domain) -> Experiments:
     ]
     for first, *others in sheet.notices.values():
         warn(first + f" The same goes for {len(others)} more." * bool(others))
-    blank = [math.nan] * (len(sheet.places) - count)
+    blank = [math.nan] * len(sheet.outputs)
     return Experiments(
         [line.number for line, _, _ in read],
         np.reshape([row for _, row, _ in read], (-1, count)),
@@ -57,8 +66,8 @@ def read_experiments(sheet: Sheet, domain: Domain) -> Experiments:
 
 class _Reader:
     def __init__(self, sheet: Sheet, domain: Domain) -> None:
-        self._sheet, self._domain, count = sheet, domain, len(domain.variables)
-        self._inputs, self._outputs = sheet.places[:count], sheet.places[count:]
+        self._sheet, self._domain = sheet, domain
+        self._inputs, self._outputs = sheet.inputs, sheet.outputs
         self._note = sheet.note
         self._options = {
             place: self._match(each, {line.cells[place] for line in sheet.lines} - {""})
@@ -66,21 +75,28 @@ class _Reader:
             if isinstance(each, Choice)
         }
 
+    def labelled_totals(self) -> Iterator[int]:
+        """Yield the rows that begin with a word such as Total, unless that is an option."""
+        labels = {number: next(filter(None, cells)) for number, cells in self._sheet.lines}
+        counts = Counter(labels.values())
+        for number, label in labels.items():
+            is_option = any(label in options for options in self._options.values())
+            if not is_option and re.fullmatch(_TOTAL if counts[label] > 1 else _STATISTIC, label):
+                yield number
+
     def is_experiment(self, line: Line) -> bool:
-        """Return False for a row with no settings, for a note, and for a row of units."""
+        """Return False for a note, and for a row of units or of totals."""
         cells = {place: line.cells[place] for place in self._sheet.places if line.cells[place]}
-        if not any(place in cells for place in self._inputs):
-            return False
         has_data = any(
             cell in self._options.get(place, ()) or [*self._readings(cell)]
             for place, cell in cells.items()
         )
         is_remark = not has_data and (len(cells) == 1 or line is self._sheet.lines[0])
-        if is_remark:
-            self._note(
-                "remark", line, next(iter(cells)), "is taken for a remark, and not a setting."
-            )
-        return not is_remark
+        if is_remark or line.number in self._sheet.totals:
+            kind = "a remark" if is_remark else "part of a row of totals"
+            self._note(kind, line, next(iter(cells)), f"is taken for {kind}, and not a setting.")
+            return False
+        return True
 
     def row(self, line: Line) -> Array | None:
         """Return the settings as a row of the domain, or None if they lie outside it."""
@@ -108,19 +124,21 @@ class _Reader:
 
     def results(self, line: Line) -> list[float] | None:
         """Return the outputs, with NaN where they have failed, or None if the row is pending."""
-        cells = {place: line.cells[place] for place in self._outputs}
-        failed = [place for place, cell in cells.items() if folded(cell) == "failed"]
-        blank = [place for place, cell in cells.items() if is_missing(cell, among_numbers=True)]
-        numbers = [math.nan if p in failed + blank else self._number(line, p) for p in cells]
-        for (place, cell), number in zip(cells.items(), numbers, strict=True):
-            if math.isnan(number) and place not in failed + blank:
+        numbers, blank, has_failed = [], [], False
+        for place in self._outputs:
+            numbers.append(self._number(line, place))
+            if is_missing(cell := line.cells[place], among_numbers=True):
+                blank.append(place)
+            elif folded(cell) == "failed":
+                has_failed = True
+            elif math.isnan(numbers[-1]):
                 raise ValueError(
                     f"{self._sheet.where(line, place)} has {reprlib.repr(cell)}, but needs a "
                     "number, the word failed, or nothing."
                 )
-        if failed or not blank:
+        if has_failed or not blank:
             return numbers
-        if len(blank) < len(cells) or any(cells.values()):
+        if any(line.cells[place] for place in self._outputs):
             self._note("partly", line, blank[0], "has no number, so its row counts as pending.")
         return None
 

@@ -18,23 +18,33 @@ NewRow = dict[int, object]
 
 
 class Sheet(ABC):
-    """`columns` names the variables and then the outputs."""
+    """`columns` names so many `variables`, and then the outputs."""
 
     #: The decimal mark of its numbers, if that is known without looking at them.
     mark: str | None = "."
 
-    def __init__(self, path: Path, lines: list[Line], columns: Sequence[str]) -> None:
+    def __init__(
+        self, path: Path, lines: list[Line], columns: Sequence[str], variables: int
+    ) -> None:
         self.path = path
         #: The notices about its cells, by their kind.
         self.notices: dict[str, list[str]] = {}
-        start = max(range(len(lines[:HEADER_ROWS])), key=lambda k: count_columns(lines[k], columns))
+        start = max(
+            range(len(lines[:HEADER_ROWS])), key=lambda k: most_columns([lines[k]], columns)
+        )
         self.header = lines[start]
         self.places = [self._place(name, columns) for name in columns]
+        self.inputs, self.outputs = self.places[:variables], self.places[variables:]
+        #: The numbers of the rows that sum up others. Reading the experiments may find more.
+        self.totals: set[int] = set()
         width = len(self.header.cells)
         self.lines = [
             Line(number, cells + [""] * (width - len(cells)))
             for number, cells in lines[start + 1 :]
             if cells != self.header.cells
+        ]
+        self.with_settings = [
+            line for line in self.lines if any(line.cells[place] for place in self.inputs)
         ]
 
     def where(self, line: Line, place: int) -> str:
@@ -46,8 +56,12 @@ class Sheet(ABC):
         self.notices.setdefault(kind, []).append(f"{self.where(line, place)} {words}")
 
     @abstractmethod
-    def with_rows(self, rows: list[NewRow], variables: int) -> bytes:
-        """Return the file with these rows added. So many of the columns are `variables`."""
+    def with_rows(self, rows: list[NewRow]) -> bytes:
+        """Return the file with these rows added."""
+
+    def last_row(self) -> int:
+        """Return the number of the last row with settings, or else the header's."""
+        return max(dict(self.with_settings).keys() - self.totals, default=self.header.number)
 
     def _place(self, name: str, columns: Sequence[str]) -> int:
         found = _places(name, self.header, columns)
@@ -65,13 +79,10 @@ class Sheet(ABC):
         return found[0]
 
 
-def count_columns(line: Line, columns: Sequence[str]) -> int:
-    """Return how many of the columns this row would have as a header."""
-    return sum(bool(_places(name, line, columns)) for name in columns)
-
-
 def most_columns(lines: Iterable[Line], columns: Sequence[str]) -> int:
-    return max((count_columns(line, columns) for line in lines), default=0)
+    """Return the most of the columns that any of these rows would have as a header."""
+    counts = (sum(bool(_places(name, line, columns)) for name in columns) for line in lines)
+    return max(counts, default=0)
 
 
 def _places(name: str, header: Line, columns: Sequence[str]) -> list[int]:

@@ -1,21 +1,26 @@
 """Open a sheet, and replace it in one step unless somebody else is at work on it."""
 
 import os
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from filelock import FileLock
+
+from gravitate._base.checks import require
 from gravitate._base.text.files import MAX_BYTES, check_size, replacing
 from gravitate._base.text.grid import is_workbook
 from gravitate.sheets.sheet import Sheet
 from gravitate.sheets.text_sheet import TextSheet
-from gravitate.sheets.workbook import Workbook
+
+_NOT_READ = r"\.(xls|xlsb|xlt|f?ods|ots|numbers)"
+#: Workbooks with macros, and templates, are read and added to, but never made.
+_NOT_MADE = r"\.(xl(?!sx$).*|f?ods|ots|numbers)"
 
 
 def read_file(path: Path) -> bytes:
     """Return the file's bytes, of which a sheet that is yet to be made has none."""
-    if path.suffix.lower() in (".xls", ".ods", ".numbers"):
-        raise ValueError(f"A sheet is CSV or xlsx, so save {path} as one of those.")
     if not path.exists():
         return b""
     check_size(path, path.stat().st_size, MAX_BYTES, "bytes")
@@ -23,9 +28,15 @@ def read_file(path: Path) -> bytes:
 
 
 def parse_sheet(path: Path, data: bytes, variables: Sequence[str], outputs: Sequence[str]) -> Sheet:
-    if is_workbook(data) or (not data and path.suffix.lower() == ".xlsx"):
-        return Workbook(path, data, [*variables, *outputs], len(variables))
-    return TextSheet(path, data, [*variables, *outputs])
+    suffix, columns = path.suffix.lower(), [*variables, *outputs]
+    if re.fullmatch(_NOT_READ if data else _NOT_MADE, suffix):
+        raise ValueError(f"A sheet is CSV or xlsx, so save {path} as one of those.")
+    if is_workbook(data) or (not data and suffix == ".xlsx"):
+        require("openpyxl", "xlsx")
+        from gravitate.sheets.workbook import Workbook
+
+        return Workbook(path, data, columns, len(variables))
+    return TextSheet(path, data, columns, len(variables))
 
 
 def check_not_in_use(path: Path) -> None:
@@ -44,11 +55,19 @@ def check_not_in_use(path: Path) -> None:
 
 def write_file(path: Path, data: bytes, was: bytes) -> None:
     """Replace the file, unless it has changed from what it `was` when it was read."""
-    with replacing(path, "the sheet") as file:
-        file.write(data)
-        check_not_in_use(path)
-        if read_file(path) != was:
-            raise ValueError(f"{path} has changed since it was read, so nothing was added to it.")
+    # No other command may come between the last look at the sheet and its replacement.
+    with FileLock(lock := f"{os.path.realpath(path)}.gravitate-lock", timeout=60):
+        try:
+            with replacing(path, "the sheet") as file:
+                file.write(data)
+                check_not_in_use(path)
+                if read_file(path) != was:
+                    raise ValueError(
+                        f"{path} has changed since it was read, so nothing was added. Try again."
+                    )
+        finally:
+            with suppress(OSError):  # Windows removes it on release.
+                os.remove(lock)
 
 
 def _is_locked(path: Path) -> bool:

@@ -1,24 +1,27 @@
-"""A CSV sheet. New rows go after its last byte, in its own encoding, separator and decimal mark."""
+"""A CSV sheet. New rows are written in its own encoding, separator and decimal mark."""
 
 import codecs
 import csv
 import io
+import re
 from collections.abc import Sequence
-from itertools import islice
+from itertools import count, islice, takewhile
+from operator import attrgetter
 from pathlib import Path
 
-from gravitate._base.text.decoding import decode, detect_encoding, lines_of
-from gravitate._base.text.grid import DELIMITERS, Line, text_grid
+from gravitate._base.text.decoding import decode, detect_encoding
+from gravitate._base.text.grid import DELIMITERS, Line, split, text_grid
 from gravitate._base.text.numbers import proven_marks
 from gravitate.evaluation.logs.cells import write_text
 from gravitate.sheets.sheet import HEADER_ROWS, NewRow, Sheet, most_columns
 
 #: Spaces cannot show which cells of a row are blank.
 _DELIMITERS = "comma", "semicolon", "tab", "bar"
+_LINE = r"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)"
 
 
 class TextSheet(Sheet):
-    def __init__(self, path: Path, data: bytes, columns: Sequence[str]) -> None:
+    def __init__(self, path: Path, data: bytes, columns: Sequence[str], variables: int) -> None:
         text, encoding = decode(path, data, None, "save it as UTF-8")
         if not text.strip():
             text = _joined(
@@ -26,7 +29,7 @@ class TextSheet(Sheet):
             )
             data = text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark.
         name = max(_DELIMITERS, key=lambda each: most_columns(_first_rows(text, each), columns))
-        super().__init__(path, text_grid(path, text, encoding, name).lines, columns)
+        super().__init__(path, text_grid(path, text, encoding, name).lines, columns, variables)
         self._data, self._delimiter, self._encoding = data, DELIMITERS[name], encoding
         for line in self.lines if name == "comma" else ():
             if any(cell.isdigit() for cell in line.cells[len(self.header.cells) :]):
@@ -40,16 +43,25 @@ class TextSheet(Sheet):
         self._usual_mark = "," if name == "semicolon" else "."
         self.mark = marks.pop() if len(marks) == 1 else "." if name == "comma" else None
 
-    def with_rows(self, rows: list[NewRow], variables: int) -> bytes:
+    def with_rows(self, rows: list[NewRow]) -> bytes:
         codec = _appending_codec(self._data)
         text = self._data.decode(codec)
         body = text.rstrip("\x1a\0")  # DOS's end of file must stay at the end.
         line_end = next((end for end in ("\r\r\n", "\r\n", "\n", "\r") if end in body), "\n")
-        places = range(len(self.header.cells))
-        cells = [[self._cell(row.get(place, "")) for place in places] for row in rows]
-        added = line_end * (body[-1] not in "\r\n") + _joined(cells, self._delimiter, line_end)
+        lines = re.findall(_LINE, body if body[-1] in "\r\n" else body + line_end)
+        # Prepared labels go on from the last experiment without a break, unlike a closing note.
+        unused = {k for k, cells in self.lines if not any(cells[place] for place in self.places)}
+        prepared = takewhile((unused - self.totals).__contains__, count(self.last_row() + 1))
+        for row in rows:
+            start = next(prepared, len(lines) + 1) - 1
+            reader = csv.reader(lines[start:], delimiter=self._delimiter, skipinitialspace=True)
+            cells = next(reader, [])
+            cells += [""] * (len(self.header.cells) - len(cells))
+            for place, value in row.items():
+                cells[place] = self._cell(value)
+            lines[start : start + reader.line_num] = [_joined([cells], self._delimiter, line_end)]
         try:
-            return (body + added + text[len(body) :]).encode(codec)
+            return ("".join(lines) + text[len(body) :]).encode(codec)
         except UnicodeEncodeError as error:
             letter = error.object[error.start]
             raise ValueError(
@@ -63,13 +75,8 @@ class TextSheet(Sheet):
 
 
 def _first_rows(text: str, delimiter: str) -> list[Line]:
-    rows = csv.reader(
-        islice(filter(str.strip, lines_of(text)), HEADER_ROWS),
-        delimiter=DELIMITERS[delimiter],
-        skipinitialspace=True,
-    )
     try:
-        return [Line(0, cells) for cells in rows]
+        return [*islice(filter(attrgetter("filled"), split(text, delimiter)), HEADER_ROWS)]
     except csv.Error:
         return []
 

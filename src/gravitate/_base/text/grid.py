@@ -76,7 +76,7 @@ def text_grid(path: Path, text: str, encoding: str, delimiter: str | None) -> Gr
     delimiter = delimiter or max(DELIMITERS, key=lambda name: _merit(head, name))
     _check_at_once(path, text, head, delimiter)
     try:
-        lines = _bounded(path, _split(text, delimiter, checked=True))
+        lines = _bounded(path, split(text, delimiter, checked=True))
     except csv.Error as error:
         raise ValueError(f"{path} has a stray quotation mark ({error}).") from None
     return Grid(lines, [encoding, f"{delimiter}-separated"], delimiter, text.endswith("\n"))
@@ -86,13 +86,11 @@ def _check_at_once(path: Path, text: str, head: str, delimiter: str) -> None:
     """Refuse too large a table early, by counting line ends, which is quicker than reading rows."""
     rows = text.count("\n") - text.count("\n\n") - _SPARE_ROWS
     with suppress(csv.Error):
-        widths = [
-            len(line.cells) for line in islice(_split(head, delimiter), 60) if any(line.cells)
-        ]
+        widths = [len(line.cells) for line in islice(split(head, delimiter), 60) if any(line.cells)]
         check_shape(path, rows, median_high(widths or [0]))
 
 
-def _split(text: str, delimiter: str, checked: bool = False) -> Iterator[Line]:
+def split(text: str, delimiter: str, checked: bool = False) -> Iterator[Line]:
     lines = lines_of(text)
     if delimiter == "space":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
@@ -122,7 +120,7 @@ def _merit(text: str, delimiter: str) -> tuple[float, float]:
     try:
         rows = [
             line.cells
-            for line in islice((line for line in _split(text, delimiter) if line.filled), 200)
+            for line in islice((line for line in split(text, delimiter) if line.filled), 200)
         ]
     except csv.Error:
         return 0, 0
@@ -166,12 +164,18 @@ def workbook_pages(path: Path, data: bytes, sheet: str | None) -> dict[str, list
             raise ValueError(f"{path} is damaged or is not an .xlsx workbook ({error}).") from None
         check_size(path, unpacked, MAX_BYTES, "bytes unpacked")
         with closing(book):
+            if not book.worksheets:  # The reader passes over every sheet of that format.
+                raise ValueError(
+                    f"{path} is a Strict Open XML workbook, or has no worksheet: save it as an "
+                    "ordinary Excel workbook (.xlsx)."
+                )
             if sheet is not None and sheet not in book.sheetnames:
                 raise ValueError(unknown("sheet", sheet, book.sheetnames))
             pages = (
                 [book[sheet]]
                 if sheet
                 else [page for page in book.worksheets if page.sheet_state == "visible"]
+                or book.worksheets
             )
             try:  # A sheet's XML is parsed only now.
                 return {page.title: _bounded(path, _sheet_lines(page)) for page in pages}
