@@ -12,9 +12,9 @@ ROOT = Path(__file__).parents[1]
 
 
 @contextmanager
-def released_source():
+def released_source(release=RELEASE):
     """Yield a folder to put on PYTHONPATH."""
-    packed = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=ROOT)
+    packed = subprocess.check_output(["git", "archive", release, "src"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(packed)) as tar:
         tar.extractall(folder, filter="data")
         yield Path(folder, "src")

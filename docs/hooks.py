@@ -11,7 +11,7 @@ LANGUAGES = {".py": "python", ".toml": "toml", ".cir": "text", ".csv": "text"}
 
 
 def on_files(files, config):
-    """The README is the home page, and the changelog and examples are published beside the pages."""
+    """The README is the home page, with the changelog and the examples beside the pages."""
     for source, name in (("README.md", "index.md"), ("CHANGELOG.md", "CHANGELOG.md")):
         page = (ROOT / source).read_text().replace("](docs/", "](")
         files.append(File.generated(config, name, content=page))

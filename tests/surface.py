@@ -9,6 +9,8 @@ import typer
 from gravitate.cli import app
 
 MODULES = ("", ".methods", ".physics", ".problems", ".study", ".sklearn")
+#: The search estimator inherits much of its surface.
+OWNERS = ("gravitate", "sklearn.model_selection")
 
 
 def public_surface():
@@ -30,7 +32,7 @@ def public_surface():
 def _members(item):
     if not isinstance(item, type):
         return []
-    own = [kind for kind in item.__mro__ if kind.__module__.startswith("gravitate")]
+    own = [kind for kind in item.__mro__ if kind.__module__.startswith(OWNERS)]
     names = {name for kind in own for name in vars(kind)}
     names |= {name for kind in own for name in inspect.get_annotations(kind)}
     names |= {field.name for field in fields(item)} if is_dataclass(item) else set()

@@ -18,7 +18,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 import gravitate
 import gravitate.study
 from gravitate import Choice, Integer, Optimizer, Real, least_squares, methods, pareto, problems
-from gravitate.checkpoint import migrations
+from gravitate.checkpoint import archive
 from gravitate.checkpoint.state import flatten, rebuild
 
 RUGGED = problems.get("rastrigin", 3, shift=1)
@@ -38,11 +38,7 @@ def test_samples_of_format_1_carry_on(name):
     assert (optimizer.result.nfev, optimizer.result.fun) == (then["nfev"], then["fun"])
     optimizer.tell(RUGGED(optimizer.ask()))
     assert optimizer.result.nfev > then["nfev"]
-    if name not in (
-        "auto-scatter",
-        "auto-model",
-        "auto-smoothness",
-    ):  # What followed these has been replaced.
+    if not name.startswith("auto"):
         np.testing.assert_allclose(optimizer.ask()[0], then["next"], rtol=1e-4)
     assert finish(optimizer, RUGGED).fun <= then["fun"]
 
@@ -136,7 +132,7 @@ def test_every_stored_class_has_a_sample_with_its_present_fields():
         for kind in vars(import_module(module.name)).values()
         if isinstance(kind, type) and "_stored_as" in vars(kind)
     }
-    assert len({kind._stored_as for kind in classes}) == len(classes) > 20
+    assert len({kind._stored_as for kind in classes}) == len(classes) > 15
     for kind in classes:
         assert sampled.get(kind._stored_as) == {frozenset(each.name for each in fields(kind))}, kind
 
@@ -157,15 +153,21 @@ def test_a_released_population_carries_on_with_choices(phase):
     assert result.x == {"x": pytest.approx(0.3), "n": 4, "k": "b"}
 
 
-def test_a_phase_can_be_dropped(monkeypatch):
-    points = Optimizer.load(SAMPLES / "auto-tide.ckpt").ask()
-    monkeypatch.setitem(migrations.STEPS, ("Tide", 0), lambda fields: None)
-    optimizer = Optimizer.load(SAMPLES / "auto-tide.ckpt")
-    np.testing.assert_equal(optimizer.ask(), points)
-    assert finish(optimizer, RUGGED).fun <= FORMAT_1["auto-tide"]["fun"]
+def test_a_state_of_auto_that_no_longer_fits_is_replaced(tmp_path):
+    optimizer = Optimizer(BOX, max_evals=900, seed=1)
+    work(optimizer, bowl, 200)
+    optimizer.save(path := tmp_path / "c")
+    document = archive.read(path)
+    document["state"]["gone"] = 1
+    archive.write(path, document)
+    resumed = Optimizer.load(path)
+    np.testing.assert_equal(resumed.pending, optimizer.pending)
+    np.testing.assert_equal(resumed.result.trials, optimizer.result.trials)
+    assert work(resumed, bowl).fun < 1e-9
 
 
-def test_no_name_of_ours_is_stored(method, tmp_path):
+@pytest.mark.parametrize("method", methods.names()[1:])
+def test_no_name_is_stored_of_a_published_method(method, tmp_path):
     optimizer = Optimizer(BOX, method, seed=1)
     optimizer.tell([bowl(x) for x in optimizer.ask()])
     optimizer.ask()

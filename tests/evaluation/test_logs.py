@@ -275,8 +275,7 @@ def test_two_runs_can_share_a_log(path):
 
 def test_names_as_earlier_releases_wrote_them(path):
     path.write_bytes(b"n,value,error,f,g[0]\r\n7,1.0,,1.0,2.0\r\n")
-    write(path, [{"g[0]": 3.0}], ["g[0]"])
-    assert [named["g[0]"] for named in read(path, "f", ["g[0]"]).outputs] == [2, 3]
+    assert read(path, "f", ["g[0]"]).outputs == [{"f": 1, "g[0]": 2}]
     path.write_bytes(b"n,value,error,f,n_\r\n7,1.0,,1.0,2.0\r\n")
     with pytest.warns(UserWarning, match="is read as the output 'n_'"):
         assert read(path, "f", ["n_"]).outputs == [{"f": 1, "n_": 2}]

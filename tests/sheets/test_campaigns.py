@@ -100,7 +100,7 @@ def test_noise_in_a_tiny_space_is_met_with_repeats(cli):
         ("lab.csv --var a=0: --objective y", "both ends"),
         ("lab.csv --var a=0:1 --objective a", "both a variable and an output"),
         ("lab.csv --var a=0:1 --objective y --limit g=1", "band"),
-        ("lab.csv --var a=0:1 --objective y --report lab.csv", "two different"),
+        ("lab.csv --var a=0:1 --objective y --report lab.csv", "would overwrite"),
         ("lab.ods --var a=0:1 --objective y", "CSV or xlsx"),
         ("no/lab.csv --var a=0:1 --objective y", "no folder"),
     ],

@@ -90,6 +90,15 @@ class MethodDriver:
         context.budget = self._planned(context.spent, self._total)
         self.adopt(self.problem.method.start(context) if context.dim else None)
 
+    def take_over(self) -> None:
+        """Start the method afresh, from the trials so far."""
+        context, best = self.context, self._state.accounts.best.row
+        if best is not None:
+            context.x0 = self.problem.space.encode(best[None])[: 0 if self.reads_trials else 1]
+        self.start()
+        if self.reads_trials and len((seen := self._reader.finished()).scores):
+            self.strategy.take_over(seen._replace(source=Source.KNOWN), context)
+
     def adopt(self, method_state: Any) -> None:
         """Carry on with this state of the method."""
         self.method_state = method_state

@@ -83,6 +83,20 @@ class Run:
         self.driver.adopt(method_state)
         self.stopping.has_contradiction = has_contradiction
 
+    def search_afresh(self) -> None:
+        """Start a new search from what the run has found, in place of another release's."""
+        state, trials = self.state, self.state.trials
+        state.proposal = None
+        if state.batch is not None:
+            state.batch.is_inherited = True
+        listed = {row.tobytes() for row in trials.rows[trials.evaluations()]}
+        for point in self.goal.answer(state.accounts.best, self.driver):
+            if point.row is not None and point.feasible and point.row.tobytes() not in listed:
+                at = trials.positions(trials.add(point.row[None], REPEAT))
+                trials.values[at] = point.value
+                trials.limited[at] = np.nan if point.limited is None else point.limited
+        self.driver.take_over()
+
     def carry_on(self, has_new_budget: bool) -> None:
         """Go on with a restored run's search, if it was only paused or has a longer budget now."""
         was_paused = self.state.ending in (OUT_OF_TIME, CALLED_OFF)

@@ -158,7 +158,8 @@ class Scheduler:
             # If the budget is spent, the batch stays open for a longer one.
             if is_whole and self._accounts.spent < self._driver.budget.allowance and not is_cut_off:
                 state.batch = None
-                self._settlement.pass_on(batch.ids, Source.BATCH, scored)
+                source = Source.KNOWN if batch.is_inherited else Source.BATCH
+                self._settlement.pass_on(batch.ids, source, scored)
                 if not self._driver.reads_trials and is_idle and not len(self._queue):
                     trials.clear()
 

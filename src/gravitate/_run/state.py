@@ -13,7 +13,7 @@ from gravitate._run.trials.table import Ids, Trials
 from gravitate._space.window import Window
 
 
-@stored("batch", 2)
+@stored("batch", 3)
 @dataclass(slots=True)
 class Batch:
     """Trials that the method gets back together. Their ids run from `start` up to `stop`."""
@@ -24,6 +24,8 @@ class Batch:
     keeps_outputs: bool = False
     #: Whether it counts in `nit`. It stays open after that if the budget ends first.
     is_counted: bool = False
+    #: Whether an earlier search proposed it. The present one then gets its trials as known ones.
+    is_inherited: bool = False
 
     @property
     def ids(self) -> range:

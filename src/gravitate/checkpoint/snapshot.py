@@ -18,6 +18,7 @@ from gravitate._space.space import Rows
 from gravitate.checkpoint import archive, migrations, setup
 from gravitate.checkpoint.state import flatten, rebuild
 from gravitate.methods._registry import MethodLike
+from gravitate.methods._strategy import is_adaptive
 
 _KEYS = {"setup", "objective", "stop_rules", "goal_settings", "elapsed", "search", "state"}
 
@@ -37,7 +38,6 @@ def save(run: Run, path: Path, **notes: object) -> None:
             "budget": context.budget,
             "spent": context.spent,
             "rng": context.rng.bit_generator.state,
-            "unordered": context.unordered.tolist(),
         },
         "run": flatten(replace(run.state, trials=run.state.trials.snapshot())),
         "goal": flatten(run.goal.state),
@@ -98,20 +98,29 @@ def restore(
 def adopt(run: Run, document: dict[str, Any], path: Path, with_method: bool = True) -> None:
     """Give a fresh run the saved state, with no check that it is of the same problem."""
     try:
-        # The phases' states depend on which choices have an order. In earlier releases, none had.
-        space = run.problem.space
-        space.unordered[:] = document["search"].get("unordered", space.is_choice)
         document = migrations.upgrade_run(document, run.problem)
         run.goal.state = rebuild(document["goal"], type(run.goal.state))
-        method_state = run.driver.method_state
-        if with_method:
-            method_state = rebuild(document["state"], type(method_state))
+        stored = _method_state(run, document) if with_method else run.driver.method_state
+        method_state = run.driver.method_state if stored is None else stored
         run.restore(rebuild(document["run"], RunState), method_state, document["setup"]["seed"])
         context, search = run.driver.context, document["search"]
         context.budget, context.spent = search["budget"], search["spent"]
         context.rng.bit_generator.state = search["rng"]
     except (LookupError, TypeError, ValueError) as error:
         raise archive.damaged(path, error) from error
+    if stored is None and is_adaptive(run.problem.method):
+        run.search_afresh()
+
+
+def _method_state(run: Run, document: dict[str, Any]) -> object:
+    """Return the method's state, or None if it is that of another release's `auto`."""
+    kind = type(run.driver.method_state)
+    if not is_adaptive(run.problem.method):
+        return rebuild(document["state"], kind)
+    with suppress(LookupError, TypeError, ValueError):
+        if document["version"] == archive.VERSION:
+            return rebuild(document["state"], kind)
+    return None
 
 
 def load(

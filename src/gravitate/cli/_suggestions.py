@@ -1,7 +1,6 @@
 """The variables of `gravitate suggest`, and what it prints."""
 
 import math
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,12 +15,6 @@ from gravitate.cli._outcome import print_fields, print_table
 from gravitate.cli._shared import print_json, reader_may_leave
 from gravitate.methods._models.tuning import MAX_DIM
 
-#: These would be read as options: 40-140, 40..140, and 0,5:2 or 1:8:0,5 with a decimal comma.
-#: Ratios such as 1:1,2:1 are options.
-_MISTYPED_RANGE = re.compile(
-    r"=\s*-?[\d.]+\s*(-|\u2013|\.\.|to)\s*[\d.]+\s*$|=(-?\d+,\d+:[-\d:,]+|[-\d:,]+:-?\d+,\d+)(:log)?$"
-)
-
 
 def read_domain(
     variables: list[str], conditions: list[str], aims: Mapping[str, str], limits: Mapping[str, Any]
@@ -33,13 +26,6 @@ def read_domain(
         )
     if len(variables) > MAX_DIM:
         raise ValueError(f"A sheet has at most {MAX_DIM} variables.")
-    for text in filter(_MISTYPED_RANGE.search, variables):
-        raise ValueError(
-            f"--var {text} looks like a range. Write that as low:high or low:high:step, with "
-            "decimal points."
-        )
-    for name in (name for name in aims if re.search(r"(?i):\s*(max|min)\w*$", name)):
-        raise ValueError(f"--objective {name} must end in :max or :min.")
     space = with_conditions(parse_variables(variables), conditions)
     domain = Domain([*space], [*space.values()])
     for name, ends in zip(space, domain.ends.T.tolist(), strict=True):

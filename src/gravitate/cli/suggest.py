@@ -5,7 +5,18 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from gravitate.cli._shared import Config, Json, Limit, Report, Seed, Var, When, check_outputs
+from gravitate.cli._shared import (
+    PAGE_START,
+    Config,
+    Json,
+    Limit,
+    Report,
+    Seed,
+    Var,
+    When,
+    check_earlier_output,
+    check_outputs,
+)
 
 #: Without --max-evals, the search plans for so many experiments a variable, or further rounds.
 _PLANNED_PER_VARIABLE, _PLANNED_ROUNDS = 12, 4
@@ -46,7 +57,9 @@ def suggest(
     names = domain.names or []
     if count:
         storage.check_not_in_use(sheet)
-    check_outputs(report, sheet if count or report == sheet else None)
+        check_outputs(sheet)
+    check_outputs(report, inputs=[sheet, config])
+    check_earlier_output(report, PAGE_START)
     table = storage.parse_sheet(sheet, data := storage.read_file(sheet), names, outputs)
     done = read_experiments(table, domain)
     usual = max(_PLANNED_PER_VARIABLE * len(names), done.total + _PLANNED_ROUNDS * count)

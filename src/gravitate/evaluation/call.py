@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gravitate._base.checks import BadReturnError, yes_or_no
 from gravitate._base.outputs import RESIDUALS, Outputs
-from gravitate._base.types import Point, Points
+from gravitate._base.types import Points
 from gravitate.evaluation.readers.outputs import Reader
 from gravitate.evaluation.readers.values import as_value, as_values
 
@@ -63,7 +63,7 @@ class Objective:
     reader: Reader | None = None
 
     def evaluate(self, points: Points) -> Generator[Finished, None, None]:
-        return self._together(points) if self.batch else self._in_turn(points, self.fun)
+        return self._together(points) if self.batch else self._in_turn(points)
 
     def at_once(self, points: Points) -> Finished:
         """Call a function that takes batches."""
@@ -76,21 +76,14 @@ class Objective:
     def _together(self, points: Points) -> Generator[Finished, None, None]:
         isolate = self.skip_errors and len(points) > 1
         finished = self.at_once(_copy(points) if isolate else points)
-        if (
-            finished.error is not None
-            and isolate
-            and not isinstance(finished.error, BadReturnError)
-        ):
-            yield from self._in_turn(points, self._alone)
-        else:
+        if not isolate or finished.error is None or isinstance(finished.error, BadReturnError):
             yield finished
+            return
+        for start in range(len(points)):
+            yield self.at_once(points[start : start + 1])._replace(start=start)
 
-    def _alone(self, point: Point, *args: object) -> object:
-        returned = self.fun([point] if isinstance(point, dict) else point[None], *args)
-        return returned if self.reader is None else self.reader.only_row(returned)
-
-    def _in_turn(self, points: Points, fun: Callable[..., Any]) -> Generator[Finished, None, None]:
-        args, start, due = self.args, 0, perf_counter() + TICK
+    def _in_turn(self, points: Points) -> Generator[Finished, None, None]:
+        fun, args, start, due = self.fun, self.args, 0, perf_counter() + TICK
         values: list[float] = []
         outputs: list[Outputs | None] = []
         reader = self.reader
@@ -101,7 +94,8 @@ class Objective:
                 if reader is not None:
                     value, named = reader.one(value)
                     outputs.append(named)
-                    due *= not (named and np.size(named.get(RESIDUALS, 0)) > _MANY_RESIDUALS)
+                    if named and np.size(named.get(RESIDUALS, 0)) > _MANY_RESIDUALS:
+                        due = 0
                 values.append(value if isinstance(value, float) else as_value(value))
                 if perf_counter() < due:
                     continue

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravitate._base.numerics.jacobian import MAX_SMALL_JACOBIAN
-from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
 
 
@@ -20,7 +19,6 @@ class Source(Enum):
     KNOWN = auto()
 
 
-@stored("point", 1)
 @dataclass(slots=True)
 class Point:
     x: Array

@@ -184,6 +184,10 @@ class Strategy(ABC):
     def tell(self, seen: Observed, context: SearchContext) -> bool:
         """Take in a whole batch, single points or known ones. Return whether a generation ended."""
 
+    def take_over(self, seen: Observed, context: SearchContext) -> None:
+        """Carry on from the trials of an earlier search, the latest of which come last."""
+        raise NotImplementedError
+
     def extend(self, planned: int, context: SearchContext) -> None:  # noqa: B027
         """Adjust to a budget that has grown from what was `planned`."""
 

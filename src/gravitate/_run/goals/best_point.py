@@ -52,6 +52,10 @@ class BestPoint:
         """Return whether a point with a better score is to replace the best."""
         return True
 
+    def answer(self, best: Best, driver: MethodDriver) -> list[Best]:
+        """Return the points that the answer is chosen from, the oldest first."""
+        return [best]
+
     def known_answer(self, accounts: Accounts, driver: MethodDriver) -> Best | None:
         """Return a point of the answer whose value came from outside the run."""
         return None if accounts.own is None else accounts.best

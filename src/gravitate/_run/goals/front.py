@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -86,17 +87,20 @@ class ParetoFront(BestPoint):
             held = held.undominated().thinned(room)
         self.state.candidates = held
 
-    def known_answer(self, accounts: Accounts, driver: MethodDriver) -> Best | None:
-        """Return the oldest known point of the front, which is the likeliest to be out of date."""
+    def answer(self, best: Best, driver: MethodDriver) -> list[Best]:
         held, scales = self.state.candidates, driver.scoring.scales
         if held is None or scales is None:
-            return None
+            return []
         held = held.undominated()
-        if not (are_known := driver.repeats.are_known(held.rows)).any():
-            return None
-        index = are_known.argmax()
-        limited = driver.problem.limits.measure(held.outputs[index], scales)
-        return Best(held.rows[index], held.values[index, 0], limited[0], limited=limited)
+        limited = (driver.problem.limits.measure(each, scales) for each in held.outputs)
+        pairs = zip(held.rows, limited, strict=True)
+        return [Best(row, 0.0, numbers[0], limited=numbers) for row, numbers in pairs]
+
+    def known_answer(self, accounts: Accounts, driver: MethodDriver) -> Best | None:
+        """Return the oldest known point of the front, which is the likeliest to be out of date."""
+        points = self.answer(accounts.best, driver)
+        are_known = driver.repeats.are_known(np.array([each.row for each in points], ndmin=2))
+        return next(compress(points, are_known), None)
 
     def forget_known(self, driver: MethodDriver) -> None:
         if held := self.state.candidates:

@@ -1,4 +1,4 @@
-"""64-bit digests of points, and a hash table that finds equal ones."""
+"""64-bit digests of points."""
 
 from typing import TypeAlias
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravitate._base.jit import jit_when_hot
-from gravitate._base.types import Array, Indices, Mask
+from gravitate._base.types import Array, Mask
 
 Keys: TypeAlias = NDArray[np.uint64]
 
@@ -36,31 +36,3 @@ def _fill_digests(words: Keys, keys: Keys) -> None:
             word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
             key += word ^ (word >> np.uint64(31))
         keys[i] = key
-
-
-@jit_when_hot
-def enter_rows(words: Keys, start: int, keys: Keys, slots: NDArray[np.int32]) -> int:
-    """Digest the rows from position `start` on, `look_up` each, and return the count of repeats."""
-    stop = start + len(words)
-    _fill_digests(words, keys[start:stop])
-    return look_up(keys[start:stop], np.arange(start, stop), keys, slots)
-
-
-@jit_when_hot
-def look_up(wanted: Keys, found: Indices, keys: Keys, slots: NDArray[np.int32]) -> int:
-    """Find digests among `keys`, and return how many were not found where they were expected.
-
-    `slots` is a hash table of positions in `keys`, with -1 where it is free. On entry `found` has
-    each digest's own position, which is added to the table if no equal one is there, or -1 only to
-    look. On return it has the position of the first equal digest, or -1.
-    """
-    mask, elsewhere = len(slots) - 1, 0
-    for i in range(len(wanted)):
-        slot = int(np.intp(wanted[i] & np.uint64(mask)))
-        while slots[slot] >= 0 and keys[slots[slot]] != wanted[i]:
-            slot = (slot + 1) & mask
-        if slots[slot] < 0:
-            slots[slot] = found[i]
-        elsewhere += slots[slot] != found[i]
-        found[i] = slots[slot]
-    return elsewhere

@@ -1,11 +1,10 @@
 """Answer a point that the run has met before, so that none is paid for twice."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gravitate._base.types import Array, Indices, Mask
 from gravitate._run.state import RunState
-from gravitate._run.trials.digests import are_among, digests, enter_rows, look_up
+from gravitate._run.trials.digests import are_among, digests
 from gravitate._run.trials.memory import Memory
 from gravitate._run.trials.table import (
     DONE,
@@ -28,7 +27,8 @@ class Repeats:
 
     def __init__(self, state: RunState, among_trials: bool) -> None:
         self._state, self._trials, self._among_trials = state, state.trials, among_trials
-        self._slots, self._revision = np.empty(0, np.int32), -1
+        self._positions: dict[int, int] = {}
+        self._revision = -1
 
     @property
     def is_needed(self) -> bool:
@@ -40,10 +40,8 @@ class Repeats:
     def are_new(self, rows: Array) -> Mask:
         """Return which rows have been neither evaluated, given nor proposed."""
         keys = digests(rows)
-        found = np.full(len(keys), -1, np.intp)
-        if self._among_trials:
-            look_up(keys, found, self._trials.keys, self._hash_table())
-        new = found < 0
+        met = self._first_positions() if self._among_trials else {}
+        new = np.array([key not in met for key in keys.tolist()], bool)
         for memory in self._memories():
             new &= memory.find(keys) < 0
         return new
@@ -60,19 +58,15 @@ class Repeats:
         With `only_note` they all stay queued, but later repeats of them will be found.
         """
         trials = self._trials
-        span, state = trials.positions(ids), self._state
-        if isinstance(span, slice) and not (state.dropped.keys.size or state.known.keys.size):
-            words = trials.rows[span].view(np.uint64)  # The usual case takes one compiled call.
-            if not enter_rows(words, span.start, trials.keys, self._hash_table()):
-                return False
+        span, met = trials.positions(ids), self._first_positions()
         keys = trials.keys[span] = digests(trials.rows[span])
         own = np.arange(span.start, span.stop) if isinstance(span, slice) else span
         has_repeats = False
         if self._among_trials:
-            slots, sources = self._hash_table(), own.copy()
-            if look_up(keys, sources, trials.keys, slots) and not only_note:
-                has_repeats, repeats = True, sources != own
-                self._copy(own[repeats], sources[repeats])
+            sources = [*map(met.setdefault, keys.tolist(), listed := own.tolist())]
+            if sources != listed and not only_note:
+                has_repeats, repeats = True, own != sources
+                self._copy(own[repeats], np.array(sources)[repeats])
         for memory in () if only_note else self._memories():
             has_repeats |= self._recall(memory, own)
         return has_repeats
@@ -92,12 +86,11 @@ class Repeats:
             trials.limited[repeats] = memory.limited[places]
         return len(repeats) > 0
 
-    def _hash_table(self) -> NDArray[np.int32]:
-        """Return the hash table, which is built anew when the table of trials has been resized."""
+    def _first_positions(self) -> dict[int, int]:
+        """Return where each digest first stands. It is found anew once rows have moved."""
         trials = self._trials
         if self._revision != trials.revision:
             self._revision = trials.revision
-            self._slots = np.full(2 << len(trials.keys).bit_length(), -1, np.int32)
-            positions = trials.in_state(QUEUED, PENDING, TOLD, DONE).nonzero()[0]
-            look_up(trials.keys[positions], positions, trials.keys, self._slots)
-        return self._slots
+            at = trials.in_state(QUEUED, PENDING, TOLD, DONE).nonzero()[0][::-1]
+            self._positions = dict(zip(trials.keys[at].tolist(), at.tolist(), strict=True))
+        return self._positions

@@ -1,19 +1,45 @@
 """The one place that knows what earlier releases stored.
 
 A stored dataclass has a label: a tag and a version. `STEPS` takes the fields of each old label to
-a newer one, or to None for a phase of `auto` that is gone; the run then goes on with its next.
-Where a change spans several classes, the whole document is upgraded first.
+a newer one. Where a change spans several classes, the whole document is upgraded first. The state
+of `auto` is never translated: a new search starts from the run's trials.
 """
 
 from gravitate._base.stored import Label
 from gravitate._run.problem import Problem
-from gravitate.checkpoint.migrations import format_1, format_2, format_3
-from gravitate.checkpoint.migrations.nodes import Migration, Node, read_label
-
-STEPS: dict[tuple[str, int], Migration] = format_1.STEPS | format_2.STEPS | format_3.STEPS
+from gravitate.checkpoint.migrations import format_2
+from gravitate.checkpoint.migrations.nodes import Migration, Node, becomes, read_label
 
 
-def upgrade(label: Label, fields: Node) -> Node | None:
+def _ledger(fields: Node) -> Node:
+    history = fields["history"]
+    last_gain = int(history["rows"][history["count"] - 1, 0]) if history["count"] else 0
+    gains = {"gained_at": last_gain, "gained_to": fields["best"]["score"]}
+    return becomes("ledger", 1)(fields | gains)
+
+
+def _final_jacobian(fields: Node) -> Node:
+    """It kept its offsets only while the ladder was due."""
+    stage = "ladder" if fields["offsets"].size else "done"
+    return becomes("slopes", 3)(fields | {"stage": stage, "rounds": 1})
+
+
+#: Format 1 stored the names of classes, which count as version 0.
+STEPS: dict[tuple[str, int], Migration] = {
+    ("Batch", 0): becomes("batch", 1),
+    ("Best", 0): becomes("best", 1),
+    ("History", 0): becomes("history", 1),
+    ("Ledger", 0): _ledger,
+    ("Swarm", 0): becomes("swarm", 1),
+    ("accounts", 1): becomes("accounts", 2),
+    ("batch", 2): becomes("batch", 3),
+    ("fit", 1): becomes("fit", 2),
+    ("slopes", 1): becomes("slopes", 2, slopes="transposed"),
+    ("slopes", 2): _final_jacobian,
+}
+
+
+def upgrade(label: Label, fields: Node) -> Node:
     """Return a stored class's fields as those of a newer version."""
     if label not in STEPS:
         raise ValueError(
@@ -32,8 +58,6 @@ def upgrade_run(document: Node, problem: Problem) -> Node:
     """Return a document with its run's state in today's form."""
     if document["version"] < 2:
         document["ledger"] = _from_format_1(document["ledger"])
-        if (document["state"] or {}).get("$class") == "AutoState":
-            document["state"] = _from_format_1(document["state"])
     return format_2.with_trials(document, problem) if document["version"] < 3 else document
 
 

@@ -2,36 +2,16 @@
 
 import numpy as np
 
-from gravitate._base.numerics.scores import FAILED, INFEASIBLE
 from gravitate._base.types import Array, Indices
 from gravitate._run.problem import Problem
 from gravitate._run.trials.digests import digests
 from gravitate._run.trials.table import DONE, PENDING, QUEUED, REJECTED, REPEAT, TOLD, WAITING
-from gravitate._space.window import Window
-from gravitate.checkpoint.migrations.nodes import Migration, Node, becomes
-from gravitate.methods._strategy import is_adaptive
+from gravitate.checkpoint.migrations.nodes import Node, becomes
 
 #: What a call had, where its file does not say.
 _SETUP_DEFAULTS: Node = {"objective": None, "limits": [], "noisy": False}
 #: A score of a point that breaks `constraints` is this many times its violation.
 _SCORE_PER_VIOLATION = 1e200
-_PREDICTIONS = {"promise": "predicted_reduction", "slopes": "new_jacobian"}
-
-STEPS: dict[tuple[str, int], Migration] = {
-    ("bobyqa", 1): lambda fields: None,
-    ("breeding", 1): becomes("breeding", 2, operators="latest"),
-    ("descent", 1): becomes("descent", 2, rival="incumbent"),
-    ("dive", 1): becomes("dive", 2, blend="scalarisation"),
-    ("gauss-newton", 1): becomes(
-        "gauss-newton", 2, residual_slopes="residual_jacobian", **_PREDICTIONS
-    ),
-    ("l-shade", 1): becomes("l-shade", 2, rival="incumbent"),
-    ("planner", 1): becomes(
-        "planner", 2, agenda="schedule", dive_rate="search_rate", dived="searched"
-    ),
-    ("slopes", 1): becomes("slopes", 2, slopes="transposed"),
-    ("trust-region", 1): becomes("trust-region", 2, **_PREDICTIONS),
-}
 
 
 def with_arguments(document: Node) -> Node:
@@ -49,15 +29,16 @@ def with_arguments(document: Node) -> Node:
 
 
 def with_trials(document: Node, problem: Problem) -> Node:
-    """Turn the ledger's open batch and pending points, and the method's own, into trials."""
-    ledger, state = document["ledger"], document["state"]
-    window = ledger.get("window")
-    if is_adaptive(problem.method):
-        problem.space.frame(window and Window(window["low"], window["high"], window["horizon"]))
+    """Turn the ledger's open batch and pending points into trials."""
+    ledger = document["ledger"]
     pending = ledger.get("pending") or {"serials": np.empty(0, int), "places": np.empty(0, int)}
     table = _Table(problem, ledger, pending)
     table.add_singles(pending, before_batch=True)
-    run = {"window": window, "scales": ledger.get("gauge"), "ending": ledger.get("ended")}
+    run = {
+        "window": ledger.get("window"),
+        "scales": ledger.get("gauge"),
+        "ending": ledger.get("ended"),
+    }
     run |= {"workers": pending.get("workers", 0)}
     run |= {"known": _memory(ledger.get("known")), "dropped": _memory(ledger.get("archive"))}
     run["proposal"] = None if run["ending"] else ledger["proposal"]
@@ -67,13 +48,9 @@ def with_trials(document: Node, problem: Problem) -> Node:
         run["final_batch" if batch.get("is_final") else "batch"] = table.add_batch(batch, TOLD)
     table.add_singles(pending, before_batch=False)
     run["last_asked"] = table.mark_pending(pending)
-    if (state or {}).get("$tag") == "auto":
-        state = _auto(state, table, pending, problem)
-    elif (state or {}).get("$tag") == "pareto":
-        state = _front(state, table)
     run |= {"trials": table.node(), "accounts": _accounts(ledger)}
     goal = _goal(document["setup"], ledger)
-    return document | {"run": becomes("run", 1)(run), "goal": goal, "state": state}
+    return document | {"run": becomes("run", 1)(run), "goal": goal}
 
 
 class _Table:
@@ -160,19 +137,6 @@ class _Table:
         asked = self.ticket_ids[(serials >= first) & (serials < stop)]
         return [int(asked.min()), int(asked.max()) + 1] if len(asked) else [0, 0]
 
-    def add_observed(self, points: Array, scores: Array, limited: Array | None = None) -> Indices:
-        """Add points that a method kept for itself. They were counted long ago."""
-        space = self._problem.space
-        if not len(points):
-            return np.empty(0, np.intp)
-        ids = self.add(space.decode(np.nan_to_num(points, nan=0.5)), REPEAT)
-        self.values[ids] = np.where(scores < INFEASIBLE, self._problem.sign * scores, np.nan)
-        is_rejected = (scores >= INFEASIBLE) & (scores < FAILED)
-        self.violations[ids[is_rejected]] = scores[is_rejected, None] / _SCORE_PER_VIOLATION
-        if limited is not None and limited.size:
-            self.limited[ids] = limited
-        return ids
-
     def node(self) -> Node:
         count = len(self.rows)
         columns = {"rows": self.rows, "states": self.states, "values": self.values}
@@ -225,59 +189,3 @@ def _goal(setup: Node, ledger: Node) -> Node | None:
     if setup["noisy"]:
         return becomes("noisy", 1)({"is_concluded": ledger["best"]["stderr"] is not None})
     return None
-
-
-def _auto(state: Node, table: _Table, pending: Node, problem: Problem) -> Node:
-    director, found = state["director"], state["director"]["found"]
-    if first := found.get("first"):
-        table.add_observed(first["points"], first["values"])
-    if (model := director["phase"]) and model["$tag"] == "bobyqa":  # Its points outlast it.
-        points = np.tile(model["here"]["x"], (len(model["values"]), 1))
-        points[:, ~problem.space.unordered] = model["points"]
-        table.add_observed(points, model["values"])
-    phase, spare = (
-        _cma_es(each, table, pending) for each in (director["phase"], found.get("spare"))
-    )
-    renames = {"barren": "failed_restarts", "hops": "neighbours", "walls": "has_failures"}
-    renames["is_hearsay"] = "best_is_external"
-    traits = becomes("findings", 2, first=None, spare=None, searches=None, **renames)(found)
-    parts = {"phase": phase, "found": traits, "background": spare}
-    sequencer = becomes("director", 2, found="traits", agenda="schedule")(director | parts)
-    return becomes("auto", 2, director="sequencer")(state | {"director": sequencer})
-
-
-def _cma_es(phase: Node | None, table: _Table, pending: Node) -> Node | None:
-    """Give a CMA-ES the ids of its single points: those that were out, and those it gathered."""
-    if phase is None or phase["$tag"] != "cma-es":
-        return phase
-    singles = becomes("singles", 1)({})
-    if serial := phase.get("serial"):
-        dim, width = len(phase["gaussian"]["mean"]), table.rows.shape[1]
-        notes = pending["notes"].reshape(len(pending["serials"]), -1)
-        is_out = (table.ticket_ids >= 0) & (pending["places"] < 0) & (notes[:, :1] == serial).any(1)
-        ids, drawn = [table.ticket_ids[is_out]], [notes[is_out, 1:].reshape(-1, dim)]
-        if len(rows := phase["gathered"][: phase["count"]]):
-            points, values, limited = (
-                rows[:, dim : 2 * dim],
-                rows[:, 2 * dim + 1],
-                rows[:, 2 * dim + 2 :],
-            )
-            ids.append(table.add_observed(points, values, limited))
-            drawn.append(rows[:, :dim])
-        for row in (row for row in pending["arrived"] if row[width] == serial):
-            ids.append(added := table.add(row[None, :width], REPEAT))
-            table.values[added], table.limited[added] = row[width + 1 + dim], row[width + 2 + dim :]
-            drawn.append(row[None, width + 1 : width + 1 + dim])
-        order = (listed := np.concatenate(ids)).argsort()
-        singles |= {"ids": listed[order], "notes": np.vstack(drawn)[order]}
-        singles["arrived"] = listed[len(ids[0]) :].tolist()
-    step = becomes("cma-es", 2, rival="incumbent", serial=None, gathered=None, count=None)
-    return step(phase | {"singles": singles})
-
-
-def _front(state: Node, table: _Table) -> Node:
-    dim, ids = state["population"]["points"].shape[1], []
-    for rows in state["found"]:
-        ids += table.add_observed(rows[:, :dim], rows[:, dim + 1], rows[:, dim + 2 :]).tolist()
-    step = becomes("pareto", 2, dive="search", breeding="operators", found="unmerged")
-    return step(state | {"found": ids})

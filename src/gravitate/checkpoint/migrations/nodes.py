@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 from gravitate._base.stored import Label
 
 Node: TypeAlias = dict[str, Any]
-Migration: TypeAlias = Callable[[Node], Node | None]
+Migration: TypeAlias = Callable[[Node], Node]
 
 
 def read_label(node: Node) -> Label | None:
@@ -16,12 +16,11 @@ def read_label(node: Node) -> Label | None:
     return Label(node["$tag"], node["$version"]) if "$tag" in node else None
 
 
-def becomes(tag: str, version: int, /, **new_names: str | None) -> Callable[[Node], Node]:
-    """Return a step that renames the fields that are named, or with None drops them."""
+def becomes(tag: str, version: int, /, **new_names: str) -> Migration:
+    """Return a step that renames the fields that are named."""
 
     def migrate(fields: Node) -> Node:
         renamed = {new_names.get(name, name): value for name, value in fields.items()}
-        kept = {name: value for name, value in renamed.items() if name is not None}
-        return kept | {"$tag": tag, "$version": version}
+        return renamed | {"$tag": tag, "$version": version}
 
     return migrate

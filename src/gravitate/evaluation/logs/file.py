@@ -5,7 +5,6 @@ import csv
 import io
 import os
 import reprlib
-import shutil
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -15,6 +14,7 @@ from typing import BinaryIO, NamedTuple
 from gravitate._base.checks import warn
 from gravitate._base.columns import ColumnNames
 from gravitate._base.text.csv import long_cells_allowed, safe_cell
+from gravitate._base.text.files import replacing
 from gravitate.evaluation.logs.cells import DOUBT_MARK, read_text, write_text
 
 
@@ -98,22 +98,19 @@ class LogFile:
     def add_columns(self, columns: list[str]) -> None:
         """Add columns at the right. They are blank in the rows so far."""
         if self._size:
-            path = self.path.resolve()
-            draft = path.with_name(f"{path.name}.{os.getpid()}.tmp")
             try:
                 # Opened for writing, so that a file that is locked or read-only is not replaced.
-                with path.open("r+b") as old, draft.open("wb") as new, long_cells_allowed():
+                with (
+                    replacing(self.path, "the log") as new,
+                    self.path.open("r+b") as old,
+                    long_cells_allowed(),
+                ):
                     records = read_records(old)
                     new.write(_encode([[*next(records).cells, *map(write_text, columns)]]))
                     blanks = [""] * len(columns)
                     new.writelines(_encode([row.cells + blanks]) for row in records if row.cells)
-                with suppress(OSError):  # Not every file system has permissions.
-                    shutil.copymode(path, draft)
-                draft.replace(path)
             except csv.Error:
                 raise self._wrong_form() from None
-            finally:
-                draft.unlink(missing_ok=True)
             self._size = self._size_now()
             self.widenings += 1
         self.columns = self.columns + columns

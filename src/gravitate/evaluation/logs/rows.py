@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gravitate._base.columns import describe_error, split_indices
+from gravitate._base.columns import describe_error
 from gravitate._base.outputs import Outputs
 from gravitate._base.types import Points
 from gravitate._space.domain import Domain
@@ -51,13 +51,6 @@ class RowMaker:
             for name, each in zip(self._variables, domain.variables, strict=False)
             if isinstance(each, Choice)
         }
-        #: Earlier releases wrote an output such as g[0] under that very name, and such a file goes
-        #: on so. These are those columns, by the names that they would have in a new file.
-        self._earlier_columns: dict[str, str] = {}
-        for name in needed:
-            (column,) = file.names.of_output(name)
-            if split_indices(name)[1] and name in file.columns and column not in file.columns:
-                self._earlier_columns[column] = name
 
     def rows(self, points: Points, finished: Finished) -> Iterator[Row]:
         """Yield a row for each evaluation."""
@@ -87,9 +80,6 @@ class RowMaker:
                 cells |= self._needed_cells(name, outputs[name] if value is None else value)
             elif value is not None and getattr(value, "size", 1) <= self._max_elements:
                 cells |= self._cells(name, value)
-        for column, earlier in self._earlier_columns.items():
-            if column in cells and earlier not in cells:
-                cells[earlier] = cells.pop(column)
         return cells
 
     def _needed_cells(self, name: str, value: object) -> dict[str, str]:

@@ -23,7 +23,7 @@ class ObjectivesReader(OutputReader):
     are_named: bool
 
     def one(self, returned: object) -> tuple[float, Outputs | None]:
-        if not self.are_named and not self._is_ours(returned):
+        if not self.are_named:
             returned = self._named(returned)
         value, outputs = super().one(returned)
         if outputs is None:
@@ -35,7 +35,7 @@ class ObjectivesReader(OutputReader):
         return value if is_finite else math.nan, outputs
 
     def many(self, returned: object, count: int) -> tuple[Array, list[Outputs | None]]:
-        if self.are_named or (isinstance(returned, list) and any(map(self._is_ours, returned))):
+        if self.are_named:
             return super().many(returned, count)
         values, shape = as_numbers(returned), (count, len(self.objectives))
         if values is None or values.shape != shape:
@@ -46,9 +46,6 @@ class ObjectivesReader(OutputReader):
             )
         outputs = [Outputs(zip(self.objectives, row, strict=True)) for row in values.tolist()]
         return np.where(np.isfinite(values).all(axis=1), values[:, 0], np.nan), [*outputs]
-
-    def _is_ours(self, returned: object) -> bool:
-        return isinstance(returned, Outputs)
 
     def _named(self, returned: object) -> object:
         values, count = as_numbers(returned), len(self.objectives)

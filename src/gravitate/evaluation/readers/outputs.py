@@ -26,9 +26,6 @@ class Reader(Protocol):
 
     def many(self, returned: object, count: int) -> tuple[Array, list[Outputs | None]]: ...
 
-    def only_row(self, returned: object) -> object:
-        """Return what `one` would be given, from a batch of one point."""
-
 
 @dataclass(frozen=True)
 class OutputReader:
@@ -63,9 +60,6 @@ class OutputReader:
             )
         values, outputs = zip(*map(self.one, returned), strict=True)
         return np.array(values), list(outputs)
-
-    def only_row(self, returned: object) -> object:
-        return self.many(returned, 1)[1][0] or math.nan
 
     def _check_names(self, returned: object) -> Mapping[str, Any]:
         if not isinstance(returned, Mapping):

@@ -42,9 +42,6 @@ class ResidualReader:
         costs, outputs = zip(*map(self.one, _rows(returned, count)), strict=True)
         return np.array(costs), list(outputs)
 
-    def only_row(self, returned: object) -> object:
-        return _rows(returned, 1)[0]
-
 
 def _rows(returned: object, count: int) -> list[object]:
     try:

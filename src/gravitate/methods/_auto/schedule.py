@@ -4,7 +4,7 @@ from enum import StrEnum
 
 
 class Step(StrEnum):
-    """A step of the schedule. The values are stored in checkpoints, so they must not change."""
+    """A step of the schedule."""
 
     SAMPLE = "sample"
     MODELS = "models"

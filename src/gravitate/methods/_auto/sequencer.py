@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, field
 
 from gravitate._base.numerics.scores import FAILED, INFEASIBLE
-from gravitate._base.stored import stored
 from gravitate.methods._auto.phase_conditions import BEGIN, Phase, global_cma_es
 from gravitate.methods._auto.schedule import AFTER_A_GAIN, CYCLE, HOP, OPENING, RESTART, Step
 from gravitate.methods._models import estimates
@@ -17,10 +16,9 @@ from gravitate.methods._phases.traits import Outcome, ProblemTraits
 from gravitate.methods._strategy import SearchContext
 
 
-@stored("director", 3)
 @dataclass(slots=True)
 class Sequencer:
-    #: None where a checkpoint held a phase that no longer exists.
+    #: None if the next is yet to begin.
     phase: Phase | None
     traits: ProblemTraits
     #: The step that the phase serves, those to come, and the best score when it began.

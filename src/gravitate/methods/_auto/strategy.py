@@ -7,7 +7,7 @@ import numpy as np
 
 from gravitate._base.stored import stored
 from gravitate._base.types import Array
-from gravitate.methods._auto.schedule import AFTER_AN_EXTENSION, CYCLE, Step
+from gravitate.methods._auto.schedule import AFTER_AN_EXTENSION, CYCLE, OPENING, Step
 from gravitate.methods._auto.sequencer import Sequencer
 from gravitate.methods._models import estimates
 from gravitate.methods._models.model_search import ModelSearch
@@ -15,7 +15,7 @@ from gravitate.methods._observed import Observed, Source
 from gravitate.methods._phases import tuning
 from gravitate.methods._phases.local.descent import Descent
 from gravitate.methods._phases.population.cmaes import CMAES
-from gravitate.methods._phases.sample import Sample, random_points
+from gravitate.methods._phases.sample import Sample, best_changes_together, random_points
 from gravitate.methods._phases.shared import round_up
 from gravitate.methods._strategy import SearchContext, Strategy
 
@@ -74,6 +74,15 @@ class AutoStrategy(Strategy):
             return False
         self._take_batch(seen, context)
         return True
+
+    def take_over(self, seen: Observed, context: SearchContext) -> None:
+        """Go through the opening again, with those trials in place of a first sample."""
+        sequencer = self.sequencer
+        sequencer.traits.note(seen)
+        # Later trials crowd round a minimum, where smoothness cannot be tested.
+        sequencer.find_centre(seen if context.noisy else seen.first(len(self.points)))
+        sequencer.phase = Sample(best_changes_together(seen.points, seen.scores)[None])
+        sequencer.step, sequencer.schedule = Step.UNSEEN, [*OPENING]
 
     def extend(self, planned: int, context: SearchContext) -> None:
         """Let a phase that was to run to the end go on, and give the local ones another turn.

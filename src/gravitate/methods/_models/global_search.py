@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._models import tuning, warps
 from gravitate.methods._models.acquisition import Acquisition
@@ -15,7 +14,6 @@ from gravitate.methods._models.training_data import TrainingData
 from gravitate.methods._strategy import SearchContext
 
 
-@stored("global-search", 1)
 @dataclass(slots=True)
 class GlobalSearch:
     #: The last parameters of each output's model, from which its next fit starts.

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gravitate._base.numerics.subproblem import Subproblem
-from gravitate._base.stored import stored
 from gravitate._base.types import Array, Mask
 from gravitate.methods._models import tuning
 from gravitate.methods._models.acquisition import Acquisition
@@ -29,7 +28,6 @@ _LENGTHS_UNDER_LIMITS = (30.0, 2.0, 0.4)
 _CORRECTIONS = 3
 
 
-@stored("local-search", 2)
 @dataclass(slots=True)
 class LocalSearch:
     """The trust region. It spans the variables that are present and have an order."""

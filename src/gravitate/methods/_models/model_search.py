@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 
 from gravitate._base.numerics.scores import INFEASIBLE
-from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._models import tuning
 from gravitate.methods._models.candidates import Candidates
@@ -25,7 +24,6 @@ from gravitate.methods._strategy import SearchContext
 _GLOBAL, _LOCAL = range(2)
 
 
-@stored("model-search", 1)
 @dataclass(slots=True)
 class ModelSearch:
     #: The size of a batch.

@@ -16,7 +16,7 @@ from gravitate.methods._pareto.planner import Planner
 from gravitate.methods._pareto.population import Population
 from gravitate.methods._pareto.scalarised_search import ScalarisedSearch
 from gravitate.methods._phases.local.descent import Descent
-from gravitate.methods._phases.sample import Sample, random_points, unseen
+from gravitate.methods._phases.sample import Sample, best_changes_together, random_points, unseen
 from gravitate.methods._phases.singles import Singles
 from gravitate.methods._phases.tuning import MAX_REPEATS_IN_A_ROW
 from gravitate.methods._strategy import AdaptiveMethod, SearchContext, Strategy
@@ -92,6 +92,15 @@ class FrontStrategy(Strategy):
         else:
             self._take_step(self.search, seen, context)
         return seen.source is Source.BATCH
+
+    def take_over(self, seen: Observed, context: SearchContext) -> None:
+        self.population.merge(seen)
+        self.sample = None
+        if self.population.on_front:
+            sums = self.population.scales.of(seen.limited).sum(axis=1)
+            x = best_changes_together(seen.points, np.nan_to_num(sums, nan=np.inf))
+            spread = np.where(np.eye(context.dim), context.sample(context.dim), x)
+            self.sample = Sample(np.vstack([x, spread]))
 
     def extend(self, planned: int, context: SearchContext) -> None:
         self.planner.open(len(self.population.signs))

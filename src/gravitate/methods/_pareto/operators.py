@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
 from gravitate.methods._pareto import tuning
 from gravitate.methods._pareto.population import Population
@@ -16,7 +15,6 @@ _OPERATORS = 5
 _ALONG, _ACROSS, _NEARBY, _ONE, _CROSS = range(_OPERATORS)
 
 
-@stored("breeding", 2)
 @dataclass(slots=True)
 class Operators:
     #: Each operator's recent gains and tries, and the operator of each point of the latest batch.

@@ -6,7 +6,6 @@ from enum import StrEnum
 import numpy as np
 
 from gravitate._base.numerics.scores import INFEASIBLE, LARGE
-from gravitate._base.stored import stored
 from gravitate.methods._observed import Point
 from gravitate.methods._pareto import tuning
 from gravitate.methods._pareto.operators import choose
@@ -21,7 +20,7 @@ from gravitate.methods._strategy import SearchContext
 
 
 class Aim(StrEnum):
-    """The purpose of a scalarised search. The values are stored in checkpoints."""
+    """The purpose of a scalarised search."""
 
     SMOOTHNESS = "smoothness"
     AXES_TRIAL = "axes-trial"
@@ -45,7 +44,6 @@ _OPENING = (
 _SHARES = {Aim.MIDDLE: tuning.MIDDLE_SHARE, Aim.END: tuning.END_SHARE}
 
 
-@stored("planner", 2)
 @dataclass(slots=True)
 class Planner:
     schedule: list[Aim] = field(default_factory=list)

@@ -7,13 +7,11 @@ import numpy as np
 
 from gravitate._base.numerics import fronts
 from gravitate._base.numerics.scores import INFEASIBLE
-from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
 from gravitate.methods._observed import Observed
 from gravitate.methods._pareto import tuning
 
 
-@stored("scales", 1)
 @dataclass(slots=True)
 class Scales:
     #: For each objective: 1 to minimise it or -1 to maximise it, and then the front's least value
@@ -30,7 +28,6 @@ class Scales:
         return bounded
 
 
-@stored("population", 1)
 @dataclass(slots=True)
 class Population:
     scales: Scales

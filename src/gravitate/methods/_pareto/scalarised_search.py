@@ -7,7 +7,6 @@ import numpy as np
 
 from gravitate._base.numerics.ranges import Ranges
 from gravitate._base.numerics.scores import FAILED, INFEASIBLE, score_violations
-from gravitate._base.stored import stored
 from gravitate._base.types import Array, Mask
 from gravitate.methods._observed import Observed
 from gravitate.methods._pareto.population import Scales
@@ -20,7 +19,6 @@ from gravitate.methods._strategy import SearchContext
 Phase = Sample | Smoothness | Descent | BrentSTEP
 
 
-@stored("blend", 1)
 @dataclass(slots=True)
 class Scalarisation:
     """One objective in place of several. Weights and ceilings apply to the scaled objectives."""
@@ -63,7 +61,6 @@ class Scalarisation:
         return Observed(seen.points, scores, values, limited)
 
 
-@stored("dive", 2)
 @dataclass(slots=True)
 class ScalarisedSearch:
     scalarisation: Scalarisation

@@ -4,14 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._observed import Observed, Point
 from gravitate.methods._phases.traits import Outcome, ProblemTraits
 from gravitate.methods._strategy import SearchContext
 
 
-@stored("sample", 1)
 @dataclass(slots=True)
 class Sample:
     points: Array
@@ -50,3 +48,16 @@ def random_points(count: int, context: SearchContext) -> Array:
     """Return points for free workers when no search has any, moved towards the constraints."""
     points = unseen(count, context) if context.repeats_in_a_row else context.sample(count)
     return Sample(points).propose(context)
+
+
+def best_changes_together(points: Array, scores: Array) -> Array:
+    """Return the point that has each variable's best value, of trials that changed it alone.
+
+    A search along the axes gains only by that last step, so another's trials may still hold it.
+    """
+    base = np.median(points[-3 * points.shape[1] :], axis=0)
+    is_changed = points != base
+    are_alone = is_changed.sum(axis=1, keepdims=True) <= 1
+    on_axis = are_alone & (is_changed | ~is_changed.any(axis=1, keepdims=True))
+    best = np.where(on_axis, scores[:, None], np.inf).argmin(axis=0)
+    return np.where(on_axis.any(axis=0), points[best, np.arange(len(base))], base)

@@ -4,13 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
 from gravitate.methods._observed import Observed
 from gravitate.methods._strategy import SearchContext
 
 
-@stored("singles", 1)
 @dataclass(slots=True)
 class Singles:
     #: The ids of a search's own trials, in rising order, and a row that it noted for each.

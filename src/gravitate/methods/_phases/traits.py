@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gravitate._base.numerics.scores import INFEASIBLE
-from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._observed import Observed, Point
 from gravitate.methods._phases.local.discrete_neighbours import DiscreteNeighbours
@@ -22,7 +21,6 @@ class Outcome(NamedTuple):
     has_stalled: bool = False
 
 
-@stored("findings", 3)
 @dataclass(slots=True)
 class ProblemTraits:
     #: Every batch is to be a multiple of this.

@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 
-from gravitate._base.stored import stored
 from gravitate._base.types import Array, Mask
 from gravitate.methods._observed import Observed, Point
 from gravitate.methods._phases import tuning
@@ -13,7 +12,6 @@ from gravitate.methods._phases.traits import Outcome, ProblemTraits
 from gravitate.methods._strategy import SearchContext
 
 
-@stored("climb", 1)
 @dataclass(slots=True)
 class CoordinateSearch:
     here: Point

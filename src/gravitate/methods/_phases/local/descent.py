@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from gravitate._base.numerics.scores import INFEASIBLE
-from gravitate._base.stored import stored
 from gravitate._base.types import Array, Mask
 from gravitate.methods._observed import Observed, Point
 from gravitate.methods._phases import tuning
@@ -21,7 +20,6 @@ from gravitate.methods._strategy import SearchContext
 _NO_MOVE = 1e-13
 
 
-@stored("descent", 2)
 @dataclass(slots=True)
 class Descent:
     origin: Array

@@ -7,7 +7,6 @@ import numpy as np
 from gravitate._base.jit import jit_when_hot
 from gravitate._base.numerics.jacobian import fit_jacobian
 from gravitate._base.numerics.scores import INFEASIBLE, LARGE
-from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices, Mask
 from gravitate.methods._observed import Observed, Point
 from gravitate.methods._phases import tuning
@@ -15,7 +14,6 @@ from gravitate.methods._phases.local.feasible_moves import integer_moves, real_m
 from gravitate.methods._strategy import SearchContext
 
 
-@stored("differences", 1)
 @dataclass(slots=True)
 class Differences:
     #: The step of a real variable. A whole number steps to its neighbour.

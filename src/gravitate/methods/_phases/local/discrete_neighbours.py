@@ -5,13 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._phases import tuning
 from gravitate.methods._strategy import SearchContext
 
 
-@stored("hops", 1)
 @dataclass(slots=True)
 class DiscreteNeighbours:
     #: The evaluation counts at the last restart, and until which hops go on after it.

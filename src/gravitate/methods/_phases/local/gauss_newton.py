@@ -10,7 +10,6 @@ import numpy as np
 from scipy.linalg import lapack
 
 from gravitate._base.numerics.ranges import no_ranges
-from gravitate._base.stored import stored
 from gravitate._base.types import Array, Mask
 from gravitate.methods._observed import Point
 from gravitate.methods._phases import tuning
@@ -21,7 +20,6 @@ from gravitate.methods._strategy import SearchContext
 _SLACK = 1.1
 
 
-@stored("gauss-newton", 2)
 @dataclass(slots=True)
 class GaussNewton(TrustRegion):
     #: The residuals' slopes, a row for each variable, until the next move; and J'J.

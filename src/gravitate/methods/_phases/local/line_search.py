@@ -10,7 +10,6 @@ from typing import Self
 import numpy as np
 
 from gravitate._base.numerics.scores import INFEASIBLE
-from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._observed import Observed, Point
 from gravitate.methods._phases import tuning
@@ -18,7 +17,6 @@ from gravitate.methods._phases.local import bfgs
 from gravitate.methods._strategy import SearchContext
 
 
-@stored("line-search", 1)
 @dataclass(slots=True)
 class LineSearch:
     batch: int

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gravitate._base.numerics.scores import INFEASIBLE
-from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._observed import Observed
 from gravitate.methods._phases import tuning
@@ -15,7 +14,6 @@ from gravitate.methods._phases.traits import Outcome, ProblemTraits
 from gravitate.methods._strategy import SearchContext
 
 
-@stored("smoothness", 1)
 @dataclass(slots=True)
 class Smoothness:
     x: Array

@@ -11,7 +11,6 @@ from scipy.linalg import block_diag
 from gravitate._base.numerics.ranges import Ranges, excess, no_ranges
 from gravitate._base.numerics.scores import INFEASIBLE
 from gravitate._base.numerics.subproblem import Solution, Subproblem
-from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._observed import Observed, Point
 from gravitate.methods._phases import tuning
@@ -22,7 +21,6 @@ def _empty() -> Array:
     return np.empty(0)
 
 
-@stored("trust-region", 2)
 @dataclass(slots=True)
 class TrustRegion:
     #: The outputs' rounding error, as the length of a step that would change them as much.

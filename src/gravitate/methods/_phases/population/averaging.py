@@ -6,13 +6,11 @@ import numpy as np
 
 from gravitate._base.numerics.ranges import Ranges
 from gravitate._base.numerics.scores import INFEASIBLE
-from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
 from gravitate.methods._observed import Observed
 from gravitate.methods._phases import tuning
 
 
-@stored("averaging", 1)
 @dataclass(slots=True)
 class Averaging:
     #: The standard deviation of each limited output: its noise at first, then in a generation.

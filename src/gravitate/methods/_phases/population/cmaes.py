@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gravitate._base.numerics.scores import FAILED
-from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._observed import Observed, Source
 from gravitate.methods._phases import tuning
@@ -24,7 +23,6 @@ from gravitate.methods._phases.traits import Outcome, ProblemTraits
 from gravitate.methods._strategy import SearchContext
 
 
-@stored("cma-es", 2)
 @dataclass(slots=True)
 class CMAES:
     gaussian: Gaussian

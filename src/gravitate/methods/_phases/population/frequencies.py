@@ -4,13 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
 from gravitate.methods._phases import tuning
 from gravitate.methods._strategy import SearchContext
 
 
-@stored("frequencies", 1)
 @dataclass(slots=True)
 class Frequencies:
     #: For each choice, the chance of each option.

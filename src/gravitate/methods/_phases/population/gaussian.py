@@ -12,12 +12,10 @@ import numpy as np
 from scipy.linalg.blas import dtrsm
 
 from gravitate._base.jit import jit_when_hot
-from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
 from gravitate.methods._phases import tuning
 
 
-@stored("gaussian", 1)
 @dataclass(slots=True)
 class Gaussian:
     mean: Array

@@ -9,12 +9,10 @@ import numpy as np
 
 from gravitate._base.numerics.ranges import Ranges
 from gravitate._base.numerics.scores import INFEASIBLE
-from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._phases import tuning
 
 
-@stored("lagrangian", 1)
 @dataclass(slots=True)
 class Lagrangian:
     multipliers: Array = field(default_factory=lambda: np.empty(0))

@@ -9,7 +9,6 @@ from typing import Self
 
 import numpy as np
 
-from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate.methods._observed import Observed
 from gravitate.methods._phases import tuning
@@ -25,7 +24,6 @@ _SLOTS = 6
 _PER_VARIABLE = 18
 
 
-@stored("l-shade", 2)
 @dataclass(slots=True)
 class LSHADE:
     #: The population, best first, and positions that it has left.

@@ -12,13 +12,11 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from gravitate._base.numerics.scores import LARGE
-from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
 from gravitate.methods._phases import tuning
 from gravitate.methods._phases.population.gaussian import Gaussian
 
 
-@stored("surrogate", 1)
 @dataclass(slots=True)
 class Surrogate:
     #: A row for each of the latest points: the point as drawn, and its value.
