@@ -4,6 +4,7 @@ import csv
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -201,3 +202,13 @@ def test_a_known_point_is_tested_only_as_the_answer():
     assert fun.call_count == 40
     assert minimize(fun := bowl_at(1), BOX, known=([[1, 1]], [1]), **CALL).fun == 1
     assert fun.call_count == 41
+
+
+@pytest.mark.parametrize("stored", [{"checkpoint": "c"}, {"log": "log.csv", "known": "log.csv"}])
+def test_a_front_whose_end_stays_as_it_was(stored):
+    def run(price):
+        return pareto(lambda x: [price * x[0], 1 - x[0] ** 0.5], [(0, 1)], 2, **CALL, **stored)
+
+    run(1)
+    with pytest.raises(ValueError, match="changed") if "checkpoint" in stored else nullcontext():
+        assert run(3).status == 6

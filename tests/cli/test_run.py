@@ -130,7 +130,7 @@ def test_list(cli):
 def test_one_range_without_dim_says_that_it_is_one_variable(cli):
     Path("one.py").write_text("def f(x): return x @ x")
     line = "run one.py:f --bounds=-5:5 --max-evals 9"
-    assert "Taking one variable" in cli(line).err
+    assert "Took one variable" in cli(line).err
     for silent in (f"{line} --dim 1", f"{line} --bounds=0:1,0:1", "run sphere --bounds=-5:5"):
         assert cli(silent, "--max-evals", 9).err == ""
 

@@ -106,7 +106,7 @@ def test_bad_input(cli, flags, said):
     "spec",
     ["1-5", "-5-5", "1..5", "1 to 5", "1;5", "1 5", "1\u20135", "1e-3-1", "40C-140C", "[40,140]",
      "(0, 1)", "{a,b}", "range(1,5)", "0,5:4,5", "0:2:0,5", "0,5-4,5", "1,5:int", "1e-3,1:log",
-     "1:9,log"],
+     "1:9,log", "0.1,10,log"],
 )  # fmt: skip
 @pytest.mark.parametrize(
     "line", ["run -- echo {x}", "suggest s.csv --objective y", "study --problems m.py:f"]

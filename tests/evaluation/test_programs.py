@@ -27,7 +27,12 @@ def read_log():
 
 @pytest.mark.parametrize(
     ("output", "value"),
-    [("1.5D+03", 1500), (r"step 1\n -2e-1 \r\n\n", -0.2), (r"\377\n.5", 0.5), (r"50%%\r3.", 3)],
+    [
+        (r"\033[1;32m1.5D+03\033[0m", 1500),
+        (r"step 1\n -2e-1 \r\n\n", -0.2),
+        (r"\377\n.5", 0.5),
+        (r"50%%\r3.", 3),
+    ],
 )
 def test_the_value_is_the_last_line(output, value):
     assert Program(["printf", output + "{a}"], ["a"], None)({"a": ""}) == value

@@ -27,6 +27,8 @@ NOT_WHOLE = [
 ]  # fmt: skip
 NO_NUMBER = [f"gain = {text}" for text in NOT_WHOLE] + [
     "a=1 gain=diverged", "a=1,5 gain=2,5", '{"gain": null}', '{"gain": -1.#IND}', "limit: gain = 9",
+    "Final gain = 7.2", "Total gain = NaN", "New gain = ****", "gain  diverged",
+    "ERROR: gain could not be computed",
 ]  # fmt: skip
 WITH_REMARKS = ["7.2 dB at 5 kHz", "7.2 after 30 steps", "7.2 (converged)", "7.2 m/s^2", "7.2%",
     "7.2 \u00b1 0.1", "7.2 +/- 0.1", "7.2, phase = 3 deg", "7.2 - acc: 0.9", "7.2 # note", "7.2;",
@@ -117,7 +119,7 @@ def test_a_diverged_run_does_not_win_and_its_text_is_shown(cli):
     line = f"{CASE} --var a=0:5 --x0 a=4.5 --objective f --max-evals 15 --json"
     found = cli(line, *program)
     assert found.json["x"]["a"] == pytest.approx(2, abs=0.1)
-    assert "no plain number: '-1.#IND00'" in found.err
+    assert "for certain from '-1.#IND00'" in found.err
 
 
 def test_two_formats_round_to_what_both_can_write():
@@ -166,6 +168,8 @@ def test_the_point_is_recorded_as_received_and_the_search_copes(cli, form, error
         ('gain = 0\n{"gain": 7.2}\ndone', 7.2),
         ("gain = 7.2\nResult: gain = 7.2 dB", 7.2),
         ("gain = 7.2\nGain = 3", 7.2),
+        ("gain = 0\ngain [dB] = 7.2\ngain(2) = 3", 7.2),
+        ("gain = 0\ngain -> NaN", math.nan),
     ],
 )
 def test_an_output_on_any_line(text, gain):

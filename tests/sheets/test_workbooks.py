@@ -220,7 +220,8 @@ def test_a_row_that_averages_its_columns_is_no_experiment(cli):
 @pytest.mark.parametrize(
     ("rows", "best"),
     [("Total,3,sum,50", 40), ("Mean:,1.5,,50", 40), ("Max,2,sum,50", 40), (",Total,,50", 40),
-     ("Max,2,sum,50\nMax,3,sum,0", 50), ("Ann,2,sum,50", 50), (",2,sum,50", 50)],
+     ("Max,2,sum,50\nMax,3,sum,0", 50), ("Ann,2,sum,50", 50), (",2,sum,50", 50),
+     ("Std,2,sum,50", 50), ("Overall mean,2,sum,50", 40)],
 )  # fmt: skip
 def test_a_label_shows_a_row_of_totals(cli, rows, best):
     Path("lab.csv").write_text(f"who,a,kind,y\nAnn,1,mean,12\n,2,mean,40\n{rows}\n")
@@ -311,3 +312,10 @@ def test_of_two_writers_one_is_refused(tmp_path, monkeypatch):
     storage.write_file(sheet, b"first", was=b"old")
     second.join()
     assert (sheet.read_bytes(), refusals, os.listdir(tmp_path)) == (b"first", [True], ["lab.csv"])
+
+
+@pytest.mark.parametrize("word", ["tbd", "n.d.", "-", "not done"])
+def test_a_word_in_place_of_a_reading_is_no_zero(cli, word):
+    (page := with_formula("=IFERROR(D4/F4,0)"))["F4"] = word
+    save(page, C4=0, H4=0)
+    assert read(cli).json["nfev"] == 2

@@ -105,6 +105,8 @@ def _is_mistyped_range(options: list[str]) -> bool:
     if any(len(re.findall(r"[(\[{]", w)) != len(re.findall(r"[)\]}]", w)) for w in words):
         return True
     has_range = any(map(_LIKE_A_RANGE.fullmatch, words))
+    if words in (["log"], ["int"]):
+        return len(options) > 1
     return has_range and (len(options) == 1 or len(words) < len(options) or "log" in options)
 
 

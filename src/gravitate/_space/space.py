@@ -133,9 +133,7 @@ class Space(Domain):
     def encode(self, rows: Array) -> Array:
         """Return coordinates. An absent variable lies midway, as nothing is known of it."""
         if self._plain:
-            coordinates = np.empty(rows.shape)
-            _shrink(rows, self._offset, self._scale, self.lower, self.upper, coordinates)
-            return coordinates
+            return np.fmin(np.fmax((rows - self._offset) / self._scale, self.lower), self.upper)
         coordinates = (self._straighten(rows)[:, self.free] - self._offset) / self._scale
         if self.conditions.exist:
             is_present = self.conditions.present(rows)[:, self.free]
@@ -235,14 +233,3 @@ def _stretch(
             rows[i, d] = high[d] if value > high[d] else value
     if undefined:
         raise ValueError("The method proposed a point with NaN in it.")
-
-
-@jit_when_hot
-def _shrink(
-    rows: Array, offset: Array, scale: Array, lower: Array, upper: Array, coordinates: Array
-) -> None:
-    for i in range(len(rows)):
-        for d in range(len(lower)):
-            value = (rows[i, d] - offset[d]) / scale[d]
-            value = lower[d] if value < lower[d] else value
-            coordinates[i, d] = upper[d] if value > upper[d] else value

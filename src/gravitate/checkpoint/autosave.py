@@ -118,7 +118,7 @@ class Autosave:
     def _test_function(self, accepts_change: bool) -> None:
         """Refuse the checkpoint unless the function gives its best point the same value."""
         run = self._run
-        best = run.state.accounts.own or run.driver.scoring.best_so_far()
+        best = run.goal.own_answer(run.state.accounts, run.driver)
         if best.score >= INFEASIBLE and best.limited is None:
             return
         fresh, difference = retest(run, self._evaluator, best)

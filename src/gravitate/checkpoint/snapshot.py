@@ -20,8 +20,6 @@ from gravitate.checkpoint.state import flatten, rebuild
 from gravitate.methods._registry import MethodLike
 from gravitate.methods._strategy import is_adaptive
 
-_KEYS = {"setup", "objective", "stop_rules", "goal_settings", "elapsed", "search", "state"}
-
 
 def save(run: Run, path: Path, **notes: object) -> None:
     """Write a checkpoint, with `notes` on the function such as its fingerprint, `objective`."""
@@ -58,14 +56,7 @@ def _constraint_values(run: Run) -> Array | None:
 
 def read(path: Path) -> dict[str, Any]:
     """Return a checkpoint's document, with its arguments in today's form."""
-    document = archive.read(path)
-    try:
-        document = migrations.upgrade_arguments(document)
-        if missing := _KEYS - document.keys():
-            raise KeyError(min(missing))
-    except (KeyError, TypeError) as error:
-        raise archive.damaged(path, error) from error
-    return document
+    return migrations.upgrade_arguments(archive.read(path))
 
 
 def restore(

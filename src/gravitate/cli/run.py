@@ -2,12 +2,12 @@
 
 import re
 import sys
-from collections.abc import Callable, Sized
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Context, Exit, Option
 
@@ -31,10 +31,6 @@ from gravitate.cli._shared import (
     prints_to_stderr,
     reader_may_leave,
 )
-
-if TYPE_CHECKING:
-    from gravitate._api.loop import Recorder
-    from gravitate.evaluation.call import Finished
 
 
 def run(
@@ -193,9 +189,6 @@ def run(
             )
         maximize = maximize or "max" in aims.values()
         animation = animate and Animation(animate, space, maximize)
-        recorders: list[Recorder] = [animation] if animation else []
-        if bounds and dim is None and len(space) == 1:
-            recorders.append(_Notice(f"Taking one variable in {bounds}. For more, add --dim."))
         pool = stack.enter_context(open_workers(workers, scheduler, default=1))
         if isinstance(fun, Program):
             if batch:
@@ -247,7 +240,7 @@ def run(
                 on_error=on_error or "raise",
                 timeout=timeout,
                 checkpoint=checkpoint,
-                recorders=recorders,
+                recorders=[animation] if animation else [],
                 callback=animation.end_batch if animation else None,
                 progress=sys.stderr.isatty(),
                 watcher=watch if has_lines or report else None,
@@ -257,6 +250,8 @@ def run(
             if not hasattr(error, "partial_result"):
                 raise
             result, status = error.partial_result, report_error(error)
+    if bounds and dim is None and len(space) == 1 and status != 2:  # Wrong input gets one line.
+        print(f"Took one variable in {bounds}. For more, add --dim.", file=sys.stderr)
     watch.write_page(result)
     if isinstance(result, Front):
         if as_json:
@@ -284,17 +279,3 @@ def _refuse(reason: str, **flags: object) -> None:
     for flag, is_given in flags.items():
         if is_given:
             raise ValueError(f"--{flag.replace('_', '-')} {reason}")
-
-
-class _Notice:
-    """Speaks at the first evaluation, so that wrong input still gets its one line alone."""
-
-    def __init__(self, text: str) -> None:
-        self._text = text
-
-    def __call__(self, points: Sized, finished: "Finished") -> None:
-        from gravitate._base.checks import BadReturnError
-
-        if self._text and len(points) and not isinstance(finished.error, BadReturnError):
-            print(self._text, file=sys.stderr)
-            self._text = ""

@@ -21,6 +21,7 @@ NUMBER = (
     r"|(?ai:nan|inf(?:inity)?))"
 )
 _NUMBER = re.compile(NUMBER)
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 _PAIR = re.compile(r"""([^\s,;=]+)\s*=\s*("[^"]*"|'[^']*'|[^\s,;=]+)(?:[\s,;]+|$)""")
 #: Strings, which stay as they are, and C's and Fortran's spellings of what JSON has no word for.
 #: A string matches without its closing quote too, so that it is not searched again.
@@ -59,6 +60,7 @@ def _tail(output: IO[bytes], size: int) -> tuple[str, bool]:
     start = max(0, output.seek(0, os.SEEK_END) - size)
     output.seek(start - start % 2 * is_wide)
     text = output.read(size).decode("utf-16-le" if is_wide else "utf-8", errors="replace")
+    text = _COLOUR.sub("", text)
     return text.lstrip("\ufeff").rstrip().replace("\r\n", "\n").replace("\r", "\n"), start == 0
 
 

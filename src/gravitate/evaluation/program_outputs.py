@@ -31,6 +31,14 @@ _VALUE = re.compile(
     rf"(?>(?P<value>{NUMBER}|(?i:failed)))(?<![a-zA-Z](?=\w))"
     rf"(?!{_CHANGES_THE_NUMBER})(?={_MAY_FOLLOW})\s*(?P<unit>{_WORD}*)"
 )
+#: A sign, perhaps after a unit in brackets, or else a word for a failure.
+_AFTER_A_NAME = (
+    r"""["']?(?:(?: +[(\[][^=:\n]{1,20}[)\]])?[ \t]*[=:][ \t]*"""
+    r"|[ \t]+(?:-> *|is )?(?=(?i:-?nan\b|-?inf\b|diverge|fail|could not|did not)))"
+)
+#: How the text before a name ends if it is the end of a longer name, and if it may be.
+_PART_OF_A_WORD = re.compile(r"[\w.-]$")
+_FIRST_WORD = re.compile(rf"(?i)\b(?!(?:final|last|converged|result)\b){_WORD}+\s+$")
 _NAMED_LINE = re.compile(r"^[ \t]*([^=:\s{]+)[ \t]*[=:][ \t]*(.*)", re.MULTILINE)
 #: What shows that a pattern has stopped in the middle of a number, as in -1.#IND.
 _REST_OF_A_NUMBER = re.compile(r"(?:#|[eEdDqQ][+ -]?\d|\.\d)\S*")
@@ -138,7 +146,9 @@ class OutputFinder:
                 f"The pattern of {name!r}, {self.patterns[name].expression.pattern}, {fate}."
             )
         elif (text := _last_value(name, texts)) is not None:
-            gap.reason = f"The last that the program says of {name!r} is no plain number: {text!r}."
+            gap.reason = (
+                f"{name!r} cannot be read for certain from {text!r}. --read could pick it out."
+            )
         else:
             near = get_close_matches(name, [each for each in found if each not in self.needed], 1)
             names = ", ".join(map(repr, [*found][:20])) or "none"
@@ -171,7 +181,7 @@ def _as_one_object(text: str) -> dict[str, object] | None:
 def _last_value(name: str, texts: Sequence[str]) -> object:
     """Return the output's last value, or the text in its place, or None if nothing names it."""
     for flags in (re.NOFLAG, re.IGNORECASE):  # SPICE prints every name in lower case.
-        mention = re.compile(rf"""({re.escape(name)})["']?[ \t]*[=:][ \t]*""", flags)
+        mention = re.compile(rf"({re.escape(name)}){_AFTER_A_NAME}", flags)
         for text in reversed(texts):
             if (value := _value_in(text, mention)) is not None:
                 return value
@@ -195,9 +205,12 @@ def _value_in(text: str, mention: re.Pattern[str]) -> object:
             if isinstance(value, str | None):
                 value = _read_value(str(value))
         elif before.strip():
-            is_another_name = re.search(rf"(?:[\w.-]|{_WORD}\s+)$", before[-200:])
-            if doubt is None and not is_another_name:
-                doubt, said = value, f"{before[-50:]}{found[0]}{rest[:50]}"
+            before, is_finite = before[-50:], isinstance(value, float) and math.isfinite(value)
+            is_another = _PART_OF_A_WORD.search(before) or (
+                is_finite and _FIRST_WORD.search(before)
+            )
+            if doubt is None and not is_another:
+                doubt, said = value, f"{before}{found[0]}{rest[:50]}"
             continue
         return value if doubt is None or doubt == value else said
     return None if doubt is None else said

@@ -1,7 +1,6 @@
 """Evaluate a stored point once more, to see whether the function is still the one that gave it."""
 
 from contextlib import closing
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -81,8 +80,8 @@ def _evaluate(run: Run, evaluator: Evaluator, stored: Best) -> tuple[Best, Array
         return Best(), now, describe_error(report.error) if report.error else "it returns NaN"
     scoring, limited = run.driver.scoring, None if stored.limited is None else now[1:]
     score = scoring.score_outputs(now[:1], now[None, 1:]).scores.item()
-    fresh = replace(stored, score=score, value=now.item(0), outputs=outputs, limited=limited)
-    return scoring.with_limits(replace(fresh, stderr=None)), now, None
+    fresh = Best(stored.row, score, now.item(0), outputs=outputs, limited=limited)
+    return scoring.with_limits(fresh), now, None
 
 
 def measurements(run: Run, value: float, outputs: Outputs | None) -> Array:
@@ -106,9 +105,9 @@ def _rounding(run: Run, stored: Best, then: Array) -> Array:
     if np.isfinite(then[0]) and gaps.any():
         spread[0] = np.quantile(gaps[gaps > 0], 0.75)
     # Near an optimum of 0, the terms of a sum are far larger than the sum.
-    arithmetic = _DOUBLE * (size + np.fmin(spread, 1)) + _SINGLE * np.fmin(size, spread)
+    arithmetic: Array = _DOUBLE * (size + np.fmin(spread, 1)) + _SINGLE * np.fmin(size, spread)
     if not run.driver.repeats.are_known(stored.row[None])[0]:
-        return np.array(arithmetic)
+        return arithmetic
     if state.scales and len(state.scales.scale):
         spread[1:] = state.scales.scale
     real = [index for index in space.free.tolist() if not space.discrete[index]]

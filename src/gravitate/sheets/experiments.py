@@ -25,7 +25,10 @@ _TOTAL = (
     r"|median|mittelwert|moyenne|promedio)( (of|all|result|value)s?\b.*| ?\(.*\))?[ .:]*"
 )
 #: The others may also name a person or a kind of run, so they count only if they occur once.
-_STATISTIC = _TOTAL + r"|(min(imum)?|max(imum)?|count|sd|std|st(d|andard)?\.? ?dev\w*)[ .:]*"
+_STATISTIC = _TOTAL + (
+    r"|((overall|batch|column) )?(total|mean|average|min(imum)?|max(imum)?|count|sd"
+    r"|st(d|andard)?\.? ?dev\w*)[ .:]*"
+)
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,7 @@ class _Reader:
         )
         is_remark = not has_data and (len(cells) == 1 or line is self._sheet.lines[0])
         if is_remark or line.number in self._sheet.totals:
-            kind = "a remark" if is_remark else "part of a row of totals"
+            kind = "a remark" if is_remark else "part of a row of totals, by its label or formula"
             self._note(kind, line, next(iter(cells)), f"is taken for {kind}, and not a setting.")
             return False
         return True

@@ -46,6 +46,8 @@ _LOOKING_UP = r".?LOOKUP|INDEX|X?MATCH|(SUM|AVERAGE)IFS?"
 _HIDES_A_ZERO = r"[-+^]|EXP|MAX|IF(ERROR|NA)\(.*,[1-9][\d.]*\)$"
 #: An IF that may show 0 until all of its readings are in.
 _STAND_IN = r"\bIF\(.*,0[,)]"
+#: What people type where a reading is yet to come. IFERROR would turn it into a 0.
+_PLACEHOLDER = re.compile(r"(?i)\W+|tb[acd]|n\.?[dm]\.?|pending|to ?do|missing|none|not \w+.*")
 _UNTRACEABLE = r"INDIRECT|OFFSET|GETPIVOTDATA|ANCHORARRAY|.*:.*"
 
 #: A sign or a constant, a reference, or the empty cell that an inner function depends on.
@@ -69,7 +71,8 @@ class Formulas:
 
     def _at(self, cell: Cell) -> Cell | None:
         """Return this cell if it is empty, and else the empty cell that it depends on."""
-        return cell if is_missing(self._book.text(cell).strip("-")) else self.gap_behind(cell)
+        text = self._book.text(cell)
+        return cell if is_missing(text) or _PLACEHOLDER.fullmatch(text) else self.gap_behind(cell)
 
     def _call(self, name: str, tokens: Iterator[str], cell: Cell) -> Cell | None:
         """Read a function's arguments up to its closing bracket, and return its empty cell."""

@@ -56,6 +56,10 @@ class BestPoint:
         """Return the points that the answer is chosen from, the oldest first."""
         return [best]
 
+    def own_answer(self, accounts: Accounts, driver: MethodDriver) -> Best:
+        """Return the point of the run's own that is to show whether the function has changed."""
+        return accounts.own or driver.scoring.best_so_far()
+
     def known_answer(self, accounts: Accounts, driver: MethodDriver) -> Best | None:
         """Return a point of the answer whose value came from outside the run."""
         return None if accounts.own is None else accounts.best

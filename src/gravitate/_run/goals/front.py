@@ -11,7 +11,7 @@ from gravitate._base.numerics import fronts
 from gravitate._base.numerics.scores import INFEASIBLE
 from gravitate._base.outputs import Outputs
 from gravitate._base.stored import stored
-from gravitate._base.types import Array, Indices
+from gravitate._base.types import Array, Indices, Mask
 from gravitate._run.accounts import Accounts, Best
 from gravitate._run.goals.best_point import BestPoint
 from gravitate._run.method_driver import MethodDriver
@@ -96,11 +96,16 @@ class ParetoFront(BestPoint):
         pairs = zip(held.rows, limited, strict=True)
         return [Best(row, 0.0, numbers[0], limited=numbers) for row, numbers in pairs]
 
-    def known_answer(self, accounts: Accounts, driver: MethodDriver) -> Best | None:
-        """Return the oldest known point of the front, which is the likeliest to be out of date."""
+    def own_answer(self, accounts: Accounts, driver: MethodDriver) -> Best:
         points = self.answer(accounts.best, driver)
-        are_known = driver.repeats.are_known(np.array([each.row for each in points], ndmin=2))
-        return next(compress(points, are_known), None)
+        own = compress(points, ~_are_known(points, driver))
+        return _middle([*own]) or super().own_answer(accounts, driver)
+
+    def known_answer(self, accounts: Accounts, driver: MethodDriver) -> Best | None:
+        """Return one of the front's older known points, which are likeliest to be out of date."""
+        points = self.answer(accounts.best, driver)
+        known = [*compress(points, _are_known(points, driver))]
+        return _middle(known[: 1 + len(known) // 3])
 
     def forget_known(self, driver: MethodDriver) -> None:
         if held := self.state.candidates:
@@ -177,3 +182,12 @@ class ParetoFront(BestPoint):
             kept = kept[fronts.normalised(held.values[kept]).sum(axis=1).argmin(), None]
         kept = kept[fronts.thin(held.values[kept], self._max_points, _HASTE)]
         return held.only(kept[np.lexsort((held.values[kept] * self.signs).T[::-1])])
+
+
+def _are_known(points: list[Best], driver: MethodDriver) -> Mask:
+    return driver.repeats.are_known(np.array([each.row for each in points], ndmin=2))
+
+
+def _middle(points: list[Best]) -> Best | None:
+    """An end of a front often lies on a bound, where a changed coefficient has no effect."""
+    return sorted(points, key=lambda each: each.value)[len(points) // 2] if points else None

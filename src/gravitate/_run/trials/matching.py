@@ -4,7 +4,6 @@ from decimal import Decimal
 
 import numpy as np
 
-from gravitate._base.jit import jit_when_hot
 from gravitate._base.types import Array, Indices, Mask
 from gravitate._run.trials.digests import are_among, digests
 from gravitate._run.trials.table import DONE, PENDING, TOLD, Trials
@@ -56,22 +55,13 @@ def last_place(number: float) -> float:
     return 10.0 ** int(Decimal(repr(number)).normalize().as_tuple().exponent)
 
 
-@jit_when_hot
 def _claim(rows: Array, slack: Array, pending: Array, is_open: Mask) -> Indices:
     """Give each row the nearest open point within its slack, or the oldest of equals."""
-    found = np.empty(len(rows), np.intp)
-    for i in range(len(rows)):
-        found[i], least = -1, np.inf
-        for j in range(len(pending)):
-            distance = 0.0 if is_open[j] else np.inf
-            for d in range(rows.shape[1]):
-                gap = abs(rows[i, d] - pending[j, d])
-                if distance == np.inf or not gap <= slack[i, d]:
-                    distance = np.inf
-                    break
-                distance += gap / slack[i, d] if gap else 0.0
-            if distance < least:
-                found[i], least = j, distance
-        if found[i] >= 0:
-            is_open[found[i]] = False
+    found = np.full(len(rows), -1)
+    for index, (row, allowed) in enumerate(zip(rows, slack, strict=True)):
+        near = np.flatnonzero(is_open & (abs(pending[:, 0] - row[0]) <= allowed[0]))
+        gaps = abs(pending[near] - row)
+        if (fits := (gaps <= allowed).all(axis=1)).any():
+            found[index] = near[fits][(gaps[fits] / np.fmax(allowed, 1e-300)).sum(axis=1).argmin()]
+            is_open[found[index]] = False
     return found
