@@ -69,11 +69,11 @@ def campaigns():
 
 
 def speed():
-    """Print the seconds of the whole command on 200 rows, from the start of Python."""
+    """Print the seconds of the whole command, from the start of Python."""
     rng, rows = np.random.default_rng(0), []
-    for dim, limits in (4, 0), (8, 3):
-        x = rng.random((200, dim)).round(3)
-        outputs = np.sin(3 * x @ rng.random((dim, 1 + limits))) + rng.normal(0, 0.05, (200, 1))
+    for count, dim, limits in (200, 4, 0), (200, 8, 3), (2000, 4, 0), (2000, 8, 3):
+        x = rng.random((count, dim)).round(3)
+        outputs = np.sin(3 * x @ rng.random((dim, 1 + limits))) + rng.normal(0, 0.05, (count, 1))
         names = [*(f"x{k}" for k in range(dim)), *(f"y{k}" for k in range(1 + limits))]
         flags = [f"--var={name}=0:1" for name in names[:dim]] + ["--objective=y0", "-n4"]
         flags += [f"--limit={name}<=0.3" for name in names[dim + 1 :]]
@@ -85,8 +85,8 @@ def speed():
                 start, command = perf_counter(), [sys.executable, "-m", "gravitate", "suggest"]
                 subprocess.run([*command, sheet, *flags], check=True, stdout=subprocess.DEVNULL)
                 seconds.append(perf_counter() - start)
-        rows.append([dim, limits, f"{np.median(seconds):.1f}"])
-    print_table(["Variables", "Limits", "Seconds"], rows)
+        rows.append([count, dim, limits, f"{np.median(seconds):.1f}"])
+    print_table(["Rows", "Variables", "Limits", "Seconds"], rows)
 
 
 if __name__ == "__main__":

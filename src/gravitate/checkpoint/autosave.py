@@ -110,10 +110,10 @@ class Autosave:
         try:
             paths = [*named, *islice(contents(folder), _MOST_FILES)]
             states = (path.stat() for path in paths if path not in ours)
-            last = max((max(each.st_mtime, each.st_ctime) for each in states), default=0)
+            are_old = all(max(each.st_mtime, each.st_ctime) < document["since"] for each in states)
         except OSError:
             return False
-        return bool(len(paths) < _MOST_FILES and last < document["since"])
+        return are_old and len(paths) < _MOST_FILES
 
     def _test_function(self, accepts_change: bool) -> None:
         """Refuse the checkpoint unless the function gives its best point the same value."""

@@ -55,7 +55,7 @@ def retest(run: Run, evaluator: Evaluator, stored: Best) -> Retest:
         is_steady = error is not None or (repeats == now).all()
         if count > 1 and is_steady and not run.problem.noisy:
             break
-    if not len(repeats):
+    if not repeats.size:
         return Retest(Best(), f"fails ({error})")
     index, scales = first + int(is_same[first:].argmin()), run.state.scales
     name = (
