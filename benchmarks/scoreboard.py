@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
 from gravitate import methods, study
-from gravitate.methods._auto import phase_conditions
-from gravitate.methods._auto.schedule import Step
-from gravitate.methods._phases.population.lshade import LSHADE
+from gravitate._auto import phase_conditions
+from gravitate._auto.populations.lshade import LSHADE
+from gravitate._auto.schedule import Step
 
 ROOT = Path(__file__).parents[1]
 TARGETS = np.logspace(2, -8, 51)

@@ -22,8 +22,8 @@ from costly_problems import tuned_sets
 from costly_solvers import auto
 from counting import print_table
 
-import gravitate.sheets.campaign  # noqa: F401  Loaded once, and not in each new process.
-from gravitate.cli import main
+import gravitate._cli.campaign  # noqa: F401  Loaded once, and not in each new process.
+from gravitate._cli import main
 
 
 def in_a_new_process(words, output):

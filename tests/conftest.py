@@ -4,7 +4,10 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["OMP_NUM_THREADS"] = "1"
 
+import doctest
+import inspect
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -15,11 +18,23 @@ import pytest
 from hypothesis import settings
 
 from gravitate import methods
-from gravitate.cli import main
-from gravitate.methods._models import tuning
+from gravitate._auto.models import tuning
+from gravitate._cli import main
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+is_from_module = doctest.DocTestFinder._from_module
+
+
+def is_written_in(finder, module, item):
+    """A public class names its package as its module, so doctest would pass over its examples."""
+    if isinstance(item, type) and module is not None:
+        return bool(re.search(rf"^class {item.__name__}\b", inspect.getsource(module), re.M))
+    return is_from_module(finder, module, item)
+
+
+doctest.DocTestFinder._from_module = is_written_in
 
 
 @pytest.hookimpl(wrapper=True)

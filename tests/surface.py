@@ -6,7 +6,7 @@ from importlib import import_module
 
 import typer
 
-from gravitate.cli import app
+from gravitate._cli import app
 
 MODULES = ("", ".methods", ".physics", ".problems", ".study", ".sklearn")
 #: The search estimator inherits much of its surface.

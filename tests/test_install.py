@@ -54,7 +54,7 @@ def test_the_version_is_the_same_in_both_places():
 
 def test_help_loads_neither_numba_nor_scipy():
     report = "import atexit, sys; atexit.register(lambda: print(*sys.modules))"
-    loaded = call(sys.executable, "-c", f"{report}; import gravitate.cli as c; c.main(['--help'])")
+    loaded = call(sys.executable, "-c", f"{report}; import gravitate._cli as c; c.main(['--help'])")
     assert "Commands" in loaded
     assert not {"numba", "scipy", "numpy"} & set(loaded.split())
 

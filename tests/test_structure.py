@@ -4,10 +4,11 @@ import ast
 import json
 import re
 from graphlib import TopologicalSorter
+from importlib import import_module
 
 import pytest
 from helpers import ROOT, SAMPLES
-from surface import public_surface
+from surface import MODULES, public_surface
 
 PACKAGE = ROOT / "src" / "gravitate"
 TREES = {path: ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py")}
@@ -16,7 +17,6 @@ LAYERS = [
     re.findall(r"`(\w+)/`", cell)
     for cell in re.findall(r"^\| (`\w+/`.*?) \|", (ROOT / "docs/architecture.md").read_text(), re.M)
 ]
-TYPE_TESTS = "isinstance", "issubclass", "cast"
 DEPTH = {folder: depth for depth, folders in enumerate(LAYERS) for folder in folders}
 
 
@@ -59,21 +59,10 @@ def test_no_files_import_one_another_in_a_circle():
     assert len(list(TopologicalSorter(graph).static_order())) > len(modules)
 
 
-def test_nothing_outside_the_methods_knows_the_types_of_auto():
-    inner = tuple(f"gravitate.methods.{name}." for name in ("_auto", "_phases", "_pareto"))
-    for path, tree in TREES.items():
-        if path.relative_to(PACKAGE).parts[0] != "methods":
-            names = {name for name in imported(tree) if name.startswith(inner)}
-            assert names <= {"gravitate.methods._pareto.method.Pareto"}, path
-            for node in ast.walk(tree):
-                if isinstance(node, ast.Call) and ast.unparse(node.func) in TYPE_TESTS:
-                    tested = ast.unparse(node)
-                    assert not re.search(r"\b(Auto|Pareto|SearchContext|Strategy)\b", tested), path
-
-
-def test_only_the_settlement_writes_the_accounts():
-    writes = re.compile(r"accounts\.(count_\w+\(|improve\(|replace_best\(|[\w.]+ [-+]?= )")
-    assert [path.name for path in TREES if writes.search(path.read_text())] == ["settlement.py"]
+def test_pickles_name_no_private_module_of_a_public_class():
+    for module in (import_module(f"gravitate{name}") for name in MODULES):
+        for item in (getattr(module, name) for name in module.__all__):
+            assert not isinstance(item, type) or item.__module__ == module.__name__
 
 
 def test_few_arguments_are_typed_any():

@@ -11,7 +11,7 @@ Examples
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from gravitate._moved import forward_old_paths
+from gravitate._files.old_pickles import forward_old_paths
 
 if TYPE_CHECKING:
     from gravitate import methods, physics, problems, study
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from gravitate._api.profile import profile
     from gravitate._api.scipy import scipy_method
     from gravitate._explain.explanation import explain
-    from gravitate._run.results.fit import Fit
+    from gravitate._fit.result import Fit
     from gravitate._run.results.result import Front, Result
     from gravitate._space.variables import Choice, Integer, Real
 
@@ -61,7 +61,7 @@ _HOMES = {
     "explain": "_explain.explanation",
     "least_squares": "_api.least_squares",
     "profile": "_api.profile",
-    "Fit": "_run.results.fit",
+    "Fit": "_fit.result",
     "maximize": "_api.minimize",
     "minimize": "_api.minimize",
     "pareto": "_api.pareto",

@@ -1,4 +1,4 @@
-from gravitate.cli import main
+from gravitate._cli import main
 
 if __name__ == "__main__":
     main()

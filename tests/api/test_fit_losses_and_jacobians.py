@@ -5,7 +5,7 @@ from helpers import Recorded, assert_same
 from scipy import optimize, sparse
 
 from gravitate import Integer, Real
-from gravitate._base.numerics.losses import Loss
+from gravitate._numerics.losses import Loss
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 ROBUST = ["soft_l1", "huber", "cauchy", "arctan"]

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from gravitate import Choice, least_squares, minimize, pareto, profile
-from gravitate._run.results.fit_summary import with_error
+from gravitate._fit.summary import with_error
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 NAMED = dict(zip(["size", "rate", "level"], BOX, strict=True))

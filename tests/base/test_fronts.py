@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from gravitate._base.numerics import fronts
+from gravitate._numerics import fronts
 
 
 def on_a_sphere(seed, count, objectives):

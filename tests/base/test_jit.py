@@ -10,8 +10,8 @@ import pytest
 from helpers import ROOT, full_disk
 from seeded_runs import digests_of_runs
 
+from gravitate._auto.models import tuning
 from gravitate._base import jit
-from gravitate.methods._models import tuning
 
 
 @pytest.fixture

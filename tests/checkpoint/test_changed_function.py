@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from gravitate import Optimizer, least_squares, maximize, minimize, pareto
-from gravitate.checkpoint import autosave
+from gravitate._files.checkpoints import autosave
 
 BOX, CALL = [(-5, 5)] * 2, {"max_evals": 40, "seed": 1}
 

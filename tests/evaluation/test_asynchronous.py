@@ -10,7 +10,7 @@ import pytest
 from helpers import BOX, Recorded, assert_same, bowl
 
 from gravitate import Optimizer, minimize
-from gravitate.evaluation import parallel
+from gravitate._evaluate import parallel
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -20,12 +20,12 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from gravitate import Choice, Integer, Optimizer, Real, least_squares, minimize, pareto
 from gravitate._base.columns import ColumnNames
 from gravitate._base.outputs import Outputs
+from gravitate._evaluate.call import Finished
+from gravitate._files.logs import writer as log_module
+from gravitate._files.logs.reader import read_log
+from gravitate._files.logs.writer import EvaluationLog
 from gravitate._run.limits import Limits
 from gravitate._space.space import Space
-from gravitate.evaluation.call import Finished
-from gravitate.evaluation.logs import writer as log_module
-from gravitate.evaluation.logs.reader import read_log
-from gravitate.evaluation.logs.writer import EvaluationLog
 from gravitate.methods import Auto
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -11,9 +11,9 @@ import pytest
 from helpers import full_disk, is_gone, start_command, wait_until
 
 from gravitate import minimize
-from gravitate.evaluation.printed import read_number, read_outputs
-from gravitate.evaluation.program import Program
-from gravitate.evaluation.program_outputs import OutputFinder
+from gravitate._evaluate.printed import read_number, read_outputs
+from gravitate._evaluate.program import Program
+from gravitate._evaluate.program_outputs import OutputFinder
 
 
 def shell(script, *arguments):
@@ -282,7 +282,7 @@ def test_a_long_last_line_is_read_whole():
 
 def test_a_last_line_over_the_limit_is_refused(monkeypatch):
     for module in ("printed", "program"):
-        monkeypatch.setattr(f"gravitate.evaluation.{module}.LINE_LIMIT_MB", 1)
+        monkeypatch.setattr(f"gravitate._evaluate.{module}.LINE_LIMIT_MB", 1)
     with pytest.raises(ChildProcessError, match="limit of 1 MB"):
         printing("'1' + '0' * 2_000_000", finder=None)({"a": 0})
     assert printing(r"'0' * 2_000_000 + '\n3'", finder=None)({"a": 0}) == 3

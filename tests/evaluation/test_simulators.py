@@ -13,9 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gravitate import Real
+from gravitate._evaluate.program_outputs import OutputFinder, Pattern
+from gravitate._evaluate.slots import Slots, Template
 from gravitate._space.precision import Precision
-from gravitate.evaluation.program_outputs import OutputFinder, Pattern
-from gravitate.evaluation.slots import Slots, Template
 
 CASE = "run --folder case --template in.txt --seed 1"
 

@@ -12,9 +12,9 @@ import pytest
 from helpers import BOX, KINDS, Recorded, assert_same, bowl, is_gone, wait_until
 
 from gravitate import Choice, minimize, problems
-from gravitate.evaluation import remote
-from gravitate.evaluation.call import Objective
-from gravitate.evaluation.remote import evaluate_here
+from gravitate._evaluate import remote
+from gravitate._evaluate.call import Objective
+from gravitate._evaluate.remote import evaluate_here
 
 SHORT = {"max_evals": 150, "seed": 2}
 
@@ -285,7 +285,7 @@ def assert_every_repeat_is_run(workers, path):
 
 @pytest.mark.parametrize("wrap", [lambda pool: pool, lambda pool: pool.map, Forwarding])
 def test_equal_tasks_are_all_run_on_an_executor_that_caches(wrap, tmp_path, monkeypatch):
-    monkeypatch.setattr("gravitate.evaluation.parallel._TASK_SECONDS", 1e-9)  # A point a task.
+    monkeypatch.setattr("gravitate._evaluate.parallel._TASK_SECONDS", 1e-9)  # A point a task.
     with CachingThreads() as pool:
         assert_every_repeat_is_run(wrap(pool), tmp_path / "calls")
 
@@ -293,7 +293,7 @@ def test_equal_tasks_are_all_run_on_an_executor_that_caches(wrap, tmp_path, monk
 def test_equal_tasks_are_all_run_on_dask(tmp_path, monkeypatch):
     from distributed import Client
 
-    monkeypatch.setattr("gravitate.evaluation.parallel._TASK_SECONDS", 1e-9)
+    monkeypatch.setattr("gravitate._evaluate.parallel._TASK_SECONDS", 1e-9)
     local = {"processes": False, "dashboard_address": None, "set_as_default": False}
     with Client(n_workers=1, threads_per_worker=4, **local) as client:
         executor = client.get_executor()

@@ -9,7 +9,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from gravitate.evaluation.program import Program
+from gravitate._evaluate.program import Program
 
 
 @pytest.fixture

@@ -19,8 +19,8 @@ from gravitate import (
     minimize,
     pareto,
 )
+from gravitate._auto.models.warps import unwarped
 from gravitate._explain.surrogate import Surrogate
-from gravitate.methods._models.warps import unwarped
 
 PLATE = {"objective": "mass", "max_evals": 150, "seed": 1}
 

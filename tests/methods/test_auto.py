@@ -8,11 +8,11 @@ import pytest
 from helpers import assert_same
 
 from gravitate import Choice, Optimizer, methods, minimize, problems
-from gravitate.methods._auto.phase_conditions import Phase
-from gravitate.methods._phases.local import bfgs
-from gravitate.methods._phases.local.line_search import next_step
-from gravitate.methods._phases.population import lshade_operators
-from gravitate.methods._phases.population.gaussian import Gaussian
+from gravitate._auto.local import bfgs
+from gravitate._auto.local.line_search import next_step
+from gravitate._auto.phase_conditions import Phase
+from gravitate._auto.populations import lshade_operators
+from gravitate._auto.populations.gaussian import Gaussian
 
 
 def solve(problem, evals, seed=0, **options):

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Choice, Optimizer, Real, minimize
-from gravitate._base.numerics.ranges import Ranges
-from gravitate._base.numerics.subproblem import Subproblem
-from gravitate.methods._phases.local.trust_region import damped_bfgs
-from gravitate.methods._phases.population.lagrangian import Lagrangian
+from gravitate._auto.local.trust_region import damped_bfgs
+from gravitate._auto.populations.lagrangian import Lagrangian
+from gravitate._numerics.ranges import Ranges
+from gravitate._numerics.subproblem import Subproblem
 
 MOST = {"pressure vessel": 500, "tension spring": 150, "welded beam": 100}
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gravitate import least_squares
-from gravitate._base.numerics.jacobian import fit_jacobian, triangular_factor
-from gravitate.methods._phases.local.gauss_newton import levenberg_marquardt
+from gravitate._auto.local.gauss_newton import levenberg_marquardt
+from gravitate._numerics.jacobian import fit_jacobian, triangular_factor
 
 
 def plain_step(jacobian, residuals, radius):

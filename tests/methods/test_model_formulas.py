@@ -11,10 +11,10 @@ from scipy.stats import norm
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
-from gravitate.methods._models import acquisition, warps
-from gravitate.methods._models.acquisition import Acquisition
-from gravitate.methods._models.global_model import GlobalKernel, Likelihood
-from gravitate.methods._models.local_model import fit_local
+from gravitate._auto.models import acquisition, warps
+from gravitate._auto.models.acquisition import Acquisition
+from gravitate._auto.models.global_model import GlobalKernel, Likelihood
+from gravitate._auto.models.local_model import fit_local
 
 POINTS, ELSEWHERE = np.random.default_rng(0).random((2, 25, 3))
 VALUES = np.sin(4 * POINTS[:, 0]) + POINTS[:, 1] ** 2

@@ -9,9 +9,9 @@ from scipy.spatial.distance import pdist
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from gravitate import Choice, Integer, Optimizer, minimize, pareto
-from gravitate.methods._models import global_model, local_model
-from gravitate.methods._models.model_search import ModelSearch
-from gravitate.methods._models.training_data import TrainingData
+from gravitate._auto.models import global_model, local_model
+from gravitate._auto.models.model_search import ModelSearch
+from gravitate._auto.models.training_data import TrainingData
 
 pytestmark = pytest.mark.full_models
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from gravitate import physics
-from gravitate._base.numerics.scores import score_values, score_violations
+from gravitate._numerics.scores import score_values, score_violations
 from gravitate.physics import _attraction
 
 

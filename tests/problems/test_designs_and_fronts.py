@@ -8,7 +8,7 @@ import pytest
 from pymoo.problems import get_problem
 
 from gravitate import minimize, problems
-from gravitate._base.numerics import fronts
+from gravitate._numerics import fronts
 from gravitate.problems._fronts import FRONTS
 
 #: Each design's best point and value as others print them. docs/problems.md has the sources.

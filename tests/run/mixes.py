@@ -8,7 +8,7 @@ from helpers import is_retest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Choice, Integer, Optimizer, Real, least_squares, maximize, minimize, pareto
-from gravitate._base.numerics.losses import Loss
+from gravitate._numerics.losses import Loss
 from gravitate.methods import NSGSA
 
 OPTIONS = ["a", "b; c", None]

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Choice, Integer, Optimizer, Real, methods
-from gravitate.methods._phases.population.gaussian import Gaussian
-from gravitate.methods._phases.population.surrogate import Surrogate, fit
+from gravitate._auto.populations.gaussian import Gaussian
+from gravitate._auto.populations.surrogate import Surrogate, fit
 
 MIXED = {"rate": Real(1e-3, 1, log=True), "depth": Integer(1, 9), "kind": Choice(["a", "b", None])}
 

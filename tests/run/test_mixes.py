@@ -8,7 +8,7 @@ from helpers import assert_same, is_retest
 from mixes import SOLVERS, Mix
 
 from gravitate import explain
-from gravitate.methods._models import tuning
+from gravitate._auto.models import tuning
 
 QUICK, ALL = 15, 400
 MIXES = [

@@ -10,7 +10,7 @@ import pytest
 from openpyxl.chart import BarChart, Reference
 from openpyxl.styles import Font
 
-from gravitate.sheets.campaign import Campaign
+from gravitate._cli.campaign import Campaign
 
 FLAGS = "--var dose=0:2:0.25 --var solvent=water,öl --objective yield:max --exact --seed 1"
 ROWS = [

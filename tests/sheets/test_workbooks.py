@@ -15,7 +15,7 @@ from openpyxl.workbook.defined_name import DefinedName
 from openpyxl.worksheet.formula import ArrayFormula
 from openpyxl.worksheet.table import Table
 
-from gravitate.sheets import storage
+from gravitate._files.sheets import storage
 
 FLAGS = "--var dose=0.25:9:0.5 --var solvent=water,oil --objective yield:max --exact --seed 1"
 NAMES = {

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Optimizer, least_squares, minimize, pareto
-from gravitate._base.numerics.lattice import IntegerSystem
-from gravitate._base.numerics.milp import MILP
-from gravitate._space.constraints import read_constraints
+from gravitate._constraints.reading import read_constraints
+from gravitate._numerics.lattice import IntegerSystem
+from gravitate._numerics.milp import MILP
 
 ROOTS = np.sqrt([2, 3, 5, 7, 11])
 

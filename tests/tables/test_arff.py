@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gravitate.tables.arff import read_arff
-from gravitate.tables.dataset import read_dataset
+from gravitate._files.tables.arff import read_arff
+from gravitate._files.tables.dataset import read_dataset
 
 
 def arff(types, rows):

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from gravitate.tables.columns import Kind
-from gravitate.tables.dataset import read_dataset
+from gravitate._files.tables.columns import Kind
+from gravitate._files.tables.dataset import read_dataset
 
 
 @pytest.fixture

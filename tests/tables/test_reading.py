@@ -14,9 +14,9 @@ from scipy import io as matlab
 from scipy import sparse
 
 from gravitate import study
-from gravitate.tables.columns import Kind
-from gravitate.tables.dataset import read_dataset
-from gravitate.tables.writing import write_table
+from gravitate._files.tables.columns import Kind
+from gravitate._files.tables.dataset import read_dataset
+from gravitate._files.tables.writing import write_table
 
 pytestmark = pytest.mark.usefixtures("cli")
 N = 30

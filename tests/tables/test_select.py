@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gravitate._base.text.numbers import parse_number
-from gravitate.tables.dataset import read_dataset
+from gravitate._files.numbers import parse_number
+from gravitate._files.tables.dataset import read_dataset
 
 pytestmark = pytest.mark.usefixtures("cli")
 

@@ -10,9 +10,9 @@ import numpy as np
 from gravitate._api.plotting import new_figure
 from gravitate._base.checks import require, warn
 from gravitate._base.types import Array, Points
+from gravitate._evaluate.call import Finished
 from gravitate._space.bounds import BoundsLike, read_bounds
 from gravitate._space.variables import Choice
-from gravitate.evaluation.call import Finished
 
 #: Beyond this many batches, a frame shows several.
 MAX_FRAMES = 500

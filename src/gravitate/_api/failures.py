@@ -8,13 +8,13 @@ from gravitate._api.gaps import Gaps
 from gravitate._api.output_checks import NEVER_GIVEN_AFTER, OutputChecks
 from gravitate._base.checks import BadReturnError, CannotGoOnError, unknown, warn
 from gravitate._base.types import Points
+from gravitate._evaluate.call import Finished
+from gravitate._evaluate.program_outputs import NoOutputError
+from gravitate._evaluate.readers.outputs import MissingOutputError
 from gravitate._run.results.result import Result
 from gravitate._run.run import Run
 from gravitate._run.state import RunState
 from gravitate._run.trials.table import DONE, PENDING, TOLD
-from gravitate.evaluation.call import Finished
-from gravitate.evaluation.program_outputs import NoOutputError
-from gravitate.evaluation.readers.outputs import MissingOutputError
 
 #: With on_error="skip", a run whose first this many evaluations all fail is given up.
 HOPELESS_AFTER = 40

@@ -4,7 +4,7 @@ import numpy as np
 
 from gravitate._base.outputs import UNDEFINED
 from gravitate._base.types import Mask
-from gravitate.evaluation.call import Finished
+from gravitate._evaluate.call import Finished
 
 #: They are named once this many points have had no value.
 _POINTS = 30

@@ -14,17 +14,17 @@ from gravitate._api.minimize import optimize
 from gravitate._api.scipy_names import explains_scipy_names
 from gravitate._api.user_evaluations import KnownLike
 from gravitate._base.checks import warn, yes_or_no
-from gravitate._base.numerics.losses import Loss
 from gravitate._base.types import FilePath, PointsLike, Seed
-from gravitate._run.fits.given_jacobian import GivenJacobian
-from gravitate._run.goals.fit import BestFit
-from gravitate._run.results.fit import Fit
-from gravitate._run.results.fit_summary import UNSETTLED, doubts
+from gravitate._constraints.reading import ConstraintsLike, listed_constraints
+from gravitate._evaluate.call import how_to_call
+from gravitate._evaluate.parallel import WorkersLike
+from gravitate._fit.given_jacobian import GivenJacobian
+from gravitate._fit.goal import BestFit
+from gravitate._fit.result import Fit
+from gravitate._fit.summary import UNSETTLED, doubts
+from gravitate._numerics.losses import Loss
 from gravitate._space.bounds import BoundsLike
-from gravitate._space.constraints import ConstraintsLike, listed_constraints
 from gravitate._space.variables import Variable
-from gravitate.evaluation.call import how_to_call
-from gravitate.evaluation.parallel import WorkersLike
 
 #: So many evaluations for each parameter should let a search settle.
 _FAIR_BUDGET = 50

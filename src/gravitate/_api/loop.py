@@ -11,14 +11,14 @@ from gravitate._api.interrupts import Shield
 from gravitate._api.progress import Show, progress_bar
 from gravitate._base.checks import warn
 from gravitate._base.types import Points
+from gravitate._evaluate.call import TICK, Evaluator, Finished, Objective
+from gravitate._evaluate.parallel import Parallel
+from gravitate._evaluate.retest import retest
+from gravitate._files.checkpoints.autosave import Autosave
 from gravitate._run.accounts import Best
 from gravitate._run.results.result import Result
 from gravitate._run.run import Run
 from gravitate._run.trials.table import GIVEN, KNOWN, Ids
-from gravitate.checkpoint.autosave import Autosave
-from gravitate.evaluation.call import TICK, Evaluator, Finished, Objective
-from gravitate.evaluation.parallel import Parallel
-from gravitate.evaluation.retest import retest
 
 Callback = Callable[[Result], object]
 

@@ -13,16 +13,16 @@ from gravitate._api.scipy_names import explains_scipy_names
 from gravitate._api.user_evaluations import KnownLike, open_log, output_reader, read_known
 from gravitate._base.checks import yes_or_no
 from gravitate._base.types import FilePath, PointsLike, Seed
+from gravitate._constraints.reading import ConstraintsLike
+from gravitate._evaluate.call import Objective, how_to_call
+from gravitate._evaluate.parallel import WorkersLike, open_evaluator
+from gravitate._files.checkpoints.autosave import Autosave
+from gravitate._files.checkpoints.lock import exclusive
 from gravitate._run.limits import LimitsLike
 from gravitate._run.results.result import Result
 from gravitate._run.run import Run
 from gravitate._run.user_evaluations import add_known
 from gravitate._space.bounds import BoundsLike
-from gravitate._space.constraints import ConstraintsLike
-from gravitate.checkpoint.autosave import Autosave
-from gravitate.checkpoint.lock import exclusive
-from gravitate.evaluation.call import Objective, how_to_call
-from gravitate.evaluation.parallel import WorkersLike, open_evaluator
 from gravitate.methods._registry import MethodLike
 
 

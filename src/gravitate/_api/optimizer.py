@@ -19,6 +19,8 @@ from gravitate._api.user_evaluations import (
 )
 from gravitate._base.checks import whole
 from gravitate._base.types import Array, FilePath, Indices, PointsLike, Seed
+from gravitate._constraints.reading import ConstraintsLike
+from gravitate._files.checkpoints import snapshot
 from gravitate._run.goals.objectives import DEFAULT_POINTS, ObjectivesLike, front_arguments
 from gravitate._run.limits import LimitsLike
 from gravitate._run.results.result import Result
@@ -28,8 +30,6 @@ from gravitate._run.trials.matching import match
 from gravitate._run.trials.table import PENDING, Ids
 from gravitate._run.user_evaluations import add_known, move
 from gravitate._space.bounds import BoundsLike
-from gravitate._space.constraints import ConstraintsLike
-from gravitate.checkpoint import snapshot
 from gravitate.methods import Method
 from gravitate.methods._registry import MethodLike
 
@@ -61,6 +61,8 @@ class Optimizer:
     >>> len(optimizer.pending)
     2
     """
+
+    __module__ = "gravitate"
 
     #: The count of evaluations in the checkpoint that this was loaded from.
     _loaded_at: int | None = None

@@ -3,8 +3,8 @@
 from collections import Counter
 
 from gravitate._base.checks import warn
-from gravitate.evaluation.call import Finished
-from gravitate.evaluation.program_outputs import NotGiven, Reading
+from gravitate._evaluate.call import Finished
+from gravitate._evaluate.program_outputs import NotGiven, Reading
 
 #: An output is taken never to come if the first so many evaluations lack it,
 NEVER_GIVEN_AFTER = 15

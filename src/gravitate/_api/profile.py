@@ -8,15 +8,15 @@ import numpy as np
 
 from gravitate._api.refit import NOT_THE_FITS, ConstrainedRefit, LocalRefit, Refit
 from gravitate._base.checks import warn
-from gravitate._base.numerics.losses import Loss
 from gravitate._base.types import Array
-from gravitate._run.results.fit import Fit
-from gravitate._run.results.fit_band import as_point, errors_at_level, real_values
-from gravitate._run.results.fit_summary import doubts, listed
-from gravitate._space.constraints import ConstraintLike, ConstraintsLike, listed_constraints
-from gravitate.evaluation.call import Objective, how_to_call
-from gravitate.evaluation.parallel import WorkersLike, open_evaluator
-from gravitate.evaluation.readers.residuals import ResidualReader
+from gravitate._constraints.reading import ConstraintLike, ConstraintsLike, listed_constraints
+from gravitate._evaluate.call import Objective, how_to_call
+from gravitate._evaluate.parallel import WorkersLike, open_evaluator
+from gravitate._evaluate.readers.residuals import ResidualReader
+from gravitate._fit.band import as_point, errors_at_level, real_values
+from gravitate._fit.result import Fit
+from gravitate._fit.summary import doubts, listed
+from gravitate._numerics.losses import Loss
 
 #: An end is found to this share of its distance from the fit.
 _TOLERANCE = 1e-3

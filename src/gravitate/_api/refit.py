@@ -10,16 +10,16 @@ from scipy import optimize
 from scipy.sparse import csr_array
 
 from gravitate._api.minimize import optimize as run_optimizer
-from gravitate._base.numerics.losses import Loss
 from gravitate._base.outputs import MASKED, RESIDUALS
 from gravitate._base.types import Array, Mask
-from gravitate._run.goals.fit import BestFit
-from gravitate._run.results.fit import Fit
-from gravitate._run.results.fit_band import as_point, real_values
-from gravitate._space.constraints import ConstraintLike
+from gravitate._constraints.reading import ConstraintLike
+from gravitate._evaluate.call import Evaluator, Objective
+from gravitate._evaluate.parallel import WorkersLike
+from gravitate._fit.band import as_point, real_values
+from gravitate._fit.goal import BestFit
+from gravitate._fit.result import Fit
+from gravitate._numerics.losses import Loss
 from gravitate._space.variables import Choice, Integer, Real, Variable
-from gravitate.evaluation.call import Evaluator, Objective
-from gravitate.evaluation.parallel import WorkersLike
 
 #: A refit ends once it gains less than this share of the cost's rise at one standard error.
 _SETTLED = 1e-3

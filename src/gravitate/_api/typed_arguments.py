@@ -8,9 +8,9 @@ from difflib import get_close_matches
 
 from gravitate._api.typed_settings import parse_value
 from gravitate._base.checks import unknown
+from gravitate._evaluate.printed import read_number
 from gravitate._space.bounds import read_bounds
 from gravitate._space.variables import Choice, Integer, Real, Variable, is_ordered
-from gravitate.evaluation.printed import read_number
 
 #: The powers of ten that the options of a circuit's parts are written with.
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "K": 3, "M": 6, "meg": 6, "Meg": 6}

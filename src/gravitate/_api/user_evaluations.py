@@ -12,21 +12,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gravitate._base.checks import BadReturnError
-from gravitate._base.numerics.scores import INFEASIBLE
 from gravitate._base.types import Array, FilePath, Mask, PointsLike
+from gravitate._evaluate.call import Finished, read_batch
+from gravitate._evaluate.readers.objectives import ObjectivesReader
+from gravitate._evaluate.readers.outputs import OutputReader, Reader
+from gravitate._evaluate.readers.residuals import ResidualReader
+from gravitate._evaluate.readers.values import as_numbers
+from gravitate._evaluate.retest import measurements
+from gravitate._files.logs.writer import EvaluationLog
+from gravitate._numerics.scores import INFEASIBLE
 from gravitate._run.run import Run
 from gravitate._run.scoring import Evaluations
 from gravitate._run.trials.digests import are_among, digests
 from gravitate._space.bounds import label
 from gravitate._space.space import Space
 from gravitate._space.variables import Choice, Integer
-from gravitate.evaluation.call import Finished, read_batch
-from gravitate.evaluation.logs.writer import EvaluationLog
-from gravitate.evaluation.readers.objectives import ObjectivesReader
-from gravitate.evaluation.readers.outputs import OutputReader, Reader
-from gravitate.evaluation.readers.residuals import ResidualReader
-from gravitate.evaluation.readers.values import as_numbers
-from gravitate.evaluation.retest import measurements
 
 ValuesLike: TypeAlias = ArrayLike | Mapping[str, object] | Sequence[Mapping[str, object] | float]
 KnownLike: TypeAlias = FilePath | tuple[PointsLike, ValuesLike]
@@ -60,7 +60,7 @@ def read_known(
     if known is None:
         return None
     if isinstance(known, str | os.PathLike):
-        from gravitate.evaluation.logs.reader import read_log
+        from gravitate._files.logs.reader import read_log
 
         path = Path(known).expanduser()
         if not path.exists() and log and path.resolve() == Path(log).expanduser().resolve():

@@ -76,6 +76,11 @@ def yes_or_no(name: str, value: object) -> bool:
     return bool(value)
 
 
+def check_size(path: object, size: int, limit: int, unit: str) -> None:
+    if size > limit:
+        raise ValueError(f"{path} has more than {limit:,} {unit}, which is the limit.")
+
+
 def require(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

@@ -11,7 +11,7 @@ import gravitate
 
 
 def _digest_of_package() -> str:
-    """Return a digest of the version and of every source file.
+    """Return a digest of the version and of every source file that has compiled code.
 
     Numba watches only a function's own file, but machine code also holds the helpers and constants
     of other files, and pip leaves it in place when it installs another version.
@@ -19,7 +19,8 @@ def _digest_of_package() -> str:
     digest = hashlib.sha256(gravitate.__version__.encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         with suppress(OSError):  # An editor's lock file is a link to nothing.
-            digest.update(path.read_bytes())
+            if b"_base.jit import" in (source := path.read_bytes()):
+                digest.update(source)
     return digest.hexdigest()
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gravitate._base.numerics import fronts
 from gravitate._base.types import Array, Indices
 from gravitate._explain.evidence import Evidence
+from gravitate._numerics import fronts
 
 MOST = 5
 #: Two points differ clearly if an option does, or a variable by this share of its range.

@@ -4,6 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from gravitate._auto.models import tuning, warps
 from gravitate._base.columns import variable_names
 from gravitate._base.types import Array, Indices, Mask
 from gravitate._explain.surrogate import Surrogate
@@ -11,7 +12,6 @@ from gravitate._run.results.record import RunRecord
 from gravitate._space.space import Rows, Space
 from gravitate._space.window import Window
 from gravitate.methods import Auto
-from gravitate.methods._models import tuning, warps
 
 #: An objective's model has at most this many points, shared among several, and a limit's the next.
 _MOST_POINTS, _MOST_FOR_A_LIMIT = 500, 200

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from gravitate._base.columns import variable_names
-from gravitate._base.text.files import replacing
 from gravitate._base.types import FilePath
 from gravitate._explain import page
 from gravitate._explain.findings import Findings
+from gravitate._files.checkpoints.inspection import read_result
+from gravitate._files.files import replacing
 from gravitate._run.results.result import Result
-from gravitate.checkpoint.inspection import read_result
 
 
 class Explanation:

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from gravitate._auto.models import tuning
 from gravitate._base.types import Array, Indices
 from gravitate._explain import alternatives
 from gravitate._explain.evidence import Evidence
 from gravitate._explain.importance import Importance, importance
 from gravitate._explain.prices import prices
-from gravitate._run.results.fit import Fit
+from gravitate._fit.result import Fit
 from gravitate._run.results.result import Front, Result, Status, record_of
-from gravitate.methods._models import tuning
 
 _NO_RECORD = "An earlier release made this result, and kept no trials. Explain its checkpoint."
 _NO_TRIALS = 'The run kept no table of trials. Only method="auto" keeps one.'

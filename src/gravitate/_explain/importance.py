@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
+from gravitate._auto.models.numerics import modelling
 from gravitate._base.types import Array
 from gravitate._explain.evidence import Evidence
 from gravitate._explain.surrogate import Surrogate
-from gravitate.methods._models.numerics import modelling
 
 #: The model is evaluated at 2 to this power of points for each variable, or a quarter of that
 #: beyond the second count of variables.

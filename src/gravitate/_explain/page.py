@@ -9,8 +9,8 @@ from gravitate._base.columns import variable_names
 from gravitate._explain import alternatives, page_failures, page_figures
 from gravitate._explain.findings import Findings
 from gravitate._explain.markup import Html, note, section, shown, table, tag
+from gravitate._fit.summary import with_error
 from gravitate._run.limits import LimitReport
-from gravitate._run.results.fit_summary import with_error
 from gravitate._space.variables import is_ordered
 
 #: A table shows at most this many limits, outputs or points of a front.

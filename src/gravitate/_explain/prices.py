@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.optimize import nnls
 
+from gravitate._auto.models.numerics import modelling
 from gravitate._base.types import Array, Indices, Mask
 from gravitate._explain.evidence import Evidence
-from gravitate.methods._models.numerics import modelling
 
 #: The models are fitted to points that are at least so far apart, for each of these in turn. Near
 #: points give the truest slopes, unless the outputs are rounded or rough.

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from gravitate._auto.models.global_model import GlobalModel, Likelihood
+from gravitate._auto.models.numerics import modelling
+from gravitate._auto.models.warps import Warps
 from gravitate._base.types import Array, Mask
-from gravitate.methods._models.global_model import GlobalModel, Likelihood
-from gravitate.methods._models.numerics import modelling
-from gravitate.methods._models.warps import Warps
 
 #: The length scales may differ far more than in a search, so that an idle variable shows as such.
 _LENGTH_SPREAD = 1.5

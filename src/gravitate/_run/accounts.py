@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, field
 
-from gravitate._base.numerics.scores import INFEASIBLE
 from gravitate._base.outputs import Outputs
 from gravitate._base.stored import stored
 from gravitate._base.types import Array
+from gravitate._numerics.scores import INFEASIBLE
 from gravitate._run.history import History
 
 #: An infeasible point is never sent to the objective. So that a run with no feasible point ends,

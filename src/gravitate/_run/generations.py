@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from gravitate._auto.interface import SearchContext, Strategy
+from gravitate._auto.observed import Observed, Source
 from gravitate._base.types import Array
 from gravitate.methods import Method
-from gravitate.methods._observed import Observed, Source
 from gravitate.methods._registry import is_for_fronts
-from gravitate.methods._strategy import SearchContext, Strategy
 from gravitate.methods._swarm import Swarm, SwarmMethod, note_values
 
 

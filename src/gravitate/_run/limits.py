@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gravitate._base.checks import BadReturnError
-from gravitate._base.numerics.ranges import Ranges, excess
 from gravitate._base.outputs import Outputs, element_names, without_masks
 from gravitate._base.stored import stored
 from gravitate._base.types import Array
+from gravitate._numerics.ranges import Ranges, excess
 
 LimitsLike: TypeAlias = Mapping[str, Sequence[ArrayLike | None]]
 

@@ -5,8 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from gravitate._auto.interface import SearchContext, Strategy, is_adaptive, reads_trials
+from gravitate._auto.observed import Observed, Source
 from gravitate._base.jit import interpreter
 from gravitate._base.types import Array
+from gravitate._constraints.projection import Projection
+from gravitate._constraints.screen import Screen
 from gravitate._run.budget import Budget, default_evals
 from gravitate._run.generations import Generations, OnlyPoint
 from gravitate._run.problem import Problem
@@ -18,10 +22,6 @@ from gravitate._run.trials.reader import TrialReader
 from gravitate._run.trials.repeats import Repeats
 from gravitate._run.trials.table import Ids
 from gravitate._space.layout import SpaceLayout
-from gravitate._space.projection import Projection
-from gravitate._space.screen import Screen
-from gravitate.methods._observed import Observed, Source
-from gravitate.methods._strategy import SearchContext, Strategy, is_adaptive, reads_trials
 
 _NOTHING = np.empty((0, 0))
 

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from gravitate import methods
 from gravitate._base.checks import warn, yes_or_no
 from gravitate._base.memory import check_memory
-from gravitate._base.numerics.milp import TimeLeft
 from gravitate._base.seeds import read_seed
 from gravitate._base.types import Array, PointsLike, Seed
+from gravitate._constraints.feasibility import Constraint
+from gravitate._constraints.linear_system import list_points
+from gravitate._constraints.reading import ConstraintsLike, read_constraints
+from gravitate._numerics.milp import TimeLeft
 from gravitate._run.limits import Limits, LimitsLike
 from gravitate._space.bounds import BoundsLike, read_bounds
-from gravitate._space.constraints import ConstraintsLike, read_constraints
-from gravitate._space.feasibility import Constraint
-from gravitate._space.linear_system import list_points
 from gravitate._space.precision import Precision
 from gravitate._space.space import Space
 from gravitate.methods._faults import class_faults

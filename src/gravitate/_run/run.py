@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from gravitate._auto.interface import is_adaptive, reads_trials
 from gravitate._base.types import Points
+from gravitate._constraints.contradiction import least_violating
+from gravitate._constraints.feasible_window import feasible_window
 from gravitate._run.budget import Budget, default_evals
 from gravitate._run.generations import Generations
 from gravitate._run.goals.best_point import BestPoint
@@ -23,10 +26,7 @@ from gravitate._run.state import RunState
 from gravitate._run.stop_rules import CALLED_OFF, OUT_OF_TIME, Stopping, StopRules
 from gravitate._run.trials.retention import drop_old_rows
 from gravitate._run.trials.table import DONE, REJECTED, REPEAT, Ids, Trials
-from gravitate._space.contradiction import least_violating
-from gravitate._space.feasible_window import feasible_window
 from gravitate.methods._registry import is_for_fronts
-from gravitate.methods._strategy import is_adaptive, reads_trials
 from gravitate.methods._swarm import Swarm
 
 #: With noise and no free variable, the one point is measured at most this often.

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gravitate._auto.observed import Source
 from gravitate._base.checks import BadReturnError
 from gravitate._base.outputs import Outputs
 from gravitate._base.types import Array
@@ -16,7 +17,6 @@ from gravitate._run.stop_rules import Stopping
 from gravitate._run.trials.recording import Recorder
 from gravitate._run.trials.retention import drop_old_rows
 from gravitate._run.trials.table import QUEUED, REJECTED, REPEAT, TOLD, WAITING, Ids, joined
-from gravitate.methods._observed import Source
 
 _NO_IDS = range(0)
 

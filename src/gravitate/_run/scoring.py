@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gravitate._base.numerics.ranges import UNDEFINED, Ranges
-from gravitate._base.numerics.scores import FAILED, INFEASIBLE, score_values, score_violations
 from gravitate._base.outputs import Outputs
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
+from gravitate._numerics.ranges import UNDEFINED, Ranges
+from gravitate._numerics.scores import FAILED, INFEASIBLE, score_values, score_violations
 from gravitate._run.accounts import Best
 from gravitate._run.limits import OutputScales
 from gravitate._run.problem import Problem

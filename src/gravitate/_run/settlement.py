@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gravitate._base.numerics.scores import score_values, score_violations
+from gravitate._auto.observed import Source
 from gravitate._base.types import Array
+from gravitate._constraints.feasibility import violations
+from gravitate._numerics.scores import score_values, score_violations
 from gravitate._run.accounts import Best
 from gravitate._run.goals.best_point import BestPoint
 from gravitate._run.method_driver import MethodDriver
 from gravitate._run.scoring import Scores
 from gravitate._run.state import Batch, RunState, outside
 from gravitate._run.trials.table import GIVEN, KNOWN, QUEUED, REJECTED, REPEAT, TOLD, Ids
-from gravitate._space.feasibility import violations
-from gravitate.methods._observed import Source
 
 #: So many known points show the outputs' scales, as a first sample would.
 _LEAST_FOR_SCALES = 8

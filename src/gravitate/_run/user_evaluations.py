@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 
 from gravitate._base.checks import warn
-from gravitate._base.numerics.ranges import excess
 from gravitate._base.types import Array, Indices
+from gravitate._numerics.ranges import excess
 from gravitate._run.run import Run
 from gravitate._run.scoring import Evaluations
 from gravitate._run.trials.digests import are_among, digests

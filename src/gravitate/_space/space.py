@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from gravitate._base.jit import jit_when_hot
+from gravitate._base.method import Method
 from gravitate._base.types import Array, Mask, PointsLike
 from gravitate._space.bounds import label
 from gravitate._space.domain import Domain
 from gravitate._space.precision import Precision
 from gravitate._space.variables import Choice, Variable, is_ordered
 from gravitate._space.window import Window, first_window
-from gravitate.methods import BGSA, Method
-from gravitate.methods._strategy import is_adaptive
 from gravitate.physics import clip
 
 #: No more points are listed than a run remembers.
@@ -45,7 +44,7 @@ class Space(Domain):
         self._precisions = precisions or {}
         self.log &= self.counts != 2  # Two values have no scale, and BGSA needs equal stretches.
         self._method, self._log_whole = method, self.log & self.discrete
-        if isinstance(method, BGSA):
+        if method._is_binary:
             self._check_binary()
         self.x0 = self._rounded(self._read_x0(x0))
         self.first_window = self._open_window()
@@ -53,7 +52,7 @@ class Space(Domain):
         self.is_choice: Mask = np.array([isinstance(v, Choice) for v in variables])[self.free]
         #: For each coordinate, whether it is a choice with no order. Only `auto` uses an order.
         self.unordered = self.is_choice.copy()
-        if is_adaptive(method):
+        if method._is_adaptive:
             self.unordered &= ~np.array([*map(is_ordered, variables)])[self.free]
         #: All the rows of a small space with conditions, where there is no formula for them.
         self.listing = self.every_row(MAX_LISTED) if self.conditions.exist else None
@@ -98,7 +97,7 @@ class Space(Domain):
             )
 
     def _open_window(self) -> Window | None:
-        is_auto = is_adaptive(self._method)
+        is_auto = self._method._is_adaptive
         if is_auto and len(self.x0):
             exempt = self.conditions.applies_to  # x0 may not show their sizes.
             return first_window(self.x0, self.ends, self.log, self.discrete, exempt)

@@ -43,6 +43,8 @@ class Real:
     Real(low=0.0, high=2.0, step=0.05, when={'shape': ['disc', 'ring']})
     """
 
+    __module__ = "gravitate"
+
     low: float
     high: float
     log: bool = False
@@ -86,6 +88,8 @@ class Integer:
     >>> Integer(10, 1000, step=10)
     Integer(low=10, high=1000, step=10)
     """
+
+    __module__ = "gravitate"
 
     low: int
     high: int
@@ -137,6 +141,8 @@ class Choice:
     >>> Choice(["S", "M", "L"], ordered=True)
     Choice(options=('S', 'M', 'L'), ordered=True)
     """
+
+    __module__ = "gravitate"
 
     options: tuple[Any, ...]
     ordered: bool | None = None

@@ -7,8 +7,9 @@ Examples
 True
 """
 
-from gravitate.methods._auto.method import Auto
-from gravitate.methods._base import Method, Search
+from gravitate._auto.method import Auto
+from gravitate._base.method import Method, Search
+from gravitate._base.names import publish
 from gravitate.methods._baselines.alo import ALO
 from gravitate.methods._baselines.bgsa import BGSA
 from gravitate.methods._baselines.biogeography import BBO, DEBBO
@@ -60,3 +61,5 @@ __all__ = [
     "get",
     "names",
 ]
+
+publish(globals())

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from gravitate._base.checks import warn
 from gravitate._base.jit import jit
+from gravitate._base.method import Method, Search
 from gravitate._base.types import Array, Indices
-from gravitate.methods._base import Method, Search
 
 #: What each hook should return.
 RETURNS = {

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any, TypeAlias
 
+from gravitate._auto.method import Auto
 from gravitate._base.checks import unknown
-from gravitate.methods._auto.method import Auto
-from gravitate.methods._base import Method
+from gravitate._base.method import Method
 from gravitate.methods._baselines.alo import ALO
 from gravitate.methods._baselines.bgsa import BGSA
 from gravitate.methods._baselines.biogeography import BBO, DEBBO

@@ -10,11 +10,11 @@ import numpy as np
 from gravitate import physics
 from gravitate._base.checks import positive, warn
 from gravitate._base.jit import jit
+from gravitate._base.method import Method, Search
+from gravitate._base.settings import amount, choice, count, setting
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
-from gravitate.methods._base import Method, Search
 from gravitate.methods._faults import RETURNS, Inspector, users_classes
-from gravitate.methods._settings import amount, choice, count, setting
 from gravitate.physics._attraction import acceleration
 
 #: The papers tune G0 = 100 for boxes like [-100, 100].

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gravitate._base.jit import jit
-from gravitate._base.numerics.scores import FAILED, INFEASIBLE
 from gravitate._base.types import Array, Indices
+from gravitate._numerics.scores import FAILED, INFEASIBLE
 
 
 def masses(values: Array) -> Array:

@@ -8,7 +8,10 @@ Examples
 (2.0, [(-5.12, 5.12), (-5.12, 5.12)], 0.0)
 """
 
+from gravitate._base.names import publish
 from gravitate.problems._lookup import get, names, suites
 from gravitate.problems._problem import Problem
 
 __all__ = ["Problem", "get", "names", "suites"]
+
+publish(globals())

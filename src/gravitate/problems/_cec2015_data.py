@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gravitate._base.text.decoding import read_text
 from gravitate._base.types import Array, Indices
+from gravitate._files.decoding import read_text
 from gravitate.problems._transforms import random_rotation
 
 _SHIFT_LINE = 100

@@ -10,6 +10,7 @@ True
 """
 
 from gravitate._base.checks import require
+from gravitate._base.names import publish
 
 require("sklearn", "sklearn")
 
@@ -19,3 +20,5 @@ from gravitate.sklearn._svc import GravitySVC  # noqa: E402
 from gravitate.sklearn._svr import GravitySVR  # noqa: E402
 
 __all__ = ["GravitySVC", "GravitySVR", "GravitySearchCV", "GravitySelector"]
+
+publish(globals())

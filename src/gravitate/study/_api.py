@@ -10,7 +10,7 @@ from gravitate._base.checks import require, unknown
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gravitate.evaluation.parallel import WorkersLike
+    from gravitate._evaluate.parallel import WorkersLike
 
 PathLike = str | os.PathLike[str]
 

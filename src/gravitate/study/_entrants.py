@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from gravitate import methods
+from gravitate._auto.interface import is_adaptive
 from gravitate._base.checks import check_keys, require, unknown, warn, whole
 from gravitate._base.user_code import UserCode, is_reference
-from gravitate.checkpoint.setup import describe_settings
+from gravitate._files.checkpoints.setup import describe_settings
 from gravitate.methods._registry import BUILT_IN, is_for_fronts
-from gravitate.methods._strategy import is_adaptive
 from gravitate.problems import Problem
 from gravitate.study._peers import FRONT_PEERS, PEERS, known_options
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from gravitate import problems
 from gravitate._base.checks import check_keys, unknown, whole
-from gravitate._base.text.decoding import read_text
+from gravitate._files.decoding import read_text
 from gravitate.study._cases import Case, read_cases
 from gravitate.study._entrants import Entrant, check_shared_settings, read_entrants
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from gravitate._base.jit import jit
-from gravitate._base.numerics import fronts
 from gravitate._base.types import Array, Points
+from gravitate._numerics import fronts
 from gravitate._run.goals.front import FrontState
 from gravitate._run.run import Run
 from gravitate.methods import Swarm

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gravitate._api.loop import Loop
-from gravitate._base.numerics.scores import INFEASIBLE
 from gravitate._base.types import Array
+from gravitate._evaluate.readers.values import as_values
+from gravitate._numerics.scores import INFEASIBLE
 from gravitate._run.run import Run
-from gravitate.evaluation.readers.values import as_values
 from gravitate.methods import Method, Search
 from gravitate.study._peers import PENALTY, BudgetSpent
 from gravitate.study._probe import Probe

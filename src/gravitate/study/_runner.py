@@ -5,7 +5,7 @@ from time import perf_counter
 
 from gravitate._api.progress import bar_or_lines
 from gravitate._base.checks import warn
-from gravitate.evaluation.parallel import WorkersLike, open_evaluator
+from gravitate._evaluate.parallel import WorkersLike, open_evaluator
 from gravitate.study._database import open_database
 from gravitate.study._plan import Plan
 from gravitate.study._store import Store

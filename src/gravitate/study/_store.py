@@ -15,7 +15,7 @@ import numpy as np
 
 from gravitate._base.checks import warn
 from gravitate._base.user_code import UserCode
-from gravitate.checkpoint.fingerprint import fingerprint
+from gravitate._files.checkpoints.fingerprint import fingerprint
 from gravitate.study._cases import Case
 from gravitate.study._database import transaction, upgrade
 from gravitate.study._entrants import Entrant

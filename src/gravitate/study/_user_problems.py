@@ -11,14 +11,14 @@ from gravitate._api.typed_arguments import parse_limits, parse_variable, with_co
 from gravitate._base.checks import number, yes_or_no
 from gravitate._base.types import Points
 from gravitate._base.user_code import UserCode, UserFunction
+from gravitate._evaluate.readers.values import as_value
+from gravitate._files.checkpoints.fingerprint import fingerprint
+from gravitate._files.checkpoints.setup import describe_variables
 from gravitate._run.goals.objectives import front_arguments
 from gravitate._run.limits import Limits
 from gravitate._space.bounds import read_bounds
 from gravitate._space.domain import Domain
 from gravitate._space.variables import Choice, Real, Variable, is_ordered
-from gravitate.checkpoint.fingerprint import fingerprint
-from gravitate.checkpoint.setup import describe_variables
-from gravitate.evaluation.readers.values import as_value
 from gravitate.problems import Problem
 
 #: These keys are the arguments of `minimize` and `pareto` that have their names.

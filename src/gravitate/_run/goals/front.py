@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gravitate._base.numerics import fronts
-from gravitate._base.numerics.scores import INFEASIBLE
 from gravitate._base.outputs import Outputs
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices, Mask
+from gravitate._numerics import fronts
+from gravitate._numerics.scores import INFEASIBLE
 from gravitate._run.accounts import Accounts, Best
 from gravitate._run.goals.best_point import BestPoint
 from gravitate._run.method_driver import MethodDriver

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gravitate._base.numerics.ranges import no_ranges
-from gravitate._base.numerics.scores import FAILED, INFEASIBLE
 from gravitate._base.outputs import Outputs, without_masks
 from gravitate._base.stored import stored
 from gravitate._base.types import Array
+from gravitate._numerics.ranges import no_ranges
+from gravitate._numerics.scores import FAILED, INFEASIBLE
 from gravitate._run.accounts import Best
 from gravitate._run.goals.best_point import BestPoint
 from gravitate._run.method_driver import MethodDriver

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any, TypeAlias
 
+from gravitate._auto.fronts.method import Pareto
+from gravitate._auto.interface import is_adaptive
 from gravitate._base.checks import whole
 from gravitate._run.goals.front import ParetoFront
 from gravitate._run.limits import Limits, LimitsLike
-from gravitate.methods._pareto.method import Pareto
 from gravitate.methods._registry import MethodLike, get, is_for_fronts
-from gravitate.methods._strategy import is_adaptive
 
 ObjectivesLike: TypeAlias = int | Mapping[str, str] | Sequence[str]
 

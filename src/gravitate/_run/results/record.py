@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gravitate._base.numerics.ranges import Ranges
 from gravitate._base.types import Array, Mask
+from gravitate._numerics.ranges import Ranges
 from gravitate._space.variables import Variable
 
 

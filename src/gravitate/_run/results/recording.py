@@ -4,8 +4,8 @@ import reprlib
 
 import numpy as np
 
-from gravitate._base.numerics.ranges import Ranges, no_ranges
 from gravitate._base.types import Array
+from gravitate._numerics.ranges import Ranges, no_ranges
 from gravitate._run.limits import OutputScales
 from gravitate._run.problem import Problem
 from gravitate._run.results.record import RunRecord

@@ -74,6 +74,8 @@ class Result(OptimizeResult):  # type: ignore[misc]
     'Stopped by the callback.'
     """
 
+    __module__ = "gravitate"
+
     x: Any  # An array or a dict, as `bounds` is. A union would make every use of it an error.
     fun: float
     fun_stderr: float | Any
@@ -161,6 +163,8 @@ class Front(Result):
     >>> front.x.shape, front.fun.shape
     ((100, 1), (100, 2))
     """
+
+    __module__ = "gravitate"
 
     fun: Array  # type: ignore[assignment]
     outputs: list[dict[str, Any]] | Any

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gravitate._base.numerics.scores import FAILED, INFEASIBLE
+from gravitate._numerics.scores import FAILED, INFEASIBLE
 from gravitate._run.accounts import Best
 from gravitate._run.limits import Limits, describe_broken
 from gravitate._run.method_driver import MethodDriver

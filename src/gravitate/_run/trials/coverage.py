@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gravitate._base.numerics.milp import TimeLeft
 from gravitate._base.types import Array, Mask
+from gravitate._constraints.feasibility import are_feasible
+from gravitate._numerics.milp import TimeLeft
 from gravitate._run.problem import Problem
 from gravitate._run.state import RunState
 from gravitate._run.trials.repeats import MAX_REMEMBERED, Repeats
-from gravitate._space.feasibility import are_feasible
 
 _CHUNK = 256
 

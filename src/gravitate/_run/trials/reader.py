@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from gravitate._auto.observed import Observed, Source
 from gravitate._base.outputs import RESIDUALS
 from gravitate._base.types import Array
 from gravitate._run.scoring import Scores, Scoring
 from gravitate._run.state import RunState
 from gravitate._run.trials.table import TOLD, Ids
 from gravitate._space.space import Space
-from gravitate.methods._observed import Observed, Source
 
 
 class TrialReader:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gravitate._auto.interface import reads_trials
 from gravitate._base.columns import MAX_ELEMENTS, describe_error
 from gravitate._base.outputs import Outputs
 from gravitate._run.goals.best_point import BestPoint
@@ -9,7 +10,6 @@ from gravitate._run.problem import Problem
 from gravitate._run.scoring import Scoring
 from gravitate._run.state import Batch, RunState
 from gravitate._run.trials.table import TOLD, Ids
-from gravitate.methods._strategy import reads_trials
 
 
 class Recorder:

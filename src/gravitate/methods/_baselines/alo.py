@@ -5,9 +5,9 @@ from typing import Any, Literal
 import numpy as np
 
 from gravitate import physics
+from gravitate._base.method import Search
+from gravitate._base.settings import choice
 from gravitate._base.types import Array
-from gravitate.methods._base import Search
-from gravitate.methods._settings import choice
 from gravitate.methods._swarm import Swarm, SwarmMethod
 
 #: Once the run is past each share, traps are 1 + 10^w s times smaller than the box.

@@ -5,10 +5,10 @@ from scipy.spatial.distance import cdist
 
 from gravitate import physics
 from gravitate._base.checks import positive
+from gravitate._base.method import Search
+from gravitate._base.settings import amount, count, setting
 from gravitate._base.types import Array
-from gravitate.methods._base import Search
 from gravitate.methods._baselines.evolution import Evolutionary
-from gravitate.methods._settings import amount, count, setting
 from gravitate.methods._swarm import Swarm
 
 
@@ -26,6 +26,8 @@ class BGSA(Evolutionary):
     >>> gravitate.maximize(sum, [(0, 1)] * 12, BGSA(), integrality=True, max_evals=2000, seed=1).fun
     12.0
     """
+
+    _is_binary = True
 
     iterations: int | None = count(None)
     g0: float = setting(1.0, positive)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gravitate import physics
+from gravitate._base.method import Search
+from gravitate._base.settings import amount, count
 from gravitate._base.types import Array, Mask
-from gravitate.methods._base import Search
 from gravitate.methods._baselines.evolution import Evolutionary, binomial, others
-from gravitate.methods._settings import amount, count
 from gravitate.methods._swarm import Swarm, repeated_rows
 
 _ELITES = 2

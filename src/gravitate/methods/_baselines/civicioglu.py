@@ -7,10 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from gravitate import physics
+from gravitate._base.method import Search
+from gravitate._base.settings import amount
 from gravitate._base.types import Array, Mask
-from gravitate.methods._base import Search
 from gravitate.methods._baselines.evolution import Evolutionary, some_coordinates
-from gravitate.methods._settings import amount
 from gravitate.methods._swarm import Swarm
 
 

@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from gravitate._base.method import Method, Search
+from gravitate._base.settings import count
 from gravitate._base.types import Array, Indices, Mask
-from gravitate.methods._base import Method, Search
-from gravitate.methods._settings import count
 from gravitate.methods._swarm import Swarm, note_values, swarm_at
 from gravitate.physics import clip
 

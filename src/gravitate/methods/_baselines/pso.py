@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from gravitate._base.checks import number, positive
+from gravitate._base.method import Search
+from gravitate._base.settings import amount, choice, count, setting
 from gravitate._base.types import Array
-from gravitate.methods._base import Search
-from gravitate.methods._settings import amount, choice, count, setting
 from gravitate.methods._swarm import Swarm, SwarmMethod, remember_own_best
 from gravitate.physics import clip, ring
 from gravitate.physics._draws import pull_towards

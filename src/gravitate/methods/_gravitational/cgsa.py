@@ -3,10 +3,10 @@ from dataclasses import dataclass
 from math import acos, cos, pi, sin
 from typing import Literal
 
+from gravitate._base.method import Search
+from gravitate._base.settings import amount, choice, setting
 from gravitate._base.types import Array
-from gravitate.methods._base import Search
 from gravitate.methods._gravitational.gsa import GSA
-from gravitate.methods._settings import amount, choice, setting
 from gravitate.methods._swarm import PUBLISHED_G0, Swarm
 
 

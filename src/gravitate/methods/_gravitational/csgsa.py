@@ -6,10 +6,10 @@ from scipy.spatial.distance import cdist, pdist
 
 from gravitate import physics
 from gravitate._base.checks import positive
+from gravitate._base.method import Search
+from gravitate._base.settings import choice, count, flag, setting
 from gravitate._base.types import Array, Indices
-from gravitate.methods._base import Search
 from gravitate.methods._gravitational.gsa import GSA
-from gravitate.methods._settings import choice, count, flag, setting
 from gravitate.methods._swarm import PUBLISHED_G0, Swarm
 
 #: The diffusion map solves an N x N eigenproblem in every iteration.

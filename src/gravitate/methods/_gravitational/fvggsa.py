@@ -7,10 +7,10 @@ import numpy as np
 from gravitate import physics
 from gravitate._base.checks import positive
 from gravitate._base.jit import jit
+from gravitate._base.method import Search
+from gravitate._base.settings import amount, choice, count, flag, setting
 from gravitate._base.types import Array
-from gravitate.methods._base import Search
 from gravitate.methods._gravitational.gsa import GSA
-from gravitate.methods._settings import amount, choice, count, flag, setting
 from gravitate.methods._swarm import PUBLISHED_G0, Swarm
 
 _TABLE_1 = (100.0, 0.5, 0.3, 0.2, 0.01)

@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 
 from gravitate import physics
+from gravitate._base.method import Search
+from gravitate._base.settings import amount, choice
 from gravitate._base.types import Array, Indices
-from gravitate.methods._base import Search
-from gravitate.methods._settings import amount, choice
 from gravitate.methods._swarm import Gravitational, Swarm
 from gravitate.physics._step import MAX_TERMS, step
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from gravitate._base.method import Search
+from gravitate._base.settings import amount, choice
 from gravitate._base.types import Array
-from gravitate.methods._base import Search
 from gravitate.methods._gravitational.gsa import GSA
-from gravitate.methods._settings import amount, choice
 from gravitate.methods._swarm import Swarm
 from gravitate.physics import random_share
 from gravitate.physics._draws import pull_towards

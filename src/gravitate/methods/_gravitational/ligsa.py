@@ -4,9 +4,9 @@ from typing import Literal
 import numpy as np
 
 from gravitate import physics
+from gravitate._base.method import Search
+from gravitate._base.settings import amount, choice, count, flag
 from gravitate._base.types import Array, Indices
-from gravitate.methods._base import Search
-from gravitate.methods._settings import amount, choice, count, flag
 from gravitate.methods._swarm import Gravitational, Swarm, repeated_rows
 
 

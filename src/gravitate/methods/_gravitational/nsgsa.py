@@ -4,12 +4,12 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from gravitate._base.checks import positive
-from gravitate._base.numerics import fronts
+from gravitate._base.method import Search
+from gravitate._base.settings import amount, choice, count, setting
 from gravitate._base.types import Array, Indices
-from gravitate.methods._base import Search
+from gravitate._numerics import fronts
 from gravitate.methods._gravitational import crowding
 from gravitate.methods._gravitational.gsa import GSA
-from gravitate.methods._settings import amount, choice, count, setting
 from gravitate.methods._swarm import Swarm
 
 _PUBLISHED_G0 = 2.5

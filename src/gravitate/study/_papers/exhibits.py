@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from gravitate._base.text.decoding import slug
+from gravitate._files.decoding import slug
 from gravitate.study import _statistics as statistics
 from gravitate.study._report.drawing import STYLE, looks, one_panel, picture
 from gravitate.study._report.problem_figures import draw_curves

@@ -7,8 +7,8 @@ from typing import Any
 from matplotlib import rc_context
 
 from gravitate._base.checks import require, unknown, warn
-from gravitate.evaluation.parallel import WorkersLike
-from gravitate.evaluation.workers import worker_count
+from gravitate._evaluate.parallel import WorkersLike
+from gravitate._evaluate.workers import worker_count
 from gravitate.study._papers import bansal2018, giladi2020, gu2013, sun2016, zhang2018
 from gravitate.study._papers.catalogue import PAPERS
 from gravitate.study._papers.exhibits import Evidence, exhibits_section

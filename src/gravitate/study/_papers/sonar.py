@@ -13,9 +13,9 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from gravitate import methods
 from gravitate._api.progress import bar_or_lines
+from gravitate._files.tables.dataset import read_dataset
 from gravitate.sklearn import GravitySVC
 from gravitate.study._report.tables import Table
-from gravitate.tables.dataset import read_dataset
 
 FOLDS, EVALS, QUICK_EVALS = 12, 2000, 100
 #: The published accuracy in per cent, and mean count of features.

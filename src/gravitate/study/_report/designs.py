@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gravitate._base.text.decoding import slug
+from gravitate._files.decoding import slug
 from gravitate._run.limits import LimitReport
 from gravitate.study._report.tables import Cell, Table
 from gravitate.study._samples import Experiment, Row, Sample

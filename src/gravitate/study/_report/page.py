@@ -9,7 +9,7 @@ import jinja2
 from matplotlib import rc_context
 
 from gravitate._base.checks import number, unknown
-from gravitate._base.text.decoding import slug
+from gravitate._files.decoding import slug
 from gravitate.study._report import latex
 from gravitate.study._report.drawing import STYLE
 from gravitate.study._report.sections import MAX_PLOTS, Section, experiment_section, plotted

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gravitate._base.text.decoding import slug
+from gravitate._files.decoding import slug
 from gravitate.study._report import comparisons, costs, designs, problem_figures, significance
 from gravitate.study._report import overview_figures as overview
 from gravitate.study._report.drawing import Looks, Picture, looks, picture, swatch

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from gravitate._base.text.csv import safe_cell
+from gravitate._files.quoting import safe_cell
 
 MISSING = "\N{EN DASH}"
 SIGNS = {"win": "+", "tie": "=", "loss": "\N{MINUS SIGN}"}

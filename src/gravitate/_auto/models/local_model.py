@@ -1,0 +1,101 @@
+"""The model of one output near the best point: a quadratic, fitted as a Gaussian process.
+
+The Taylor remainder is a process that grows with the distance, so near points matter most. The
+model has no length scale, and so serves as well at a distance of 1e-9 as at one of 0.1.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gravitate._auto.models import tuning
+from gravitate._auto.models.posterior import Posterior, inverse_root
+from gravitate._base.types import Array
+
+
+@dataclass(frozen=True, slots=True)
+class TaylorKernel:
+    """A sum of covariances of the change from the centre, whose offsets are measured in a metric.
+
+    The parts are a slope, a round bowl, a curvature along each axis, any curvature, and the
+    remainder. With few points, the simpler curvatures stand in for the whole Hessian.
+    """
+
+    centre: Array
+    #: The length of an offset s is that of `s @ metric`.
+    metric: Array
+    variances: Array
+
+    def __call__(self, a: Array, b: Array) -> Array:
+        return np.tensordot(self.variances, self.parts(a, b), 1)
+
+    def variance(self, a: Array) -> Array:
+        _, square, along_axes = self.terms(a)
+        axes, remainder = (along_axes**2).sum(axis=1), square**tuning.REMAINDER_POWER
+        return self.variances @ np.array([square, square**2, axes, square**2, remainder])
+
+    def parts(self, a: Array, b: Array) -> Array:
+        (offsets_a, square_a, axes_a), (offsets_b, square_b, axes_b) = self.terms(a), self.terms(b)
+        slope, bowl = offsets_a @ offsets_b.T, np.outer(square_a, square_b)
+        # Two remainders are alike if their points' gap is small beside their offsets.
+        gaps = np.sqrt((1 - 2 * slope / (square_a[:, None] + square_b + 1e-300)).clip(0))
+        sizes_a, sizes_b = (each ** (tuning.REMAINDER_POWER / 2) for each in (square_a, square_b))
+        remainder = np.outer(sizes_a, sizes_b) * np.exp(-tuning.REMAINDER_ROUGHNESS * gaps)
+        return np.array([slope, bowl, axes_a @ axes_b.T, slope * slope, remainder])
+
+    def terms(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return the offsets in the metric, their squared lengths, and those along each axis."""
+        offsets = points - self.centre
+        measured = offsets @ self.metric
+        return measured, (measured * measured).sum(axis=1), offsets * offsets * self.stretch
+
+    @property
+    def stretch(self) -> Array:
+        """The squared length of a unit step along each axis."""
+        return np.asarray((self.metric * self.metric).sum(axis=1))
+
+
+class LocalModel(NamedTuple):
+    posterior: Posterior
+    gradient: Array
+    hessian: Array
+
+
+def fit_local(
+    points: Array, values: Array, centre: Array, level: float, metric: Array
+) -> LocalModel:
+    """Return the model of an output that has the value `level` at the centre.
+
+    The parts' variances maximise the marginal likelihood, by MacKay's updates (1992).
+    """
+    changes = values - level
+    unit = float(np.median(abs(changes))) or float(abs(changes).max()) or 1.0
+    changes, count = changes / unit, len(points)
+    kernel = TaylorKernel(centre, metric, np.empty(0))
+    parts = kernel.parts(points, points)
+    flat = parts.reshape(len(parts), -1)
+    variances = np.median(changes**2 / np.einsum("kii->ki", parts), axis=1) + 1e-30
+    for update in range(tuning.VARIANCE_UPDATES + 1):
+        covariance = (variances @ flat).reshape(count, count)
+        covariance.flat[:: count + 1] *= 1 + 1e-13
+        root = inverse_root(covariance)
+        weights = root @ changes @ root
+        if update < tuning.VARIANCE_UPDATES:
+            found = variances * (parts @ weights @ weights)
+            expected = variances * (flat @ (root.T @ root).ravel())
+            variances *= ((found.clip(0) + 1e-9) / (expected.clip(0) + 1e-9)).clip(1e-3, 1e3)
+    posterior = Posterior(
+        TaylorKernel(centre, metric, variances), points, root, weights, level, unit
+    )
+    measured, squares, along_axes = kernel.terms(points)
+    slope, bowl, axes, curvature, _ = unit * variances
+    directions = measured @ metric.T
+    hessian = 2 * (
+        bowl * (weights @ squares) * metric @ metric.T
+        + axes * np.diag(weights @ along_axes * kernel.stretch)
+        + curvature * (directions.T * weights) @ directions
+    )
+    if not np.isfinite(hessian).all():
+        raise np.linalg.LinAlgError("The values are too far apart for a quadratic.")
+    return LocalModel(posterior, slope * (weights @ directions), hessian)

@@ -1,0 +1,83 @@
+"""`gravitate suggest`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from gravitate._cli.shared import (
+    PAGE_START,
+    Config,
+    Json,
+    Limit,
+    Report,
+    Seed,
+    Var,
+    When,
+    check_earlier_output,
+    check_outputs,
+)
+
+#: Without --max-evals, the search plans for so many experiments a variable, or further rounds.
+_PLANNED_PER_VARIABLE, _PLANNED_ROUNDS = 12, 4
+_MOST_SUGGESTIONS = 500
+
+
+def suggest(
+    sheet: Annotated[Path, Argument(help="A CSV or xlsx file. It is made if it is missing.")],
+    var: Var = None,
+    when: When = None,
+    objective: Annotated[
+        list[str] | None,
+        Option(help="The column to minimise, or yield:max. Give several for their trade-offs."),
+    ] = None,
+    limit: Limit = None,
+    count: Annotated[
+        int,
+        Option("-n", min=0, max=_MOST_SUGGESTIONS, help="The rows to add. With 0, it only reads."),
+    ] = 1,
+    max_evals: Annotated[int | None, Option(min=1, help="The experiments planned in all.")] = None,
+    exact: Annotated[bool, Option("--exact", help="The results have no noise.")] = False,
+    seed: Seed = None,
+    report: Report = None,
+    config: Config = None,
+    as_json: Json = False,
+) -> None:
+    """Add the next experiments to a sheet, and show the best settings so far."""
+    from gravitate._api.typed_arguments import parse_limits, parse_objectives
+    from gravitate._cli.campaign import Campaign
+    from gravitate._cli.suggestions import print_suggestions, read_domain
+    from gravitate._explain.explanation import Explanation
+    from gravitate._files.sheets import storage
+    from gravitate._files.sheets.experiments import read_experiments
+
+    aims, limits = parse_objectives(objective or []), parse_limits(limit or [])
+    outputs = [*{**aims, **limits}]
+    domain = read_domain(var or [], when or [], aims, limits)
+    names = domain.names or []
+    if count:
+        storage.check_not_in_use(sheet)
+        check_outputs(sheet)
+    check_outputs(report, inputs=[sheet, config])
+    check_earlier_output(report, PAGE_START)
+    table = storage.parse_sheet(sheet, data := storage.read_file(sheet), names, outputs)
+    done = read_experiments(table, domain)
+    usual = max(_PLANNED_PER_VARIABLE * len(names), done.total + _PLANNED_ROUNDS * count)
+    campaign = Campaign(domain, done, outputs, aims, limits, max_evals or usual, not exact, seed)
+    rows = campaign.suggest(room := min(count, max((max_evals or usual) - done.total, 0)))
+    result, expected = campaign.conclusions(rows)
+    points: list[Any] = [*domain.points(rows)]
+    if len(rows):
+        places = dict(zip(names, table.places, strict=False))
+        added = [{places[name]: value for name, value in point.items()} for point in points]
+        storage.write_file(sheet, table.with_rows(added), was=data)
+    ending = ""
+    if len(rows) < room:
+        ending = "Every setting is in the sheet."
+    elif room < count:
+        ending = f"That is all of the {max_evals} planned experiments. For more, raise --max-evals."
+    print_suggestions(
+        sheet, points, expected, ending, result, campaign.best_measured(), aims, names, as_json
+    )
+    if report:
+        Explanation(result, sheet.stem).save(report)

@@ -1,0 +1,1 @@
+"""The user's cheap constraints: reading them, their tolerance, and moving points to meet them."""

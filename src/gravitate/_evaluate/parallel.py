@@ -1,0 +1,170 @@
+"""Share a batch among workers, and report values as they come in."""
+
+import math
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
+from queue import Empty, SimpleQueue
+from time import perf_counter
+from typing import TypeAlias
+
+import numpy as np
+
+from gravitate._base.checks import positive
+from gravitate._base.types import Points
+from gravitate._evaluate.call import TICK, Evaluator, Finished, Work
+from gravitate._evaluate.dask import DaskClient, DaskWorkers, is_dask_client
+from gravitate._evaluate.mapped import MapLike, Mapped
+from gravitate._evaluate.workers import (
+    ExecutorWorkers,
+    LocalWorkers,
+    WorkerLostError,
+    Workers,
+    worker_count,
+)
+
+WorkersLike: TypeAlias = int | Executor | DaskClient | MapLike
+
+#: Cheap points travel together, in tasks of about this many seconds.
+_TASK_SECONDS = 0.9 * TICK
+_MAX_IN_FLIGHT = 8192
+#: Idle workers are no loss in a run of fewer seconds, or if a point takes less than sending it.
+_IDLE_NOTICED_AFTER, _IDLE_NOTICED_ABOVE = 1.0, 0.004
+
+
+@contextmanager
+def open_evaluator(
+    objective: Work, workers: WorkersLike, timeout: float | None, asynchronous: bool = False
+) -> Iterator[Evaluator]:
+    timeout = None if timeout is None else positive("timeout", timeout)
+    pool: Workers
+    if is_dask_client(workers):
+        _refuse_timeout(timeout, "a Dask cluster")
+        pool = DaskWorkers(objective, workers)
+    elif isinstance(workers, Executor):
+        _refuse_timeout(timeout, f"a {type(workers).__name__}")
+        pool = ExecutorWorkers(objective, workers)
+    elif callable(workers) and workers is not map:
+        _refuse_timeout(timeout, "a map")
+        if asynchronous:
+            raise ValueError(
+                "asynchronous=True cannot work through a map, which waits for all its points. "
+                "Give workers as a count, an Executor or a Dask Client."
+            )
+        yield Mapped(objective, workers)
+        return
+    elif (count := 1 if workers is map else worker_count(workers)) > 1 or timeout is not None:
+        pool = LocalWorkers(objective, count, timeout)
+    else:
+        yield objective
+        return
+    with closing(Parallel(pool, objective.batch, singly=timeout is not None)) as evaluator:
+        yield evaluator
+
+
+def _refuse_timeout(timeout: float | None, place: str) -> None:
+    if timeout is not None:
+        raise ValueError(
+            f"timeout cannot be enforced on {place}, which has no way to stop a running task. "
+            "Give workers as a count, or set the limit inside the objective."
+        )
+
+
+class Parallel:
+    """Runs tasks on workers: a batch through `evaluate`, or single points through `submit`."""
+
+    def __init__(self, workers: Workers, batch: bool, singly: bool) -> None:
+        self._workers, self._batch, self._singly = workers, batch, singly
+        self._waiters = ThreadPoolExecutor(_MAX_IN_FLIGHT)  # Each waits on one task.
+        self._running: dict[Future[list[Finished]], range] = {}
+        self._done: SimpleQueue[Future[list[Finished]]] = SimpleQueue()
+        #: Points that a task left undone, or that are to be tried alone to find one to blame.
+        self._singles: deque[range] = deque()
+        self.seconds_a_point, self._is_timed = _TASK_SECONDS, False
+        self._capacity, self._counted = 0, -math.inf
+        #: Seconds spent waiting on tasks, in all and weighted by the share of workers with none.
+        self._waited = self._idle = 0.0
+
+    def close(self) -> None:
+        self._workers.close()
+        self._waiters.shutdown(wait=False, cancel_futures=True)
+
+    def capacity(self) -> int:
+        if perf_counter() > self._counted + 1:  # A cluster may have grown.
+            self._capacity, self._counted = self._workers.capacity(), perf_counter()
+        return self._capacity
+
+    def vacancies(self) -> int:
+        """Return how many more single points would keep every worker busy."""
+        capacity = self.capacity()
+        return capacity + self._workers.lead(capacity, self.seconds_a_point) - len(self._running)
+
+    def idle_share(self) -> float:
+        """Return the share of the workers' time that went unused, where that is worth a word."""
+        matters = self._waited > _IDLE_NOTICED_AFTER and self.seconds_a_point > _IDLE_NOTICED_ABOVE
+        return self._idle / self._waited if matters else 0.0
+
+    def submit(self, points: Points, start: int) -> None:
+        """Start a task. Its reports count their points from `start`."""
+        task = self._waiters.submit(self._timed, points)
+        self._running[task] = range(start, start + len(points))
+        task.add_done_callback(self._done.put)
+
+    def collect(self) -> list[Finished]:
+        """Wait a moment for a task to end, and return the reports of all that have."""
+        tasks, reports, start = [], [], perf_counter()
+        with suppress(Empty):
+            tasks.append(self._done.get(timeout=TICK))
+            while True:
+                tasks.append(self._done.get_nowait())
+        self._waited += (waited := perf_counter() - start)
+        self._idle += waited * max(1 - len(self._running) / self._capacity, 0)
+        for task in tasks:
+            if (span := self._running.pop(task, None)) is not None:
+                reports += self._reports(task, span)
+        # Values come first, as an error may end the run.
+        return sorted(reports, key=lambda report: (report.error is not None, report.start))
+
+    def evaluate(self, points: Points) -> Generator[Finished, None, None]:
+        sent, running, singles = 0, self._running, self._singles
+        running.clear()
+        singles.clear()
+        while running or singles or sent < len(points):
+            # Cheap points need no more workers, and their tasks' size is learnt as they go.
+            is_slow = self._is_timed and self.seconds_a_point >= _TASK_SECONDS
+            capacity = self.capacity()
+            most = capacity + self._workers.backlog * is_slow
+            while len(running) < most and (singles or sent < len(points)):
+                if singles:
+                    span = singles.popleft()
+                else:
+                    size = self._task_size(len(points), sent, capacity)
+                    span = range(sent, sent := min(sent + size, len(points)))
+                self.submit(points[span.start : span.stop], span.start)
+            yield from self.collect() or [Finished(0, np.empty(0))]
+
+    def _reports(self, task: Future[list[Finished]], span: range) -> list[Finished]:
+        try:
+            reports = [each._replace(start=span.start + each.start) for each in task.result()]
+            reached = reports[-1].start + len(reports[-1].values)
+        except (WorkerLostError, TimeoutError) as error:
+            if len(span) == 1:
+                return [Finished.failure(span.start, 1, error)]
+            reports, reached = [], span.start
+        self._singles.extend(range(index, index + 1) for index in range(reached, span.stop))
+        return reports
+
+    def _task_size(self, count: int, sent: int, capacity: int) -> int:
+        if self._singly:
+            return 1
+        if self._batch:
+            return -(-count // capacity)
+        share = -(-(count - sent) // capacity)  # Tasks shrink, so that the workers end together.
+        return max(1, min(share, int(_TASK_SECONDS / self.seconds_a_point)))
+
+    def _timed(self, points: Points) -> list[Finished]:
+        reports, seconds = self._workers.call(points)
+        self.seconds_a_point = max(seconds / len(points), self.seconds_a_point / 2, 1e-9)
+        self._is_timed = True
+        return reports

@@ -1,0 +1,1 @@
+"""Users' files: tables, logs, sheets and checkpoints, and what earlier releases stored."""

@@ -1,0 +1,37 @@
+"""Open pickles that name private modules which have since moved."""
+
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+#: The public modules, and those of the private classes that a result holds. The estimators come
+#: last, as they need scikit-learn.
+_HOMES = "", ".methods", "._fit.basis", "._run.results.record", "._numerics.ranges", ".sklearn"
+
+
+def _find(name: str) -> object:
+    if not name.startswith("__"):
+        for home in _HOMES:
+            if hasattr(module := import_module(f"gravitate{home}"), name):
+                return getattr(module, name)
+    raise AttributeError(name)
+
+
+class _Forwarder:
+    """An import hook that comes last. A private module that is gone finds each class by name."""
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        if name.startswith("gravitate.") and "._" in name:
+            return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
+        return None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__getattr__"] = _find
+
+
+def forward_old_paths() -> None:
+    sys.meta_path.append(_Forwarder())

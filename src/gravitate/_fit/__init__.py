@@ -1,0 +1,1 @@
+"""A fit's final Jacobian, errors, bands and summary."""

@@ -1,1 +1,0 @@
-"""The searches that `auto` and the search for a front are made of."""
