@@ -39,9 +39,9 @@ def least_violating(
     if not violations(linear, origin[None])[0][0]:
         return None
     problem, units, row_sizes = _scaled(stack(linear), origin, space)
-    if listed is None and not problem.solve(time_left).is_infeasible:
+    if listed is None and not problem.solve().is_infeasible:
         return None
-    x = _with_slacks(problem, row_sizes).solve(time_left).x
+    x = _with_slacks(problem, row_sizes).solve().x
     row = origin if x is None else origin + x[: len(origin)] * units
     row = np.where(space.discrete, np.rint(row), row).clip(*space.ends)
     return row if violations(linear, row[None])[0][0] else None

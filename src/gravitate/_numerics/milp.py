@@ -4,8 +4,6 @@ It is called through `highspy`. The copy inside SciPy 1.17 prints a debugging li
 output whatever its options, and that cannot be hidden without hiding other threads' output too.
 """
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +11,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gravitate._base.types import Array, Indices, Mask
+from gravitate._numerics.deadline import TimeLeft as TimeLeft
+from gravitate._numerics.deadline import no_time_limit as no_time_limit
+from gravitate._numerics.deadline import seconds_left
 from gravitate._numerics.ranges import excess
 
 #: A limit on nodes and not on time, so that a seed repeats.
@@ -24,13 +25,6 @@ _TOLERANCE = 1e-6
 #: If there are many rows for each variable, few of them bind. They are then added as they break.
 _MANY_ROWS = 500
 _MANY_ROWS_PER_VARIABLE = 10
-
-#: A function that returns the seconds for which work may go on.
-TimeLeft = Callable[[], float]
-
-
-def no_time_limit() -> float:
-    return math.inf
 
 
 def has_many_rows(rows: int, variables: int) -> bool:
@@ -65,11 +59,11 @@ class MILP:
     upper: Array
     integer: Mask
 
-    def solve(self, time_left: TimeLeft = no_time_limit) -> Outcome:
+    def solve(self) -> Outcome:
         count, dim = self.rows.shape
         used = np.full(count, not has_many_rows(count, dim))
         while True:
-            outcome = self._solve_with(np.flatnonzero(used), time_left())
+            outcome = self._solve_with(np.flatnonzero(used), seconds_left())
             if outcome.x is None:
                 return outcome
             violations = np.where(used, 0, excess(self.rows @ outcome.x, self.low, self.high))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
 
 from gravitate._base.types import Array, Indices, Mask
+from gravitate._numerics.deadline import seconds_left
 from gravitate._numerics.lattice import IntegerSystem
 from gravitate._numerics.milp import MILP, TimeLeft, has_many_rows, most_broken, no_time_limit
 
@@ -216,7 +217,7 @@ class Subproblem:
         whole, spacing = grid > 0, np.where(grid, grid, 1)
         stack, best, bar = [self], None, np.inf
         for count in range(_DIVE_NODES + np.count_nonzero(whole)):
-            if not stack or self.time_left() <= 0:
+            if not stack or seconds_left() <= 0:
                 return best, True
             node = stack.pop()
             found = node.solve() if count else relaxed
@@ -268,7 +269,7 @@ class Subproblem:
             lower=np.append(lower, np.zeros(dim)),
             upper=np.append(upper, np.full(dim, np.inf)),
             integer=np.append(whole, np.zeros(dim, bool)),
-        ).solve(self.time_left)
+        ).solve()
         if found.x is None:
             return None
         return self.holding(whole, np.rint(found.x[:dim]) * spacing).solve()
