@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from gravitate import least_squares
 from gravitate._auto.local.gauss_newton import levenberg_marquardt
-from gravitate._numerics.jacobian import fit_jacobian, triangular_factor
+from gravitate._numerics.differences import fit_jacobian, triangular_factor
 
 
 def plain_step(jacobian, residuals, radius):

@@ -13,7 +13,7 @@ from gravitate._fit.final_jacobian import FinalJacobian
 from gravitate._fit.nearby import Neighbourhood
 from gravitate._fit.result import UNMEASURED, Fit, attach_basis
 from gravitate._fit.scatter import Scatter, estimate_scatter
-from gravitate._numerics.jacobian import triangular_factor
+from gravitate._numerics.differences import triangular_factor
 from gravitate._numerics.losses import Loss
 from gravitate._run.accounts import Best
 from gravitate._run.problem import Problem

@@ -14,7 +14,7 @@ from gravitate._base.types import Array
 from gravitate._fit import ladder
 from gravitate._fit.nearby import Neighbourhood
 from gravitate._fit.roughness import LINE_POINTS, roughness
-from gravitate._numerics.jacobian import MAX_SMALL_JACOBIAN, fit_jacobian, triangular_factor
+from gravitate._numerics.differences import MAX_SMALL_JACOBIAN, fit_jacobian, triangular_factor
 
 #: The first step, as a share of a parameter whose scale the search has not measured.
 _FIRST_SHARE = 3e-8

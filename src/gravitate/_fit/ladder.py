@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gravitate._base.types import Array
-from gravitate._numerics.jacobian import fit_jacobian
+from gravitate._numerics.differences import fit_jacobian
 
 #: Each rung's steps are this many times the last's.
 RATIO = 4.0

@@ -10,7 +10,7 @@ from gravitate._auto.local.feasible_moves import integer_moves, real_moves
 from gravitate._auto.observed import Observed, Point
 from gravitate._base.jit import jit_when_hot
 from gravitate._base.types import Array, Indices, Mask
-from gravitate._numerics.jacobian import fit_jacobian
+from gravitate._numerics.differences import fit_jacobian
 from gravitate._numerics.scores import INFEASIBLE, LARGE
 
 
