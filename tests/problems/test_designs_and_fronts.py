@@ -77,7 +77,9 @@ def test_the_true_front_has_its_hypervolume_and_nothing_lies_beyond_it(name):
     along = definition.objectives - 1
     places = np.random.default_rng(0).random((40_000, along))  # Not only the stretches it names.
     rows = np.column_stack([places, np.full(len(places), definition.rest)])
-    values = np.vstack([(definition.twin or definition.function)(rows), problem.front])
+    values = np.vstack(
+        [(definition_of("dtlz/f2") if name == "dtlz/f4" else definition)(rows), problem.front]
+    )
     missed = problem.hypervolume - fronts.hypervolume((values - best) / spans)
     assert 0 < missed < (2e-4 if along == 1 else 6e-3)
 

@@ -185,7 +185,7 @@ def test_cec2015_without_its_data(tmp_path):
     with pytest.raises(FileNotFoundError, match="shift_data_3"):
         small("cec2015/f3", data_dir=tmp_path)
     (tmp_path / "shift_data_3.txt").write_text("1 2 3")
-    with pytest.raises(ValueError, match="has 3 numbers"):
+    with pytest.raises(ValueError, match="must start with 100 numbers"):
         small("cec2015/f3", data_dir=tmp_path)
 
 

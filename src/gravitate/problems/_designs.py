@@ -11,12 +11,11 @@ from math import pi, sqrt
 import numpy as np
 
 from gravitate._base.types import Array
-from gravitate.problems._catalogue import read_dim
-from gravitate.problems._problem import Problem
+from gravitate.problems._fixed import ratio_error
+from gravitate.problems._problem import Problem, read_dim
+from gravitate.problems._scalable import quiet
 
 Columns = dict[str, Array]
-#: A run succeeds within this share of the best known value.
-_ACCEPTABLE = 1e-4
 
 
 def _spring(wire: Array, coil: Array, turns: Array) -> Columns:
@@ -98,8 +97,8 @@ def _cantilever(*sides: Array) -> Columns:
     }
 
 
-def _gear_train(a: Array, b: Array, c: Array, d: Array) -> Columns:
-    return {"ratio_error": (1 / 6.931 - a * b / (c * d)) ** 2}
+def _gear_train(*teeth: Array) -> Columns:
+    return {"ratio_error": ratio_error(*teeth)}
 
 
 def _i_beam(width: Array, height: Array, web: Array, flange: Array) -> Columns:
@@ -134,19 +133,20 @@ class Design:
     limits: dict[str, tuple[float | None, float | None]]
     best_known: float
 
+    @quiet  # Some formulas divide by 0 on an edge of the box.
     def __call__(self, rows: Array) -> Columns:
-        with np.errstate(all="ignore"):  # Some formulas divide by 0 on an edge of the box.
-            return self.outputs(*rows.T.copy())
+        return self.outputs(*rows.T.copy())
 
     def problem(self, name: str, dim: int | None) -> Problem:
-        read_dim(name, dim, [len(ranges := self.variables.values())])
+        ranges = self.variables.values()
+        read_dim(name, dim, [len(ranges)])
         bounds = [(float(each[0]), float(each[-1])) for each in ranges]
         arguments = {
             "objective": next(iter(self(np.transpose(bounds)))),
             "limits": dict(self.limits),
             "integrality": [isinstance(each, range) for each in ranges],
         }
-        acceptable, names = _ACCEPTABLE * self.best_known, [*self.variables]
+        acceptable, names = 1e-4 * self.best_known, [*self.variables]
         return Problem(name, self, bounds, self.best_known, None, acceptable, arguments, names)
 
 
@@ -215,7 +215,7 @@ DESIGNS = {
         _gear_train,
         {f"teeth_{gear}": range(12, 61) for gear in "abcd"},
         {},
-        (1 / 6.931 - 16 * 19 / (43 * 49)) ** 2,
+        ratio_error(16, 19, 43, 49),
     ),
     "i_beam": Design(
         _i_beam,

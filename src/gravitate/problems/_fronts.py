@@ -1,108 +1,107 @@
 """Problems with several objectives: ZDT (Zitzler, Deb and Thiele 2000), and DTLZ with three.
 
 DTLZ is from Deb, Thiele, Laumanns and Zitzler (2002). In both, the first variables run along the
-front, and the others set the distance g from it.
+front: `a`, and in DTLZ `b`. The `rest` set the distance g from it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import pi
+from typing import TypeAlias
 
 import numpy as np
+from numpy import cos, exp, sin, sqrt
 
 from gravitate._base.types import Array
-from gravitate.problems._catalogue import read_dim
-from gravitate.problems._problem import Function, Problem
+from gravitate.problems._problem import Problem, read_dim
+from gravitate.problems._scalable import sphere, total
 
-#: A run succeeds if it misses at most this share of the hypervolume.
-_ACCEPTABLE = 0.01
-#: The points of the true front that a problem carries.
-_SAMPLE = 1600
+#: A column for each objective.
+Objectives: TypeAlias = "tuple[Array, ...] | Array"
 
 
-def _zdt_distance(x: Array) -> Array:
-    return 1 + 9 * x[:, 1:].mean(axis=1)
+def _convex(first: Array, g: Array) -> Objectives:
+    return first, g - sqrt(first * g)
 
 
-def _convex(first: Array, g: Array) -> Array:
-    return np.column_stack([first, g - np.sqrt(first * g)])
+def _concave(first: Array, g: Array) -> Objectives:
+    return first, g - first**2 / g
 
 
-def _concave(first: Array, g: Array) -> Array:
-    return np.column_stack([first, g - first**2 / g])
+def _zdt_distance(rest: Array) -> Array:
+    return 1 + 9 * rest.mean(axis=1)
 
 
-def _zdt1(x: Array) -> Array:
-    return _convex(x[:, 0], _zdt_distance(x))
+def _zdt1(a: Array, rest: Array) -> Objectives:
+    return _convex(a, _zdt_distance(rest))
 
 
-def _zdt2(x: Array) -> Array:
-    return _concave(x[:, 0], _zdt_distance(x))
+def _zdt2(a: Array, rest: Array) -> Objectives:
+    return _concave(a, _zdt_distance(rest))
 
 
-def _zdt3(x: Array) -> Array:
-    return _zdt1(x) - np.outer(x[:, 0] * np.sin(10 * pi * x[:, 0]), [0, 1])
+def _zdt3(a: Array, rest: Array) -> Objectives:
+    return a, _zdt1(a, rest)[1] - a * sin(10 * pi * a)
 
 
-def _zdt4(x: Array) -> Array:
-    return _convex(x[:, 0], 1 + (10 + x[:, 1:] ** 2 - 10 * np.cos(4 * pi * x[:, 1:])).sum(axis=1))
+def _zdt4(a: Array, rest: Array) -> Objectives:
+    return _convex(a, 1 + total(10 + rest**2 - 10 * cos(4 * pi * rest)))
 
 
-def _zdt6(x: Array) -> Array:
-    first = 1 - np.exp(-4 * x[:, 0]) * np.sin(6 * pi * x[:, 0]) ** 6
-    return _concave(first, 1 + 9 * x[:, 1:].mean(axis=1) ** 0.25)
+def _zdt6(a: Array, rest: Array) -> Objectives:
+    return _concave(1 - exp(-4 * a) * sin(6 * pi * a) ** 6, 1 + 9 * rest.mean(axis=1) ** 0.25)
 
 
-def _bowl(x: Array) -> Array:
-    return ((x[:, 2:] - 0.5) ** 2).sum(axis=1)
+def _bowl(rest: Array) -> Array:
+    return sphere(rest - 0.5)
 
 
-def _ripples(x: Array) -> Array:
-    return 100 * (_bowl(x) + (1 - np.cos(20 * pi * (x[:, 2:] - 0.5))).sum(axis=1))
+def _ripples(rest: Array) -> Array:
+    return 100 * (_bowl(rest) + total(1 - cos(20 * pi * (rest - 0.5))))
 
 
-def _sphere(shares: Array, g: Array) -> Array:
+def _on_sphere(a: Array, b: Array, g: Array) -> Objectives:
     """Return the points at a radius of 1 + g, and at these two shares of a right angle."""
-    (cos_a, cos_b), (sin_a, sin_b) = np.cos(shares.T * pi / 2), np.sin(shares.T * pi / 2)
-    return np.column_stack([cos_a * cos_b, cos_a * sin_b, sin_a]) * (1 + g[:, None])
+    a, b = a * pi / 2, b * pi / 2
+    return np.array([cos(a) * cos(b), cos(a) * sin(b), sin(a)]) * (1 + g)
 
 
-def _arc(x: Array, g: Array) -> Array:
-    return _sphere(np.column_stack([x[:, 0], (0.5 + g * x[:, 1]) / (1 + g)]), g)
+def _on_arc(a: Array, b: Array, g: Array) -> Objectives:
+    return _on_sphere(a, (0.5 + g * b) / (1 + g), g)
 
 
-def _dtlz1(x: Array) -> Array:
-    a, b = x[:, :2].T
-    return np.column_stack([a * b, a * (1 - b), 1 - a]) * (1 + _ripples(x)[:, None]) / 2
+def _dtlz1(a: Array, b: Array, rest: Array) -> Objectives:
+    return np.array([a * b, a * (1 - b), 1 - a]) * (1 + _ripples(rest)) / 2
 
 
-def _dtlz2(x: Array) -> Array:
-    return _sphere(x[:, :2], _bowl(x))
+def _dtlz2(a: Array, b: Array, rest: Array) -> Objectives:
+    return _on_sphere(a, b, _bowl(rest))
 
 
-def _dtlz3(x: Array) -> Array:
-    return _sphere(x[:, :2], _ripples(x))
+def _dtlz3(a: Array, b: Array, rest: Array) -> Objectives:
+    return _on_sphere(a, b, _ripples(rest))
 
 
-def _dtlz4(x: Array) -> Array:
-    return _sphere(x[:, :2] ** 100, _bowl(x))
+def _dtlz4(a: Array, b: Array, rest: Array) -> Objectives:
+    return _dtlz2(a**100, b**100, rest)
 
 
-def _dtlz5(x: Array) -> Array:
-    return _arc(x, _bowl(x))
+def _dtlz5(a: Array, b: Array, rest: Array) -> Objectives:
+    return _on_arc(a, b, _bowl(rest))
 
 
-def _dtlz6(x: Array) -> Array:
-    return _arc(x, (x[:, 2:] ** 0.1).sum(axis=1))
+def _dtlz6(a: Array, b: Array, rest: Array) -> Objectives:
+    return _on_arc(a, b, total(rest**0.1))
 
 
-def _dtlz7(x: Array) -> Array:
-    waves = (x[:, :2] * (1 + np.sin(3 * pi * x[:, :2]))).sum(axis=1)
-    return np.column_stack([x[:, :2], 3 * (2 + 9 * x[:, 2:].mean(axis=1)) - waves])
+def _dtlz7(a: Array, b: Array, rest: Array) -> Objectives:
+    waves = sum(each * (1 + sin(3 * pi * each)) for each in (a, b))
+    return a, b, 3 * (2 + 9 * rest.mean(axis=1)) - waves
 
 
 @dataclass(frozen=True)
 class FrontDefinition:
-    function: Function
+    formula: Callable[..., Objectives]
     objectives: int
     dim: int
     #: The true front's, in the units of `Problem.hypervolume`.
@@ -111,18 +110,20 @@ class FrontDefinition:
     stretches: tuple[tuple[float, float], ...] = ((0, 1),)
     rest: float = 0.0
     rest_box: tuple[float, float] = (0.0, 1.0)
-    #: Another function with the same front, if this one crowds its points.
-    twin: Function | None = None
+
+    def __call__(self, x: Array) -> Array:
+        along = self.objectives - 1
+        return np.transpose(self.formula(*x.T[:along], x[:, along:])).copy()
 
     def problem(self, name: str, dim: int | None) -> Problem:
-        dim, along = read_dim(name, dim or self.dim, None, self.objectives), self.objectives - 1
+        dim, along = read_dim(name, dim, None, self.objectives, self.dim), self.objectives - 1
         return Problem(
             name,
-            self.function,
+            self,
             [(0.0, 1.0)] * along + [self.rest_box] * (dim - along),
-            acceptable_error=_ACCEPTABLE,
+            acceptable_error=0.01,  # The share of the hypervolume that a run may miss.
             arguments={"objectives": self.objectives},
-            front=self.true_front(_SAMPLE),
+            front=self.true_front(1600),
             hypervolume=self.hypervolume,
         )
 
@@ -131,9 +132,10 @@ class FrontDefinition:
         along = self.objectives - 1
         each = round(count ** (1 / along) / len(self.stretches))
         line = np.hstack([np.linspace(*stretch, each) for stretch in self.stretches])
-        places = np.reshape(np.meshgrid(*[line] * along), (along, -1)).T
-        rows = np.column_stack([places, np.full(len(places), self.rest)])
-        return np.unique((self.twin or self.function)(rows), axis=0)
+        places = [axis.ravel() for axis in np.meshgrid(*[line] * along)]
+        # DTLZ4 crowds its points on the front that it shares with DTLZ2.
+        formula = _dtlz2 if self.formula is _dtlz4 else self.formula
+        return np.unique(np.transpose(formula(*places, np.full((1, 1), self.rest))), axis=0)
 
 
 _ZDT3 = (
@@ -158,7 +160,7 @@ FRONTS = {
         1: FrontDefinition(_dtlz1, 3, 7, _CUBE - 1 / 6, rest=0.5),
         2: FrontDefinition(_dtlz2, 3, 12, _CUBE - pi / 6, rest=0.5),
         3: FrontDefinition(_dtlz3, 3, 12, _CUBE - pi / 6, rest=0.5),
-        4: FrontDefinition(_dtlz4, 3, 12, _CUBE - pi / 6, rest=0.5, twin=_dtlz2),
+        4: FrontDefinition(_dtlz4, 3, 12, _CUBE - pi / 6, rest=0.5),
         5: FrontDefinition(_dtlz5, 3, 12, 0.26979, rest=0.5),
         6: FrontDefinition(_dtlz6, 3, 12, 0.26979),
         7: FrontDefinition(_dtlz7, 3, 22, 0.60207, _DTLZ7),

@@ -2,21 +2,19 @@
 
 import os
 import re
-from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
-from gravitate._base.checks import positive, unknown, whole
+from gravitate._base.checks import check_keys, positive, unknown, whole
 from gravitate.problems._borrowed import CEC_DIMS, bbob, cec, own_dim
-from gravitate.problems._catalogue import CATALOGUE
 from gravitate.problems._cec2015 import cec2015
-from gravitate.problems._designs import DESIGNS
+from gravitate.problems._designs import DESIGNS, Design
 from gravitate.problems._fronts import FRONTS
-from gravitate.problems._paper_suites import PAPER_SUITES, Entry
-from gravitate.problems._problem import Problem
-from gravitate.problems._transforms import moved, rescaled
+from gravitate.problems._paper_suites import PAPER_SUITES
+from gravitate.problems._problem import CATALOGUE, Definition, Problem, moved, rescaled
 
-#: The numbers of the functions in each suite.
-_NUMBERS: dict[str, Sequence[int]] = {
-    **{suite: range(1, len(entries) + 1) for suite, entries in PAPER_SUITES.items()},
+#: The numbers of the functions in each competition's suite.
+_COMPETITIONS = {
     "zhang2018-cec": range(101, 115),
     "cec2011": range(1, 23),
     "cec2014": range(1, 31),
@@ -27,17 +25,25 @@ _NUMBERS: dict[str, Sequence[int]] = {
     "cec2020": range(1, 11),
     "cec2022": range(1, 13),
     "bbob": range(1, 25),
-    **{suite: list(definitions) for suite, definitions in FRONTS.items()},
 }
-#: The full names of each suite's problems.
-SUITES = {
-    **{suite: [f"{suite}/f{number}" for number in own] for suite, own in _NUMBERS.items()},
-    "designs": [f"designs/{name}" for name in DESIGNS],
+_NUMBERED: dict[str, dict[int, Any]] = {
+    **{suite: dict(enumerate(own, start=1)) for suite, own in PAPER_SUITES.items()},
+    **{suite: dict.fromkeys(numbers) for suite, numbers in _COMPETITIONS.items()},
+    **FRONTS,
 }
-#: Problems of suites that the literature knows by a name of their own, such as spring and zdt1.
-_ALIASES = {
+#: The definition of every problem, by its full name. One of a competition has None.
+_DEFINITIONS: dict[str, Any] = {
+    **CATALOGUE,
+    **{f"{suite}/f{k}": each for suite, own in _NUMBERED.items() for k, each in own.items()},
+    **{f"designs/{name}": design for name, design in DESIGNS.items()},
+}
+_SUITES = [*_NUMBERED, "designs"]
+#: Each name that `get` takes, and the full one. The literature knows some problems of suites by a
+#: name of their own, such as spring and zdt1, and the withdrawn f2 is there for whoever asks.
+_FULL_NAMES = {
     **{name: f"designs/{name}" for name in DESIGNS},
-    **{name.replace("/f", ""): name for suite in FRONTS for name in SUITES[suite]},
+    **{f"{suite}{k}": f"{suite}/f{k}" for suite, own in FRONTS.items() for k in own},
+    **{name: name for name in [*_DEFINITIONS, "cec2017/f2"]},
 }
 
 
@@ -49,7 +55,7 @@ def suites() -> list[str]:
     >>> "cec2014" in suites()
     True
     """
-    return list(SUITES)
+    return list(_SUITES)
 
 
 def names(suite: str | None = None) -> list[str]:
@@ -62,9 +68,8 @@ def names(suite: str | None = None) -> list[str]:
     """
     if suite is None:
         return list(CATALOGUE)
-    if suite.lower() not in SUITES:
-        raise ValueError(unknown("suite", suite, SUITES))
-    return list(SUITES[suite.lower()])
+    check_keys("suite", [suite.lower()], _SUITES)
+    return [name for name in _DEFINITIONS if name.startswith(f"{suite.lower()}/")]
 
 
 def get(
@@ -108,59 +113,47 @@ def get(
     0.012665
     """
     name = canonical(name)
-    entry, (suite, _, label) = _entry(name), name.rpartition("/")
-    if suite == "designs" or suite in FRONTS:
-        if (shift, rotate, scale, instance) != (None,) * 4:
-            raise ValueError(f"{name} has no shift, rotation, scale or instance.")
-        definition = FRONTS[suite][int(label[1:])] if suite in FRONTS else DESIGNS[label]
-        return definition.problem(name, dim)
-    if entry is not None:
-        if instance is not None:
-            raise ValueError(f"{name} has no instances; use shift or rotate.")
-        problem = entry.problem(name, dim)
-    else:
+    definition = _DEFINITIONS.get(name)
+    if definition is None:
         problem = _competition(name, dim, 1 if instance is None else instance, data_dir)
-    if shift is not None or rotate is not None:
-        if entry is None or entry.definition.fixed_dim:
-            raise ValueError(f"Only a scalable function can be shifted or rotated, not {name}.")
-        seeds = [None if s is None else whole("A shift or rotation", s, 0) for s in (shift, rotate)]
-        problem = moved(problem, seeds[0], seeds[1], entry.definition.confined)
-    return problem if scale is None else rescaled(problem, positive("scale", scale))
+    elif instance is None:
+        problem = definition.problem(name, dim)
+    else:
+        raise ValueError(f"{name} has no instances.")
+    if isinstance(definition, Definition) and not definition.fixed_dim:
+        problem = replace(moved(problem, definition.shift, None, definition.confined), name=name)
+        problem = moved(problem, shift, rotate, definition.confined)
+    elif (shift, rotate) != (None, None):
+        raise ValueError(f"{name} has no shift or rotation, as it is not a scalable function.")
+    if scale is None:
+        return problem
+    if problem.arguments:
+        raise ValueError(f"{name} has no scale, as it is a design or a front.")
+    return rescaled(problem, positive("scale", scale))
 
 
 def fixed_dim(name: str) -> int | None:
-    """Return the dimension of a problem that has only one."""
-    entry, (suite, _, label) = _entry(name := canonical(name)), name.rpartition("/")
-    if suite == "designs":
-        return len(DESIGNS[label].variables)
+    """Return the dimension of the problem with this full name, if it has only one."""
+    suite, _, number = name.partition("/f")
     if suite in CEC_DIMS and CEC_DIMS[suite] is None:
-        return own_dim(suite, int(label[1:]))
-    return None if entry is None else entry.definition.fixed_dim
+        return own_dim(suite, int(number))
+    definition = _DEFINITIONS.get(name)
+    if isinstance(definition, Design):
+        return len(definition.variables)
+    return definition.fixed_dim if isinstance(definition, Definition) else None
 
 
 def canonical(name: str) -> str:
-    """Return the usual spelling of a problem's name, whatever its case and punctuation."""
-    suite, slash, label = str(name).strip().lower().rpartition("/")
-    valid = names(suite) if slash else [*CATALOGUE]
-    valid += ["cec2017/f2"] * (suite == "cec2017")  # It is still there for whoever asks.
-    wanted = _bare(suite + label.replace("penalised", "penalized"))
-    for candidate in valid:
-        if _bare(candidate) == wanted:
-            return candidate
-    for alias, candidate in _ALIASES.items():
-        if _bare(alias) == wanted:
-            return candidate
-    others = [] if slash else [*_ALIASES, *(own[0] for own in SUITES.values())]
-    raise ValueError(unknown("problem", name, valid + others))
+    """Return a problem's full name, whatever the case and punctuation of this one."""
+    wanted = _bare(str(name).lower().replace("penalised", "penalized"))
+    for spelling, full_name in _FULL_NAMES.items():
+        if _bare(spelling) == wanted:
+            return full_name
+    raise ValueError(unknown("problem", name, _FULL_NAMES))
 
 
 def _bare(name: str) -> str:
     return re.sub(r"[\s./_-]", "", name)
-
-
-def _entry(name: str) -> Entry | None:
-    suite, _, label = name.rpartition("/")
-    return PAPER_SUITES.get(suite, {}).get(label) if suite else Entry(CATALOGUE[name])
 
 
 def _competition(
@@ -168,10 +161,12 @@ def _competition(
 ) -> Problem:
     suite, label = name.split("/f")
     number, instance = int(label) % 100, whole("instance", instance)
+    if instance != 1:
+        name += f" instance={instance}"
     if suite == "bbob":
         return bbob(name, number, dim, instance)
     if instance != 1 and (suite in CEC_DIMS or data_dir is not None):
-        raise ValueError(f"The official {name} has only one instance.")
+        raise ValueError(f"The official {suite}/f{label} has only one instance.")
     if suite in CEC_DIMS:
         return cec(name, suite, number, dim)
     return cec2015(name, number, dim, data_dir, instance, early=suite != "cec2015")

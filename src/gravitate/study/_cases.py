@@ -10,7 +10,7 @@ from gravitate._base.checks import check_keys, number, warn, whole
 from gravitate._base.user_code import UserCode, is_reference
 from gravitate._run.budget import default_evals
 from gravitate.problems import Problem
-from gravitate.problems._cec_corrections import correction
+from gravitate.problems._borrowed import correction
 from gravitate.problems._lookup import canonical, fixed_dim
 from gravitate.study._user_problems import USER_KEYS, describe, user_problem
 
