@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gravitate._base.checks import require, unknown
+from gravitate._base.checks import check_keys, require
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,10 +75,9 @@ def report(
     >>> report("audit.db")  # doctest: +SKIP
     PosixPath('audit-report/report.html')
     """
-    if export not in (None, "ioh"):
-        raise ValueError(unknown("export", export, ["ioh"]))
-    if curves not in ("median", "mean"):
-        raise ValueError(unknown("curves", curves, ["median", "mean"]))
+    if export is not None:
+        check_keys("export", [export], ["ioh"])
+    check_keys("curves", [curves], ["median", "mean"])
     require_reporting()
     from gravitate.study._report.ioh import write_ioh
     from gravitate.study._report.page import write_report

@@ -6,9 +6,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 APPLICATION_ID = int.from_bytes(b"GRAV")
-VERSION = 2
-#: Format 1, which `upgrade` brings up to date.
-_SCHEMA = f"""
+#: The statements that make format 1, and those that bring it to format 2.
+_FORMAT_1 = f"""
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = 1;
 CREATE TABLE plans (
@@ -36,18 +35,19 @@ CREATE TABLE runs (
     iterations_to_converge INTEGER, cpu_seconds REAL, x BLOB, curve BLOB,
     PRIMARY KEY (case_id, method_id, run)
 )"""
-#: The columns that format 2 adds to each table. In older rows they are NULL.
-ADDED_COLUMNS = {
-    "cells": {"own_max_evals": "INTEGER", "own_curve_evals": "BLOB"},
-    "runs": {
-        "violation": "REAL",
-        "design": "TEXT",
-        "front": "BLOB",
-        "diversity": "BLOB",
-        "function_seconds": "REAL",
-        "reference_seconds": "REAL",
-    },
-}
+_FORMAT_2 = """
+ALTER TABLE cells ADD COLUMN own_max_evals INTEGER;
+ALTER TABLE cells ADD COLUMN own_curve_evals BLOB;
+ALTER TABLE runs ADD COLUMN violation REAL;
+ALTER TABLE runs ADD COLUMN design TEXT;
+ALTER TABLE runs ADD COLUMN front BLOB;
+ALTER TABLE runs ADD COLUMN diversity BLOB;
+ALTER TABLE runs ADD COLUMN function_seconds REAL;
+ALTER TABLE runs ADD COLUMN reference_seconds REAL;
+PRAGMA user_version = 2"""
+_FORMATS = _FORMAT_1, _FORMAT_2
+_HEADER = """SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)
+FROM pragma_application_id, pragma_user_version"""
 
 
 @contextmanager
@@ -57,8 +57,14 @@ def open_database(path: Path, create: bool = False) -> Iterator[sqlite3.Connecti
         raise FileNotFoundError(f"There is no study {path}.")
     try:
         with closing(sqlite3.connect(path, timeout=60, isolation_level=None)) as connection:
-            with transaction(connection, write=create):
-                _check(connection, path, create)
+            owner, version, tables = connection.execute(_HEADER).fetchone()
+            if owner != APPLICATION_ID and (owner or version or tables or not create):
+                raise ValueError(f"{path} is not a gravitate study.")
+            if version > len(_FORMATS):
+                raise ValueError(
+                    f"The study {path} has format version {version}, which is newer than this "
+                    "gravitate reads: upgrade gravitate."
+                )
             yield connection
     except sqlite3.OperationalError as error:
         raise OSError(f"Cannot use the study {path}: {error}.") from error
@@ -66,42 +72,15 @@ def open_database(path: Path, create: bool = False) -> Iterator[sqlite3.Connecti
         raise ValueError(f"{path} is damaged or is not a gravitate study ({error}).") from error
 
 
-@contextmanager
-def transaction(connection: sqlite3.Connection, write: bool = True) -> Iterator[None]:
-    connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-    with connection:
-        yield
-
-
-def is_format_1(connection: sqlite3.Connection) -> bool:
-    return bool(connection.execute("PRAGMA user_version").fetchone()[0] == 1)
+def transaction(connection: sqlite3.Connection) -> sqlite3.Connection:
+    """Lock the file for writing. The end of a `with` block commits, or on an error rolls back."""
+    connection.execute("BEGIN IMMEDIATE")
+    return connection
 
 
 def upgrade(connection: sqlite3.Connection) -> None:
-    """Bring a study to the present format. Only a writer does so, within its transaction."""
-    if is_format_1(connection):
-        for table, columns in ADDED_COLUMNS.items():
-            for column, kind in columns.items():
-                connection.execute(f"ALTER TABLE {table} ADD COLUMN {column} {kind}")
-        connection.execute(f"PRAGMA user_version = {VERSION}")
-
-
-def _check(connection: sqlite3.Connection, path: Path, create: bool) -> None:
-    owner, version, tables = (
-        connection.execute(query).fetchone()[0]
-        for query in (
-            "PRAGMA application_id",
-            "PRAGMA user_version",
-            "SELECT count(*) FROM sqlite_master",
-        )
-    )
-    if create and not (owner or tables):
-        for statement in _SCHEMA.split(";"):
+    """Bring a study, or an empty file, to the present format. Old rows get NULL in new columns."""
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    for script in _FORMATS[version:]:
+        for statement in script.split(";"):  # `executescript` would end the transaction.
             connection.execute(statement)
-    elif owner != APPLICATION_ID:
-        raise ValueError(f"{path} is not a gravitate study.")
-    elif version > VERSION:
-        raise ValueError(
-            f"The study {path} has format version {version}, newer than the {VERSION} that this "
-            "gravitate reads: upgrade gravitate."
-        )

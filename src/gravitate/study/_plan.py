@@ -1,23 +1,20 @@
 """Read and check a plan: methods x problems x dimensions x runs, in one or more experiments."""
 
 import os
-import re
 import tomllib
-from collections import Counter
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from gravitate import problems
 from gravitate._base.checks import check_keys, unknown, whole
 from gravitate._files.decoding import read_text
-from gravitate.study._cases import Case, read_cases
-from gravitate.study._entrants import Entrant, check_shared_settings, read_entrants
+from gravitate.study._cases import Case, budget, read_cases
+from gravitate.study._entrants import Entrant, read_entrants
 
 READY = {path.stem: path for path in sorted((Path(__file__).parent / "plans").glob("*.toml"))}
-MAX_RUNS = 1_000_000
 _DEFAULTS: dict[str, Any] = {
     "name": "",
     "methods": [],
@@ -44,7 +41,7 @@ class Cell:
 
     @property
     def max_evals(self) -> int:
-        return self.entrant.budget(self.case.problem.dim) or self.case.max_evals
+        return budget(self.entrant.budget, self.case.problem.dim) or self.case.max_evals
 
 
 @dataclass(frozen=True)
@@ -54,11 +51,9 @@ class Plan:
 
 
 def read_plan(source: Mapping[str, Any] | str | os.PathLike[str]) -> Plan:
-    return (
-        build_plan(source, Path())
-        if isinstance(source, Mapping)
-        else build_plan(*read_keys(source))
-    )
+    if isinstance(source, Mapping):
+        return build_plan(source, Path())
+    return build_plan(*read_keys(source))
 
 
 def read_keys(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
@@ -66,45 +61,39 @@ def read_keys(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
     path = Path(source)
     if not path.is_file():
         if str(source) not in READY:
-            hint = "" if path.suffix else f" {unknown('ready plan', str(source), READY)}"
-            raise FileNotFoundError(f"There is no file {source}.{hint}")
+            raise FileNotFoundError(
+                f"There is no file {source}. {unknown('ready plan', str(source), READY)}"
+            )
         path = READY[str(source)]
-    text = read_text(path)
-    if not text.strip():
-        raise ValueError(f"The plan {path} is empty.")
-    with suppress(tomllib.TOMLDecodeError):
-        return tomllib.loads(text), path.parent
-    try:  # Pages and word processors put in spaces that TOML does not know.
-        return tomllib.loads(re.sub(r"[^\S\n\t]", " ", text.replace("\u200b", ""))), path.parent
+    try:
+        return tomllib.loads(read_text(path)), path.parent
     except tomllib.TOMLDecodeError as error:
-        cure = " Use straight quotation marks." * bool(re.search("[\u2018-\u201e]", text))
-        raise ValueError(f"{path} is not valid TOML: {error}.{cure}") from None
+        raise ValueError(f"{path} is not valid TOML: {error}.") from None
 
 
 def override(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Return the keys with `changes` in force in every experiment."""
-    parts = [_merge(part, changes) for part in _listed(keys.get("experiments", []))]
-    return _merge(keys, changes) | ({"experiments": parts} if parts else {})
+    merged = _merge(keys, changes)
+    if "experiments" in keys:
+        merged["experiments"] = [_merge(part, changes) for part in _listed(keys["experiments"])]
+    return merged
 
 
 def build_plan(keys: Mapping[str, Any], folder: Path) -> Plan:
     check_keys("plan key", keys, [*_DEFAULTS, "experiments"])
-    shared = _DEFAULTS | {key: value for key, value in keys.items() if key != "experiments"}
-    cells = []
-    for part in _listed(keys.get("experiments", [])) or [{}]:
-        cells += _read_experiment(_merge(shared, part), folder)
-    counts = Counter(
-        (c.case.experiment, c.case.label, c.case.problem.dim, c.entrant.label) for c in cells
-    )
-    for (_, problem, _, method), count in counts.items():
-        if count > 1:
-            raise ValueError(
-                f"The plan has {method} on {problem} twice: give each method and problem its own "
-                "label, and each experiment its own name."
-            )
-    if (total := sum(cell.runs for cell in cells)) > MAX_RUNS:
-        raise ValueError(f"The plan has {total:,} runs, and a study takes at most {MAX_RUNS:,}.")
-    return Plan(keys, cells)
+    shared, cells = {**_DEFAULTS, **keys}, {}
+    for part in _listed(shared.pop("experiments", [])) or [{}]:
+        for cell in _read_experiment(_merge(shared, part), folder):
+            case, method = cell.case, cell.entrant.label
+            if (key := (case.experiment, case.label, case.problem.dim, method)) in cells:
+                raise ValueError(
+                    f"The plan has {method} on {case.label} twice: give each method and problem "
+                    "its own label, and each experiment its own name."
+                )
+            cells[key] = cell
+    if (total := sum(cell.runs for cell in cells.values())) > 1_000_000:
+        raise ValueError(f"The plan has {total:,} runs, and a study takes at most 1,000,000.")
+    return Plan(keys, [*cells.values()])
 
 
 def _merge(keys: Any, changes: Any) -> dict[str, Any]:
@@ -124,29 +113,34 @@ def _read_experiment(keys: dict[str, Any], folder: Path) -> list[Cell]:
         keys[key] = _listed(keys[key])
     for key in ("runs", "max_evals", "evals_per_dim", "first_instance", "seed"):
         if keys[key] is not _DEFAULTS[key]:
-            keys[key] = whole(key, keys[key], least=int(key != "seed"))
+            keys[key] = whole(key, keys[key], 0 if key == "seed" else 1)
     for key in ("name", "settings", "stop_at_target"):
         if not isinstance(keys[key], type(_DEFAULTS[key])):
             raise ValueError(f"{key} must be a {type(_DEFAULTS[key]).__name__}, not {keys[key]!r}.")
-    if keys["max_evals"] and keys["evals_per_dim"]:
+    experiment = SimpleNamespace(**keys)
+    if experiment.max_evals and experiment.evals_per_dim:
         raise ValueError("Give either max_evals or evals_per_dim.")
-    keys["dims"] = [whole("A dimension", dim) for dim in keys["dims"]]
-    keys["data_dir"] = keys["data_dir"] and folder / Path(keys["data_dir"]).expanduser()
-
-    entries = [name for suite in keys["suites"] for name in problems.names(str(suite))] + keys[
-        "problems"
-    ]
-    if not entries or not keys["methods"]:
+    experiment.dims = [whole("A dimension", dim) for dim in experiment.dims]
+    if experiment.data_dir:
+        experiment.data_dir = folder / Path(experiment.data_dir).expanduser()
+    entries = [name for suite in experiment.suites for name in problems.names(str(suite))]
+    entries += experiment.problems
+    if not entries or not experiment.methods:
         raise ValueError("A study needs methods, and problems or suites.")
-    entrants = [
-        each for entry in keys["methods"] for each in read_entrants(entry, keys["settings"], folder)
-    ]
-    check_shared_settings(keys["settings"], entrants)
-    cases = [case for entry in entries for case in read_cases(entry, keys, folder)]
-    for case in {each.problem.front is None: each for each in reversed(cases)}.values():
-        for entrant in entrants:
-            entrant.check_takes(case.problem)
-    return [Cell(case, entrant, keys["runs"]) for case in cases for entrant in entrants]
+    entrants = [*read_entrants([*map(_table, experiment.methods)], experiment.settings, folder)]
+    cases = [case for entry in entries for case in read_cases(_table(entry), experiment, folder)]
+    cells = [Cell(case, entrant, experiment.runs) for case in cases for entrant in entrants]
+    for cell in cells:
+        cell.entrant.check_takes(cell.case.problem)
+    return cells
+
+
+def _table(entry: object) -> dict[str, Any]:
+    """A name stands for a table with nothing else."""
+    table = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
+    if "name" not in table:
+        raise ValueError(f"Each method and problem needs a name: {entry!r}.")
+    return table
 
 
 def _listed(value: object) -> list[Any]:

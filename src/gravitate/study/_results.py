@@ -2,19 +2,28 @@
 
 import json
 import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from gravitate._base.types import Array
-from gravitate.study._database import ADDED_COLUMNS, is_format_1, open_database, transaction
+from gravitate.study._database import open_database, upgrade
 
-_CELL = "cases.experiment, problem, dim, method"
 _JOIN = "JOIN cases ON cases.id = case_id JOIN methods ON methods.id = method_id"
-_ORDER = "ORDER BY case_id, method_id"
-_MEASURES = "value, error, nfev, nit, evals_to_target, iterations_to_converge, cpu_seconds"
-_NUMBERS = [*_MEASURES.split(", "), "violation", "function_seconds", "reference_seconds"]
+_CELLS = f"""SELECT cases.experiment, problem, dim, method, planned, cases.definition AS 'case',
+    coalesce(own_curve_evals, curve_evals) AS curve_evals, methods.definition AS settings
+FROM cells {_JOIN} ORDER BY case_id, method_id"""
+_RUNS = f"""SELECT cases.experiment, problem, dim, method, run, seed, value, error, nfev, nit,
+    evals_to_target, iterations_to_converge, cpu_seconds, failure, x, curve, violation, design,
+    front, diversity, function_seconds, reference_seconds
+FROM runs {_JOIN} ORDER BY case_id, method_id, run"""
+#: These are floats even where every run lacks them.
+_NUMBERS = (
+    "value", "error", "nfev", "nit", "evals_to_target", "iterations_to_converge", "cpu_seconds",
+    "violation", "function_seconds", "reference_seconds",
+)  # fmt: skip
 
 
 class Results:
@@ -23,15 +32,21 @@ class Results:
     CELL = ("experiment", "problem", "dim", "method")
 
     def __init__(self, path: Path) -> None:
-        with open_database(path) as connection, transaction(connection, write=False):
-            self.plans = _fetch(connection, "SELECT started, plan, versions FROM plans")
-            columns = f"{_CELL}, planned, cases.definition AS 'case', curve_evals"
-            columns += f", methods.definition AS settings, {_added(connection, 'cells')}"
-            cells = _fetch(connection, f"SELECT {columns} FROM cells {_JOIN} {_ORDER}")
-            columns = f"{_CELL}, run, seed, {_MEASURES}, failure, x, curve"
-            columns += f", {_added(connection, 'runs')}"
-            runs = _fetch(connection, f"SELECT {columns} FROM runs {_JOIN} {_ORDER}, run")
-        self.cells = _read_cells(cells)
+        # The copy is of one moment, and an older format is upgraded without changing the file.
+        with open_database(path) as stored, closing(sqlite3.connect(":memory:")) as copy:
+            stored.backup(copy)
+            upgrade(copy)
+            self.plans = _fetch(copy, "SELECT started, plan, versions FROM plans")
+            cells, runs = _fetch(copy, _CELLS), _fetch(copy, _RUNS)
+        cases = [*map(json.loads, cells.pop("case"))]
+        for key in ("target_error", "stop_at_target"):
+            cells[key] = [case[key] for case in cases]
+        self.cells = cells.assign(
+            first_instance=np.array([case["first_instance"] for case in cases], float),
+            built_in=[case.get("name", "") for case in cases],
+            settings=[*map(json.loads, cells["settings"])],
+            curve_evals=cells["curve_evals"].map(_floats),
+        )
         for column in ("x", "curve", "diversity", "front"):
             runs[column] = runs[column].astype(object).map(_floats, na_action="ignore")
         runs["design"] = runs["design"].astype(object).map(json.loads, na_action="ignore")
@@ -45,25 +60,6 @@ class Results:
         marks = self.cells[[*self.CELL, "curve_evals"]]
         runs = self.runs.merge(marks, how="left")
         return runs.assign(curve=self.curves, diversity=self.diversity)
-
-
-def _read_cells(cells: pd.DataFrame) -> pd.DataFrame:
-    """Unpack the definitions, and give each cell its own budget or else its problem's."""
-    cases = [json.loads(text) for text in cells.pop("case")]
-    for key in ("target_error", "stop_at_target"):
-        cells[key] = [case[key] for case in cases]
-    cells["first_instance"] = np.array([case["first_instance"] for case in cases], float)
-    cells["built_in"] = [case.get("name", "") for case in cases]
-    cells["settings"] = cells["settings"].astype(object).map(json.loads)
-    budgets = cells.pop("own_max_evals").astype(float)
-    cells["max_evals"] = np.where(budgets > 0, budgets, [c["max_evals"] for c in cases]).astype(int)
-    marks = cells.pop("own_curve_evals").astype(object).where(budgets > 0, cells["curve_evals"])
-    return cells.assign(curve_evals=marks.map(_floats))
-
-
-def _added(connection: sqlite3.Connection, table: str) -> str:
-    """Return the columns of format 2. Reading changes no file, so an older one gives NULL."""
-    return ", ".join("NULL AS " * is_format_1(connection) + name for name in ADDED_COLUMNS[table])
 
 
 def _fetch(connection: sqlite3.Connection, query: str) -> pd.DataFrame:

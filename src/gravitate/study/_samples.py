@@ -135,10 +135,11 @@ def experiments(results: Results, floor: float) -> Iterator[Experiment]:
         rows: dict[tuple[str, int], Row] = {}
         settings = {}
         for cell in cells.itertuples():
-            new = Row(cell.problem, cell.dim, cell.target_error, built_in=cell.built_in)
-            new.stops_at_target = cell.stop_at_target
-            row = rows.setdefault((cell.problem, cell.dim), new)
-            made = places.get((name, cell.problem, cell.dim, cell.method), np.empty(0, int))
+            key = cell.problem, cell.dim
+            row = rows.setdefault(
+                key, Row(*key, cell.target_error, {}, True, cell.stop_at_target, cell.built_in)
+            )
+            made = places.get((name, *key, cell.method), np.empty(0, int))
             kept = made[finished[made]]
             own = {column: values[kept] for column, values in columns.items()}
             curves = np.array(list(own.pop("curve"))).reshape(len(kept), len(cell.curve_evals))

@@ -68,8 +68,9 @@ def effect_size(first: Array, second: Array) -> float | None:
     """
     if not (len(first) and len(second)):
         return None
-    ranks = stats.rankdata(np.concatenate([second, first]))[: len(second)]
-    return float((ranks.mean() - (len(second) + 1) / 2) / len(first))
+    return float(
+        stats.mannwhitneyu(second, first, method="asymptotic").statistic / len(first) / len(second)
+    )
 
 
 class SignedRanks(NamedTuple):
@@ -100,8 +101,8 @@ def expected_running_time(evals_to_target: Array, nfev: Array) -> float | None:
 
 def can_differ(first: Array, second: Array, family: int) -> bool:
     """Whether samples of these sizes, wholly apart, would be significant among `family` tests."""
-    apart = np.arange(len(first) + len(second))
-    return bool(family * stats.mannwhitneyu(*np.split(apart, [len(first)])).pvalue < ALPHA)
+    test = stats.mannwhitneyu(range(-len(first), 0), range(len(second)))
+    return bool(family * test.pvalue < ALPHA)
 
 
 def holm(p_values: list[float]) -> list[float]:
@@ -119,8 +120,7 @@ def t_test(first: Array, second: Array) -> tuple[float, float] | None:
     unit = max(np.abs(first).max(), np.abs(second).max())
     if unit == np.inf or not (deviation(first) or deviation(second)):
         return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # Of nearly equal values.
+    with warnings.catch_warnings(action="ignore"):  # Of nearly equal values.
         t = float(stats.ttest_ind(first / unit, second / unit, equal_var=False).statistic)
     if not np.isfinite(t):
         return None
