@@ -15,7 +15,7 @@ def arff(types, rows):
 
 
 def cells(row, types=("real", "real", "string")):
-    return [column[0] for column in read_arff(Path("t"), arff(types, [row])).columns]
+    return [column.cells[0] for column in read_arff(Path("t"), arff(types, [row])).columns]
 
 
 @pytest.fixture

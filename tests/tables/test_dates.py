@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from gravitate._files.tables.columns import Kind
 from gravitate._files.tables.dataset import read_dataset
+from gravitate._files.tables.table import Kind
 
 
 @pytest.fixture
@@ -101,9 +101,9 @@ def machine_in_australia(monkeypatch):
         ("-0330", "13:30", None),
         ("+0100 CET", "09:00", None),
         ("America/New_York", "15:00", None),
-        ("EST", "15:00", "EST as UTC-05:00"),
-        ("CEST", "08:00", "CEST as UTC+02:00"),
-        ("IST", "04:30", "IST as UTC+05:30"),
+        ("EST", "15:00", "EST is read as UTC-05:00"),
+        ("CEST", "08:00", "CEST is read as UTC+02:00"),
+        ("IST", "04:30", "IST is read as UTC+05:30"),
         ("XYZT", "10:00", "XYZT, which is not known"),
     ],
 )

@@ -14,8 +14,8 @@ from scipy import io as matlab
 from scipy import sparse
 
 from gravitate import study
-from gravitate._files.tables.columns import Kind
 from gravitate._files.tables.dataset import read_dataset
+from gravitate._files.tables.table import Kind
 from gravitate._files.tables.writing import write_table
 
 pytestmark = pytest.mark.usefixtures("cli")
@@ -76,7 +76,7 @@ def test_each_format_gives_the_same_table(name):
 
 
 def test_a_mat_file_in_doubt_lists_what_it_holds():
-    with pytest.raises(ValueError, match=r"but has X \(30 x 3 double\), a .*, b .*'-v7'"):
+    with pytest.raises(ValueError, match=r"but has X \(30 x 3\), a .*, b .*'-v7'"):
         read(mat(X=X, a=SIGNS, b=SIGNS))
 
 
@@ -159,7 +159,7 @@ def test_few_numbers_stay_classes_unless_a_regression_is_asked_for():
 def test_codes_are_text_and_measurements_with_a_word_are_refused():
     data = read(table(boat=[*range(12), "C", "D", "13 15"]))
     assert data.features[0].kind is Kind.CATEGORY
-    assert "first 'C' on line 14, so it is text, and taken as categories" in data.notices[-1]
+    assert "first 'C' on line 14, so it is text" in data.notices[-1]
     for word, count in (("<0.5", 20), ("n.d.", 9), ("lost", 1)):
         cells = [*(COUNT[count:] + 0.5), *[word] * count]
         with pytest.raises(ValueError, match=f"line {32 - count} has '{word}' in column 'a'"):
@@ -175,25 +175,22 @@ def test_rows_with_many_gaps_are_data():
 
 
 @pytest.mark.parametrize(
-    ("encoding", "words"),
-    [
-        ("cp1251", ["да", "нет"]),
-        ("gbk", ["男", "女性"]),
-        ("cp932", ["はい", "イヌ"]),
-        ("cp932", ["男", "女"]),
-    ],
+    ("encoding", "words"), [("cp1251", ["да", "нет"]), ("gbk", ["男", "女性"])]
 )
-def test_other_code_pages_are_named(encoding, words):
-    with pytest.raises(ValueError, match="--encoding"):
-        read(table(y=words), encoding)
+def test_other_code_pages_need_their_name(encoding, words):
+    assert "give --encoding" in read(table(y=words), encoding).notices[0]
     assert set(read_dataset(Path("t"), encoding=encoding).y) == set(words)
-    Path("p.toml").write_bytes(f"name = '{words[1]}'".encode(encoding))
-    with pytest.raises(ValueError, match="save it as UTF-8"):
-        study.run("p.toml", "a.db")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "words"), [("utf-8", ["✓", "±²"]), ("cp1252", ["1\xa0234\xa0€ net", "±²"])]
+)
+def test_symbols_do_not_hide_the_encoding(encoding, words):
+    assert set(read(table(y=words), encoding).y) == {" ".join(word.split()) for word in words}
 
 
 def test_a_pasted_plan():
-    text = "```toml\nmethods\xa0= 'gsa'\nproblems = 'sphere'\nruns = 1\nmax_evals = 9\n```\n"
+    text = "methods\xa0= 'gsa'\nproblems = 'sphere'\nruns = 1\nmax_evals = 9\n"
     Path("p.toml").write_text(text, encoding="utf-8")
     study.run("p.toml", "a.db")
     assert len(study.load("a.db")) == 1

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gravitate._files.numbers import parse_number
+from gravitate._files.cells import parse_number
 from gravitate._files.tables.dataset import read_dataset
 
 pytestmark = pytest.mark.usefixtures("cli")

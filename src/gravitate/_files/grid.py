@@ -1,33 +1,43 @@
-"""Read a delimited text file or a workbook as rows of text cells."""
+"""Read a delimited text file or a workbook as rows of text cells.
+
+A log or a sheet has columns whose names we know, and those show where its header is, and which
+delimiter or worksheet it uses. For a data set, the rows themselves have to show that.
+"""
 
 import csv
 import io
 import re
+import threading
 import warnings
 import zipfile
-import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from statistics import median_high
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from gravitate._base.checks import check_size, require, unknown
-from gravitate._files.decoding import lines_of
-from gravitate._files.files import MAX_BYTES, check_shape
-from gravitate._files.numbers import Stored, looks_numeric
+from gravitate._files.cells import Stored, StoredDate, looks_numeric, tidied
+from gravitate._files.files import MAX_BYTES, check_shape, decode, lines_of
 
 if TYPE_CHECKING:
-    from openpyxl.cell import Cell
     from openpyxl.worksheet.worksheet import Worksheet
 
+#: Given a header, returns the places of each known name that it has.
+Finder: TypeAlias = Callable[[list[str]], dict[str, list[int]]]
+
+DELIMITERS = {"comma": ",", "tab": "\t", "semicolon": ";", "bar": "|", "space": " "}
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 #: Room for a title, a header and notes, beyond the rows of data.
-_SPARE_ROWS = 50
-DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}
+SPARE_ROWS = 50
+#: The start of a file: whole lines, however wide, but not many of the widest.
+_HEAD = re.compile(r"(?:.*\n){0,4}(?s:.{0,500000}).*")
+#: The most that the CSV reader accepts as its limit on every system.
+_LONGEST_CELL = 2**31 - 1
+_LIMIT_LOCK = threading.RLock()
 
 
 class Line(NamedTuple):
@@ -38,71 +48,108 @@ class Line(NamedTuple):
     def filled(self) -> int:
         return len(self.cells) - self.cells.count("")
 
+    def cell(self, place: int) -> str:
+        """Return a cell, which is blank beyond the line's end."""
+        return "".join(self.cells[place : place + 1])
+
+    def padded(self, width: int) -> "Line":
+        return Line(self.number, self.cells + [""] * (width - len(self.cells)))
+
 
 class Grid(NamedTuple):
     #: The lines that are not blank.
     lines: list[Line]
-    #: How the file was read, in a few words each.
-    how: list[str]
     #: The delimiter's name, or None for a workbook.
     delimiter: str | None
+    #: The worksheet's title.
+    title: str = ""
     #: Whether the last line has its line end.
     is_ended: bool = True
 
+    @property
+    def usual_mark(self) -> str:
+        """The decimal mark that goes with the delimiter, for when the cells do not show it."""
+        return "," if self.delimiter == "semicolon" else "."
 
-class Tidied(str):
-    """A cell whose inner spacing was evened out."""
+    def header(self, find: Finder) -> Line:
+        """Return the first of the lines with the most names."""
+        return max(
+            self.lines[:SPARE_ROWS], key=lambda line: len(find(line.cells)), default=Line(1, [])
+        )
 
-    typed: str
+    def count_names(self, find: Finder) -> int:
+        return len(find(self.header(find).cells))
+
+    def below(self, header: Line) -> list[Line]:
+        """Return the lines below the header, without any copies of it."""
+        lines = (line for line in self.lines if line.number > header.number)
+        return [line for line in lines if line.cells != header.cells]
 
 
-class StoredDate(str):
-    """A cell that a workbook stores as a date."""
+def read_grid(path: Path, data: bytes, find: Finder) -> Grid:
+    """Read a log or a sheet, with the delimiter or from the worksheet that gives the most names."""
+    if is_workbook(data):
+        return workbook_grid(
+            path, data, None, lambda grid: grid.count_names(find), "hide all but one"
+        )
+    return text_grid(path, decode(path, data), None, lambda grid: grid.count_names(find))
 
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith((_OLD_EXCEL, b"PK\x03\x04"))
+def spread(lines: list[Line]) -> list[Line]:
+    """Return a sample from the whole length of a table."""
+    return lines[:: len(lines) // 1000 + 1]
 
 
-def text_grid(path: Path, text: str, encoding: str, delimiter: str | None) -> Grid:
+@contextmanager
+def long_cells_allowed() -> Iterator[None]:
+    """Lift the CSV reader's limit on a cell, and then put it back, as the process shares it."""
+    with _LIMIT_LOCK:
+        limit = csv.field_size_limit(_LONGEST_CELL)
+        try:
+            yield
+        finally:
+            csv.field_size_limit(limit)
+
+
+def csv_text(rows: Iterable[Sequence[str]], delimiter: str = ",", line_end: str = "\r\n") -> str:
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator=line_end).writerows(rows)
+    return text.getvalue()
+
+
+def text_grid(
+    path: Path, text: str, delimiter: str | None, merit: Callable[[Grid], int | tuple[float, float]]
+) -> Grid:
+    """Without a `delimiter`, take the one that splits the first lines with the most `merit`."""
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's hint.
         text, delimiter = "\n" + text[declared.end() :], delimiter or declared[1]
-    delimiter = {mark: name for name, mark in DELIMITERS.items()}.get(delimiter or "", delimiter)
-    if delimiter is not None and delimiter not in DELIMITERS:
+    names = [name for name, mark in DELIMITERS.items() if delimiter in (None, name, mark)]
+    if not names:
         raise ValueError(unknown("delimiter", delimiter, DELIMITERS))
-    # Whole lines, however wide, but not many of the widest.
-    head = text[: max(text.find("\n", 500_000), 0) or None]
-    head = head if head.count("\n") > 3 else "".join(islice(lines_of(text), 4))
-    delimiter = delimiter or max(DELIMITERS, key=lambda name: _merit(head, name))
-    _check_at_once(path, text, head, delimiter)
-    try:
-        lines = _bounded(path, split(text, delimiter, checked=True))
-    except csv.Error as error:
-        raise ValueError(f"{path} has a stray quotation mark ({error}).") from None
-    return Grid(lines, [encoding, f"{delimiter}-separated"], delimiter, text.endswith("\n"))
+    head = next(_HEAD.finditer(text))[0]
+    with long_cells_allowed():
+        start = max((Grid([*islice(_split(head, name), 200)], name) for name in names), key=merit)
+        # Counting line ends refuses too large a table before it fills the memory.
+        rows = text.count("\n") - text.count("\n\n") - SPARE_ROWS
+        check_shape(path, rows, median_high([len(line.cells) for line in start.lines] or [0]))
+        lines = [*_split(text, str(start.delimiter), path)]
+    return Grid(lines, start.delimiter, is_ended=text.endswith("\n"))
 
 
-def _check_at_once(path: Path, text: str, head: str, delimiter: str) -> None:
-    """Refuse too large a table early, by counting line ends, which is quicker than reading rows."""
-    rows = text.count("\n") - text.count("\n\n") - _SPARE_ROWS
-    with suppress(csv.Error):
-        widths = [len(line.cells) for line in islice(split(head, delimiter), 60) if any(line.cells)]
-        check_shape(path, rows, median_high(widths or [0]))
-
-
-def split(text: str, delimiter: str, checked: bool = False) -> Iterator[Line]:
-    lines = lines_of(text)
+def _split(text: str, delimiter: str, path: Path | None = None) -> Iterator[Line]:
+    """Yield the lines that are not blank. Given the file's `path`, refuse a stray quote."""
+    lines, mark = lines_of(text), DELIMITERS[delimiter]
     if delimiter == "space":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    mark = DELIMITERS[delimiter]
-    is_tidy = (
-        text.isascii() and '"' not in text and all(c == mark or c not in text for c in " \t\f\v")
-    )
+    is_tidy = text.isascii() and all(c == mark or c not in text for c in '" \t\f\v')
     reader, start = csv.reader(lines, delimiter=mark, skipinitialspace=True), 1
     for cells in reader:
-        if checked and reader.line_num > start and _swallows_rows(cells, mark):
-            raise csv.Error(f"on line {start}")
-        yield Line(start, cells if is_tidy else [*map(_tidy, cells)])
+        if path and reader.line_num > start and _swallows_rows(cells, mark):
+            raise ValueError(f"{path} has a stray quotation mark (on line {start}).")
+        if not is_tidy:
+            cells = [*map(tidied, cells)]
+        if any(cells):
+            yield Line(start, cells)
         start = reader.line_num + 1
 
 
@@ -110,110 +157,88 @@ def _swallows_rows(cells: list[str], mark: str) -> bool:
     """Return whether the further lines of a quoted cell look like whole rows."""
     further = [line for cell in cells for line in cell.split("\n")[1:]]
     whole = sum(line.count(mark) >= max(len(cells) - 1, 1) for line in further)
-    return whole > (len(cells) <= 2 or mark == " ")
+    is_likely_by_chance = len(cells) <= 2 or mark == " "
+    return whole > (1 if is_likely_by_chance else 0)
 
 
-def _merit(text: str, delimiter: str) -> tuple[float, float]:
+def regularity(grid: Grid) -> tuple[float, float]:
     """Score a delimiter: by how many lines have the same count of cells, then by its numbers."""
-    if DELIMITERS[delimiter] not in text and delimiter != "space":
-        return 0, 0
-    try:
-        rows = [
-            line.cells
-            for line in islice((line for line in split(text, delimiter) if line.filled), 200)
-        ]
-    except csv.Error:
-        return 0, 0
-    width, count = max(Counter(map(len, rows)).items(), key=lambda pair: pair[::-1], default=(0, 0))
+    widths = Counter(len(line.cells) for line in grid.lines)
+    width = max(widths, key=lambda width: (widths[width], width), default=0)
     if width < 2:
         return 0, 0
-    cells = [cell for row in rows for cell in row[:500]]
-    # Spaces cut 5 kg,1 cm into numbers too, but leave commas amid the text.
-    cut = sum("," in cell and not looks_numeric(cell) for cell in cells) * (delimiter == "space")
-    return min(count / len(rows), 0.7), round(
-        (sum(map(looks_numeric, cells)) - 3 * cut) / len(cells), 1
-    ) + (delimiter in ("tab", "semicolon"))
+    cells = [cell for line in grid.lines for cell in line.cells[:500]]
+    numbers = sum(map(looks_numeric, cells))
+    if grid.delimiter == "space":  # It cuts 5 kg,1 cm into numbers too, but leaves commas in text.
+        numbers -= 3 * sum("," in cell and not looks_numeric(cell) for cell in cells)
+    share = round(numbers / len(cells), 1)
+    if grid.delimiter in ("tab", "semicolon"):  # These are seldom part of a cell.
+        share += 1
+    return min(widths[width] / len(grid.lines), 0.7), share
 
 
-def workbook_grid(path: Path, data: bytes, sheet: str | None) -> Grid:
-    found = workbook_pages(path, data, sheet)
-    tables = [title for title, lines in found.items() if sum(line.filled > 1 for line in lines) > 5]
-    if len(tables) > 1:
-        raise ValueError(
-            f"{path} has tables on the sheets {', '.join(tables)}: choose one with --sheet."
-        )
-    title = tables[0] if tables else next(iter(found), "")
-    return Grid(found.get(title, []), [f"sheet {title!r}"], None)
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_OLD_EXCEL, b"PK\x03\x04"))
 
 
-def workbook_pages(path: Path, data: bytes, sheet: str | None) -> dict[str, list[Line]]:
-    """Return the lines of this sheet, or else of each visible one, by its title."""
+def workbook_grid(
+    path: Path, data: bytes, sheet: str | None, merit: Callable[[Grid], int], cure: str
+) -> Grid:
+    """Without a `sheet`, take the one with the most `merit`. `cure` is what to do about a tie."""
+    grids = workbook_grids(path, data, sheet)
+    best = max(grids, key=lambda grid: (merit(grid), bool(grid.lines)))
+    titles = [grid.title for grid in grids if merit(grid) == merit(best) > 0]
+    if len(titles) > 1:
+        raise ValueError(f"{path} has tables on the sheets {', '.join(titles)}: {cure}.")
+    return best
+
+
+def workbook_grids(path: Path, data: bytes, sheet: str | None) -> list[Grid]:
+    """Return this sheet, or else each visible one."""
     if data.startswith(_OLD_EXCEL):
         raise ValueError(f"{path} is an old or locked Excel file: save it as .xlsx or CSV.")
-    openpyxl = require("openpyxl", "xlsx")
-    with warnings.catch_warnings(), io.BytesIO(data) as file:
-        warnings.simplefilter("ignore")  # Of styles and extensions, which play no part.
-        try:
-            unpacked = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
-            book: Any = (
-                openpyxl.load_workbook(file, read_only=True, data_only=True)
-                if unpacked <= MAX_BYTES
-                else None
-            )
-        except Exception as error:  # Damage can surface as nearly any error of the reader.
-            raise ValueError(f"{path} is damaged or is not an .xlsx workbook ({error}).") from None
+    openpyxl, file = require("openpyxl", "xlsx"), io.BytesIO(data)
+    with _reading_workbook(path):
+        unpacked = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
         check_size(path, unpacked, MAX_BYTES, "bytes unpacked")
-        with closing(book):
-            if not book.worksheets:  # The reader passes over every sheet of that format.
-                raise ValueError(
-                    f"{path} is a Strict Open XML workbook, or has no worksheet: save it as an "
-                    "ordinary Excel workbook (.xlsx)."
-                )
-            if sheet is not None and sheet not in book.sheetnames:
-                raise ValueError(unknown("sheet", sheet, book.sheetnames))
-            pages = (
-                [book[sheet]]
-                if sheet
-                else [page for page in book.worksheets if page.sheet_state == "visible"]
-                or book.worksheets
-            )
-            try:  # A sheet's XML is parsed only now.
-                return {page.title: _bounded(path, _sheet_lines(page)) for page in pages}
-            except (SyntaxError, LookupError, zipfile.BadZipFile, zlib.error) as error:
-                raise ValueError(f"{path} is damaged ({error}).") from None
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+    if not book.worksheets:  # The reader passes over every sheet of that format.
+        raise ValueError(
+            f"{path} is a Strict Open XML workbook, or has no worksheet: save it as an "
+            "ordinary Excel workbook (.xlsx)."
+        )
+    if sheet not in (None, *book.sheetnames):
+        raise ValueError(unknown("sheet", sheet, book.sheetnames))
+    visible = [page for page in book.worksheets if page.sheet_state == "visible"]
+    pages = [book[sheet]] if sheet else visible or book.worksheets
+    with _reading_workbook(path):  # A sheet's XML is parsed only now.
+        return [Grid([*_sheet_lines(path, page)], None, page.title) for page in pages]
 
 
-def _sheet_lines(page: "Worksheet") -> Iterator[Line]:
+@contextmanager
+def _reading_workbook(path: Path) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Of styles and extensions.
+            yield
+    except Exception as error:  # Damage can surface as nearly any error of the reader.
+        if str(error).startswith(f"{path} "):  # It is one of our limits.
+            raise
+        raise ValueError(f"{path} is damaged or is not an .xlsx workbook ({error}).") from None
+
+
+def _sheet_lines(path: Path, page: "Worksheet") -> Iterator[Line]:
     page.reset_dimensions()  # Some programs store a wrong extent.
+    rows = count = 0
     for number, row in enumerate(page.iter_rows(values_only=True), start=1):
-        yield Line(number, [*map(_sheet_cell, row)])
+        if any(cells := [*map(_sheet_cell, row)]):
+            rows, count = rows + 1, count + len(cells)
+            check_shape(path, rows - SPARE_ROWS, count // rows)
+            yield Line(number, cells)
 
 
-def _sheet_cell(cell: "Cell") -> str:
+def _sheet_cell(cell: object) -> str:
     if type(cell) in (int, float):
         return Stored(cell)
     if isinstance(cell, datetime):
         return StoredDate(str(cell).removesuffix(" 00:00:00"))
-    return "" if cell is None else _tidy(str(cell))
-
-
-def _tidy(cell: str) -> str:
-    if cell.isascii() and cell.isprintable() and " " not in cell:
-        return cell
-    tidy = " ".join(cell.replace("\ufeff", "").replace("\u200b", "").split())
-    if tidy == cell.strip():
-        return tidy
-    marked = Tidied(tidy)
-    marked.typed = cell.strip()
-    return marked
-
-
-def _bounded(path: Path, lines: Iterable[Line]) -> list[Line]:
-    kept, cells = [], 0
-    for line in lines:
-        if any(line.cells):
-            kept.append(line)
-            cells += len(line.cells)
-            if len(kept) % 1024 == 0 or len(line.cells) > 1024:
-                check_shape(path, len(kept) - _SPARE_ROWS, cells // len(kept))
-    return kept
+    return "" if cell is None else tidied(str(cell))

@@ -1,10 +1,18 @@
-"""Read a log back as evaluations, with a notice of whatever cannot be used."""
+"""Read a log back as evaluations, with a notice of whatever cannot be used.
 
+A log in the form that we write is read to the letter. In one that another program has saved, the
+columns may be in any order, and a name may differ in letter case, spacing or Unicode form.
+"""
+
+import codecs
+import csv
+import io
 import math
 import reprlib
 from collections import Counter, defaultdict
-from itertools import islice
+from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,22 +20,32 @@ from gravitate._base.checks import warn
 from gravitate._base.columns import ColumnNames, variable_names
 from gravitate._base.outputs import Outputs
 from gravitate._base.types import Array
-from gravitate._files.grid import Line
-from gravitate._files.logs.cells import (
+from gravitate._files.cells import (
+    MARKS,
+    as_typed,
+    decimal_mark,
+    folded,
+    is_missing_number,
+    match_names,
+)
+from gravitate._files.files import PADDING, read_bytes
+from gravitate._files.grid import Grid, Line, long_cells_allowed, read_grid, spread
+from gravitate._files.logs.spelling import (
+    match_options,
     read_empty_array,
     read_number,
     read_output,
+    read_text,
 )
-from gravitate._files.logs.options import match_options
-from gravitate._files.logs.table import Element, LogTable
-from gravitate._files.numbers import MARKS, is_missing, proven_marks
+from gravitate._files.logs.writer import check_unclosed, is_own_header, read_records
 from gravitate._run.limits import Limits
 from gravitate._run.scoring import Evaluations
 from gravitate._space.space import Space
 from gravitate._space.variables import Choice
 
-#: So many cells with each decimal mark are examined to find which the file uses.
-_CELLS_FOR_MARK = 1000
+#: The place of each element of an output, by its indices. A plain number has the indices ().
+_Elements: TypeAlias = dict[tuple[int, ...], int]
+
 #: No version of NumPy refuses an array with so many dimensions.
 _MAX_DIMENSIONS = 32
 _TORN = (
@@ -58,161 +76,261 @@ def read_log(path: Path, space: Space, limits: Limits, retry_failed: bool) -> Ev
 
 class _Reader:
     def __init__(self, path: Path, space: Space, limits: Limits) -> None:
-        self._space = space
-        self._path, self._objective, self._limited = path, limits.objective, limits.ends.keys()
+        self._path, self._space, self._objective = path, space, limits.objective
         self._needed = [] if limits.objective is None else [limits.objective, *limits.ends]
-        self._names = ColumnNames(variable_names(space.names, len(space.variables)))
-        self._table = table = LogTable(path, self._names, self._needed)
+        self._names = names = ColumnNames(variable_names(space.names, len(space.variables)))
         #: The lines that each notice is about, by its wording and its column.
         self._notices: dict[tuple[str, str], list[int]] = defaultdict(list)
-        choices = {
-            place: variable
-            for place, variable in zip(table.variables, space.variables, strict=True)
-            if isinstance(variable, Choice)
-        }
-        self._numeric = [place for place in table.variables if place not in choices]
+
+        data, find = read_bytes(path), partial(match_names, names.fixed + self._needed)
+        own = _own_grid(path, data, names)
+        self._grid = grid = own or read_grid(path, data, find)
+        if not grid.lines:  # An empty file is a log with no rows.
+            grid.lines.append(Line(1, names.fixed))
+        header = grid.lines[0] if own else grid.header(find)
+        self._header = [read_text(as_typed(cell)) for cell in header.cells]
+        #: The places of the variables, the value and any error.
+        self._places = (
+            {name: place for place, name in enumerate(names.fixed)}
+            if own
+            else self._find_fixed(find(self._header))
+        )
+        self._inputs = [self._places[name] for name in names.variables]
+        self._value = self._places[names.value]
+        self._lines = self._whole_lines(grid.below(header))
+        self._outputs = self._find_outputs(is_own=bool(own))
+        self._check_needed()
+        self._limited = [name for name in limits.ends if name in self._outputs]
         #: Arrays with a column that is blank in every row. They must not pass for shorter ones.
         self._incomplete = {
             name
-            for name, elements in table.outputs.items()
-            for indices, place in elements
-            if indices and not any(line.cells[place] for line in table.lines)
+            for name in self._limited
+            for indices, place in self._outputs[name].items()
+            if indices and not any(line.cells[place] for line in self._lines)
         }
-        self._mark, self._is_mark_sure = self._find_mark()
+
+        choices = {
+            place: each.options
+            for place, each in zip(self._inputs, space.variables, strict=True)
+            if isinstance(each, Choice)
+        }
+        numeric = {*self._inputs, self._value} - choices.keys()
+        needed = [place for name in self._needed for place in self._outputs.get(name, {}).values()]
+        others = [place for elements in self._outputs.values() for place in elements.values()]
+        telling = self._sample([*numeric, *needed])
+        self._mark = decimal_mark(telling, self._sample(others)) or grid.usual_mark
+        self._is_mark_sure = decimal_mark(telling, ()) is not None
         self._options = {
-            place: match_options(
-                choice.options, {line.cells[place] for line in table.lines}, self._mark
-            )
-            for place, choice in choices.items()
+            place: match_options(options, {line.cells[place] for line in self._lines}, self._mark)
+            for place, options in choices.items()
         }
+
+    def _find_fixed(self, found: dict[str, list[int]]) -> dict[str, int]:
+        """Return the places of the variables, the value and any error, or refuse the file."""
+        names = self._names
+        places = {name: found[name][0] for name in names.fixed if name in found}
+        # Any unknown column on the variables' side of the value is another variable.
+        value = places.get(names.value, 0)
+        is_reversed = 0 < value < min(places.get(name, 0) for name in names.variables)
+        side = self._header[value:] if is_reversed else self._header[:value]
+        allowed = {*map(folded, names.fixed + self._needed), "", "unnamed: 0"}  # pandas' index.
+        faults = {
+            "lacks": [name for name in names.fixed[:-1] if name not in places],
+            "has": [c for c in side if not allowed & {folded(c), folded(names.output_in(c)[0])}],
+            "repeats": [name for name in places if len(found[name]) > 1],
+        }
+        if listed := [f"{verb} {', '.join(each)}" for verb, each in faults.items() if each]:
+            raise ValueError(
+                f"The columns of {self._path} are not those of this problem: it "
+                f"{' and '.join(listed)}."
+            )
+        return places
+
+    def _whole_lines(self, lines: list[Line]) -> list[Line]:
+        """Leave out notes, and torn rows, which are shorter than the rest."""
+        width = len(self._header)
+        # Some programs drop the blank cells at the end of every row.
+        lengths = Counter(len(line.cells) for line in lines if line.filled > 1)
+        usual = max(lengths, key=lambda n: (lengths[n], n)) if lengths.total() > 2 else width
+        least = max(min(usual, width), max(self._value, *self._inputs) + 1)
+        whole = []
+        for line in lines:
+            is_cut = len(line.cells) < least or any(line.cells[width:])
+            if is_cut or (line.filled <= 1 and not line.cells[self._value]):
+                self._note(_TORN, line)
+            else:
+                whole.append(Line(line.number, [*map(as_typed, line.cells)]).padded(width))
+        return whole
+
+    def _find_outputs(self, is_own: bool) -> dict[str, _Elements]:
+        outputs: dict[str, _Elements] = {}
+        fixed, needed = set(self._places.values()), self._needed
+        held = {
+            place: self._names.output_in(column)
+            for place, column in enumerate(self._header)
+            if needed and place not in fixed and (column or is_own or "" in needed)
+        }
+        present = {name for name, _ in held.values()}
+        for place, (name, indices) in held.items():
+            column = self._header[place]
+            # Earlier releases wrote an output such as g[0] or z_ under that very name.
+            if column in needed and column not in present and name not in needed:
+                siblings = {self._header[k] for k in held if held[k][0] == name}
+                if not indices or siblings.difference(needed):
+                    warn(
+                        f"The column {column} of {self._path} is read as the output {column!r}, "
+                        f"though it may belong to the output {name!r}. If this is right, rename "
+                        f"it {self._names.of_output(column)[0]}."
+                    )
+                name, indices = column, ()
+            if outputs.setdefault(name, {}).setdefault(indices, place) != place:
+                if name in needed:
+                    raise ValueError(f"{self._path} repeats the column {column}: remove one.")
+                warn(f"{self._path} repeats the column {column}. Only the first is read.")
+        if not is_own:
+            spellings = [*outputs]
+            for name, (first, *more) in match_names(needed, spellings).items():
+                if not more:
+                    outputs[name] = outputs.pop(spellings[first])
+        return outputs
+
+    def _check_needed(self) -> None:
+        """Say what follows from each needed output that has no column."""
+        has_outputs = bool(self._outputs)
+        for name in dict.fromkeys(self._needed):
+            if name in self._outputs or not self._lines:
+                continue
+            if name != self._objective:
+                consequence = "none of its points can be the result"
+            elif has_outputs:
+                consequence, self._lines = "its points are left out", []
+            else:
+                consequence = f"its column {self._names.value} is taken for that output"
+                self._outputs[name] = {(): self._value}
+            warn(f"{self._path} has no column {self._names.of_output(name)[0]}, so {consequence}.")
+
+    def _sample(self, places: list[int]) -> list[str]:
+        """Return some cells of these columns, but none that is guarded as text."""
+        cells = (line.cells[place] for line in spread(self._lines) for place in places)
+        return [cell for cell in cells if not cell.startswith("'")]
 
     def evaluations(self, retry_failed: bool) -> Evaluations:
         """Read every row, and then give the notices."""
-        table = self._table
-        self._warn_of_missing_columns()
-        self._notices[_TORN, ""] += table.torn
-        numbers, rows, values, outputs = [], [], [], []
-        for line in table.lines:
-            has_error = table.error is not None and bool(line.cells[table.error].strip())
+        rows, values, outputs = [], [], {}
+        error = self._places.get(self._names.error)
+        for line in self._lines:
+            has_error = error is not None and line.cells[error].strip()
             if (has_error and retry_failed) or (row := self._row(line)) is None:
                 continue
-            value, named = (math.nan, None) if has_error else self._outcome(line)
+            value, named = (math.nan, None) if has_error else self._results(line)
             if value is not None:
-                numbers.append(line.number)
                 rows.append(row)
                 values.append(value)
-                outputs.append(named)
+                outputs[line.number] = named
         for name in self._limited:
-            self._keep_usual_shape(name, numbers, outputs)
-        self._give_notices()
+            self._keep_usual_shape(name, outputs)
+        for (wording, column), (first, *more) in self._notices.items():
+            lines = f"line {first} and {len(more)} more" if more else f"line {first}"
+            marks = MARKS[self._mark]
+            warn(wording.format(path=self._path, lines=lines, column=column, marks=marks))
         return Evaluations(
-            self._space.rows_of_numbers(np.reshape(rows, (-1, len(table.variables)))),
+            self._space.rows_of_numbers(np.array(rows, float).reshape(-1, len(self._inputs))),
             np.array(values),
-            outputs if self._needed else None,
+            [*outputs.values()] if self._needed else None,
         )
 
-    def _row(self, line: Line) -> list[float] | None:
+    def _note(self, wording: str, line: Line, column: str = "") -> None:
+        self._notices[wording, column].append(line.number)
+
+    def _row(self, line: Line) -> list[float | None] | None:
         """Return the point on a line, with each option as its index, or None if it has none."""
-        space, places = self._space, self._table.variables
+        space = self._space
         cells = [
             self._options[place].get(line.cells[place])
             if place in self._options
             else self._number_or_gap(line, place)
-            for place in places
+            for place in self._inputs
         ]
         if None in cells:
             present = space.conditions.present(space.rows_of_numbers(np.array([cells], float)))[0]
-            for place, cell, is_present in zip(places, cells, present, strict=True):
+            for place, cell, is_present in zip(self._inputs, cells, present, strict=True):
                 if cell is None and is_present:
-                    column = self._table.header[place]
-                    notice = (_NO_OPTION, column) if place in self._options else (_TORN, "")
-                    self._notices[notice].append(line.number)
+                    wording = _NO_OPTION if place in self._options else _NO_VALUE
+                    self._note(wording, line, self._header[place])
                     return None
-        return [math.nan if cell is None else cell for cell in cells]
+        return cells
 
-    def _outcome(self, line: Line) -> tuple[float | None, Outputs | None]:
+    def _results(self, line: Line) -> tuple[float | None, Outputs | None]:
         """Return the value and the outputs on a line. The value is None if it cannot be read."""
-        table, objective = self._table, self._objective
-        value = self._number_or_gap(line, table.value)
-        if objective is None or not table.outputs:
+        value, objective = self._number_or_gap(line, self._value), self._objective
+        if objective is None:
             if value is None:
-                self._notices[_NO_VALUE, self._names.value].append(line.number)
-            return value, None if objective is None else Outputs({objective: value})
-        outputs = self._outputs(line)
-        if objective not in outputs or np.size(outputs[objective]) != 1:
-            is_blank = not any(line.cells[e.place] for e in table.outputs.get(objective, ()))
-            if is_blank and objective in table.outputs and value is not None and math.isnan(value):
-                return math.nan, None  # The function returned a bare NaN.
+                self._note(_NO_VALUE, line, self._names.value)
+            return value, None
+        outputs = Outputs()
+        for name, elements in self._outputs.items():
+            filled = {indices: k for indices, k in sorted(elements.items()) if line.cells[k]}
+            if filled:
+                outputs |= self._output(line, name, filled)
+            elif name == objective and value is not None and math.isnan(value):
+                return value, None  # The function returned a bare NaN.
+        if np.size(outputs.get(objective, ())) != 1:
             # The column `value` is no substitute, as it may be that of another objective.
-            if objective in table.outputs:
-                self._notices[_NO_VALUE, objective].append(line.number)
+            self._note(_NO_VALUE, line, objective)
             return None, None
         for name in self._limited:
-            if name in table.outputs and name not in outputs:
-                self._notices[_NO_LIMITED, name].append(line.number)
+            if name not in outputs:
+                self._note(_NO_LIMITED, line, name)
         return np.asarray(outputs[objective]).item(), outputs
 
-    def _outputs(self, line: Line) -> Outputs:
-        outputs = Outputs()
-        for name, elements in self._table.outputs.items():
-            filled = [element for element in elements if line.cells[element.place]]
-            if not filled:
-                continue
-            if any(self._may_be_cut(line, element.place, name) for element in filled):
-                if name not in self._needed:  # Those get a notice of their own.
-                    self._notices[_CUT_SHORT, name].append(line.number)
-            elif name not in self._needed:
-                outputs |= self._other_output(line, name, filled)
-            elif (numbers := self._needed_output(line, name, filled)) is not None:
-                outputs[name] = numbers
-        return outputs
-
-    def _may_be_cut(self, line: Line, place: int, name: str) -> bool:
-        """Return whether the file stops in this cell. The value can confirm the objective."""
-        if (line.number, place) != self._table.last_cell:
-            return False
-        return name != self._objective or line.cells[place] != line.cells[self._table.value]
-
-    def _needed_output(
-        self, line: Line, name: str, elements: list[Element]
-    ) -> float | Array | None:
-        """Return the objective or a limited output, or None unless all of it is numbers."""
-        numbers = [self._number(line, element.place) for element in sorted(elements)]
-        shape = _shape(elements)
-        if shape == () and numbers[0] is None:
-            return read_empty_array(line.cells[elements[0].place])
-        if shape is None or None in numbers or (shape and name in self._incomplete):
-            return None
-        return np.array(numbers, float).reshape(shape) if shape else numbers[0]
-
-    def _other_output(self, line: Line, name: str, elements: list[Element]) -> dict[str, object]:
+    def _output(self, line: Line, name: str, elements: _Elements) -> dict[str, object]:
         """Return an output under its name, or if it is no whole array, under its columns."""
-        places = [element.place for element in sorted(elements)]
+        places, shape = elements.values(), _shape(elements)
+        if any(self._may_be_cut(line, place, name) for place in places):
+            if name not in self._needed:  # Those get a notice of their own.
+                self._note(_CUT_SHORT, line, name)
+            return {}
+        if name in self._needed:
+            numbers = self._numbers(line, name, elements, shape)
+            return {} if numbers is None else {name: numbers}
         items = [read_output(line.cells[place], self._mark) for place in places]
-        shape = _shape(elements)
         if shape == ():
             return {name: items[0]}
         if shape is None or any(isinstance(item, np.ndarray) for item in items):
-            return {self._table.header[p]: item for p, item in zip(places, items, strict=True)}
+            return {self._header[place]: item for place, item in zip(places, items, strict=True)}
         is_mixed = len({isinstance(item, str) for item in items}) > 1
         return {name: np.array(items, object if is_mixed else None).reshape(shape)}
 
-    def _keep_usual_shape(self, name: str, lines: list[int], outputs: list[Outputs | None]) -> None:
+    def _may_be_cut(self, line: Line, place: int, name: str) -> bool:
+        """Return whether the file stops in this cell. The value can confirm the objective."""
+        last = self._grid.lines[-1]
+        if self._grid.is_ended or (line.number, place + 1) != (last.number, len(last.cells)):
+            return False
+        return name != self._objective or line.cells[place] != line.cells[self._value]
+
+    def _numbers(
+        self, line: Line, name: str, elements: _Elements, shape: tuple[int, ...] | None
+    ) -> float | Array | None:
+        """Return the objective or a limited output, or None unless all of it is numbers."""
+        numbers = [self._number(line, place) for place in elements.values()]
+        if shape == ():
+            return read_empty_array(line.cells[elements[()]]) if numbers == [None] else numbers[0]
+        if shape is None or None in numbers or name in self._incomplete:
+            return None
+        return np.array(numbers, float).reshape(shape)
+
+    def _keep_usual_shape(self, name: str, outputs: dict[int, Outputs | None]) -> None:
         """Drop a limited output where its shape is not the usual one, as a run allows only one."""
-        found = [
-            (line, named, np.shape(named[name]))
-            for line, named in zip(lines, outputs, strict=True)
-            if named and name in named
-        ]
-        counts = Counter(shape for _, named, shape in found if not _is_undefined(named[name]))
-        shapes = {shape for _, _, shape in found}
-        usual = max(shapes, key=lambda shape: (counts[shape], shape), default=None)
-        for line, named, shape in found:
-            if shape != usual and _is_undefined(named[name]):
-                named[name] = math.nan
-            elif shape != usual:
-                del named[name]
-                self._notices[_OTHER_SHAPE, name].append(line)
+        found = {number: named for number, named in outputs.items() if named and name in named}
+        shapes = {number: np.shape(named[name]) for number, named in found.items()}
+        counts = Counter(shapes[k] for k, named in found.items() if not _is_undefined(named[name]))
+        usual = max(shapes.values(), key=lambda shape: (counts[shape], shape), default=None)
+        for number, named in found.items():
+            if shapes[number] != usual:
+                if _is_undefined(named.pop(name)):
+                    named[name] = math.nan
+                else:
+                    self._notices[_OTHER_SHAPE, name].append(number)
 
     def _number(self, line: Line, place: int) -> float | None:
         """Return the number in a cell, with whichever decimal mark it can be read."""
@@ -224,75 +342,48 @@ class _Reader:
         if number is None:
             return other
         # Between commas, 1.234 is what we write ourselves.
-        is_usual = self._table.delimiter == "comma" and self._mark == "." and "," not in cell
+        is_usual = self._grid.delimiter == "comma" and self._mark == "." and "," not in cell
         if other is not None and other != number and not math.isnan(number) and not is_usual:
-            self._notices[_GUESSED_MARK, self._table.header[place]].append(line.number)
+            self._note(_GUESSED_MARK, line, self._header[place])
         return number
 
     def _number_or_gap(self, line: Line, place: int) -> float | None:
         """Return a variable or the value, or None for a gap. Refuse any other text."""
         number, cell = self._number(line, place), line.cells[place]
-        if number is None and not is_missing(cell.strip(), among_numbers=True):
+        if number is None and not is_missing_number(cell.strip()):
             raise ValueError(
                 f"Line {line.number} of {self._path} has {reprlib.repr(cell)} in the column "
-                f"{self._table.header[place]}, which is not a number."
+                f"{self._header[place]}, which is not a number."
             )
         return number
 
-    def _find_mark(self) -> tuple[str, bool]:
-        """Return the decimal mark, and whether the file proves it.
 
-        Columns that must be numbers decide first, as any other may hold text such as 1,5.
-        """
-        table = self._table
-        needed = [e.place for name in self._needed for e in table.outputs.get(name, ())]
-        others = [e.place for elements in table.outputs.values() for e in elements]
-        marks = self._proven_marks([*self._numeric, table.value, *needed])
-        if len(marks) == 1:
-            return marks.pop(), True
-        if not marks and len(likely := self._proven_marks(others)) == 1:
-            return likely.pop(), False
-        return "," if table.delimiter == "semicolon" else ".", False
-
-    def _proven_marks(self, places: list[int]) -> set[str]:
-        proven: set[str] = set()
-        for mark in MARKS:
-            cells = (line.cells[place] for line in self._table.lines for place in places)
-            marked = (cell for cell in cells if mark in cell and not cell.startswith("'"))
-            proven |= proven_marks(islice(marked, _CELLS_FOR_MARK))
-        return proven
-
-    def _warn_of_missing_columns(self) -> None:
-        table = self._table
-        for name in dict.fromkeys(self._needed):
-            if name in table.outputs or not table.lines:
-                continue
-            if name != self._objective:
-                consequence = "none of its points can be the result"
-            elif table.outputs:
-                consequence = "its points are left out"
-            else:
-                consequence = f"its column {self._names.value} is taken for that output"
-            warn(f"{self._path} has no column {self._names.of_output(name)[0]}, so {consequence}.")
-
-    def _give_notices(self) -> None:
-        for (wording, column), numbers in self._notices.items():
-            if not numbers:
-                continue
-            lines = f"line {min(numbers)}"
-            if len(numbers) > 1:
-                lines += f" and {len(numbers) - 1} more"
-            marks = MARKS[self._mark]
-            warn(wording.format(path=self._path, lines=lines, column=column, marks=marks))
-
-
-def _shape(elements: list[Element]) -> tuple[int, ...] | None:
-    """Return the shape of the array that these elements fill exactly, or None if they do not."""
-    indices = {element.indices for element in elements}
-    if len(indices) < len(elements) or len(set(map(len, indices))) > 1:
+def _own_grid(path: Path, data: bytes, names: ColumnNames) -> Grid | None:
+    """Return the untouched cells of a log in the form that we write, or None for any other file."""
+    data = data.rstrip(PADDING.encode())
+    lines: list[Line] = []
+    try:
+        codecs.utf_8_decode(data)  # It allows half a last character.
+        with long_cells_allowed():
+            for record in read_records(io.BytesIO(data)):
+                if not lines and not is_own_header(record.cells, names):
+                    return None
+                if record.is_unclosed and lines:
+                    check_unclosed(path, record, len(lines[0].cells))
+                    lines.append(Line(record.line, []))  # It is torn, so none of its cells count.
+                elif any(map(str.strip, record.cells)):
+                    lines.append(Line(record.line, record.cells))
+    except (csv.Error, UnicodeDecodeError):
         return None
-    shape = tuple(max(along) + 1 for along in zip(*indices, strict=True))
-    return shape if math.prod(shape) == len(indices) and len(shape) <= _MAX_DIMENSIONS else None
+    return Grid(lines, "comma", is_ended=data.endswith((b"\n", b"\r")))
+
+
+def _shape(elements: _Elements) -> tuple[int, ...] | None:
+    """Return the shape of the array that these elements fill exactly, or None if they do not."""
+    if len(set(map(len, elements))) > 1:
+        return None
+    shape = tuple(max(along) + 1 for along in zip(*elements, strict=True))
+    return shape if math.prod(shape) == len(elements) and len(shape) <= _MAX_DIMENSIONS else None
 
 
 def _is_undefined(output: float | Array) -> bool:

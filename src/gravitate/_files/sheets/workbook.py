@@ -11,16 +11,14 @@ from collections.abc import Sequence
 from copy import copy
 from itertools import count, product
 from pathlib import Path
+from xml.sax.saxutils import escape
 
 import openpyxl
 
-from gravitate._files.grid import Line, workbook_pages
-from gravitate._files.logs.cells import folded
-from gravitate._files.numbers import Stored
-from gravitate._files.sheets.book import Book, Cell
-from gravitate._files.sheets.formulas import UNKNOWN, Formulas
-from gravitate._files.sheets.sheet import HEADER_ROWS, NewRow, Sheet, column_letters, most_columns
-from gravitate._files.sheets.worksheet_xml import with_cells, with_last_row
+from gravitate._files.cells import Stored, folded
+from gravitate._files.grid import Line, workbook_grids
+from gravitate._files.sheets.experiments import NewRow, Sheet, column_letters
+from gravitate._files.sheets.formulas import UNKNOWN, Book, Cell, Formulas
 
 #: A format that multiplies by 100. One with the sign in quotes, or after a backslash, does not.
 _PERCENT_FORMAT = r"[0#] ?%"
@@ -39,27 +37,33 @@ _UNSAVED = (
     "spreadsheet program, and save it."
 )
 
+#: Some programs give every tag a prefix, such as x:row.
+_DATA = r"(?s)<(\w+:|)sheetData\s*(?:/>|>(.*)</\1sheetData>)"
+_ROW = r"""(?s)<((?:\w+:)?row)\b([^>]*?\sr=["'](\d+)[^>]*?)(?:/>|>(.*?)</\1>)"""
+_CELL = r"""(?s)<((?:\w+:)?c)\b[^>]*?\sr=["']([A-Z]+)[^>]*?(?:/>|>.*?</\1>)"""
+_STYLE = r"""(?:[^>]*?(\ss=["']\d+["']))?"""
+_WITHOUT_ADDRESS = r"<(\w+:)?(row|c)\b(?![^>]*\sr=)"
+#: A formula's saved value was worked out when its row was blank.
+_SAVED_VALUE = r"(</(?:\w+:)?f>|<(?:\w+:)?f\b[^>]*/>)\s*<((?:\w+:)?v)\b[^>]*>[^<]*</\2>"
+#: What would hide a row, and a mere hint of its columns.
+_STALE = r' (?:hidden|spans)="[^"]*"| ht="0[.0]*"'
+#: The sheet's stated extent is optional, and some readers would stop at an outdated one.
+_DIMENSION = r"</?(?:\w+:)?dimension\b[^>]*>"
+
 
 class Workbook(Sheet):
     def __init__(self, path: Path, data: bytes, columns: Sequence[str], variables: int) -> None:
         data = data or _new_workbook(columns)
-        pages = workbook_pages(path, data, None)
-        counts = {
-            title: most_columns(lines[:HEADER_ROWS], columns) for title, lines in pages.items()
-        }
-        if len(whole := [title for title, found in counts.items() if found == len(columns)]) > 1:
-            raise ValueError(
-                f"{path} has these columns on the sheets {' and '.join(whole)}. Hide all but one."
-            )
-        self._title = title = max(counts, key=counts.__getitem__)
         #: Of the Excel table that holds the experiments, if any: its XML, and its last row of data.
         self._table_part, self._table_end = "", _LAST_ROW
+        grids = workbook_grids(path, data, None)
         with warnings.catch_warnings(action="ignore"):  # Of styles and extensions.
-            self._book = book = Book(path, data)
-            if not any(pages.values()):
+            if not any(grid.lines for grid in grids):
+                self._book, self._title = Book(path, data), grids[0].title
                 data = self._with({1: dict(enumerate(columns))}, 0, 0)
-                self._book, pages = Book(path, data), workbook_pages(path, data, None)
-            super().__init__(path, pages[title] or [Line(1, [])], columns, variables)
+            super().__init__(path, data, columns, variables)
+            self._book = book = Book(path, data)
+            self._title = title = self.grid.title
             formulas = Formulas(book)
             for line, place in product(self.with_settings, self.places):
                 self._check(line, place, formulas)
@@ -118,30 +122,63 @@ class Workbook(Sheet):
             self.note(f"percent {place}", line, place, words)
 
     def _with(self, rows: dict[int, NewRow], header: int, last: int) -> bytes:
-        """New cells look like those of the `last` experiment."""
-        book, title, like = self._book, self._title, 0 if last == header else last
-
-        def keeps_style(number: int, place: int) -> bool:
-            form = book.formats.get((title, number, place)) or book.formats.get(
-                (title, like, place)
-            )
-            return _shows_whole(rows[number][place], form or "")
-
+        """Return the file with these values by row number, like those of the `last` experiment."""
+        archive, part = self._book.archive, self._book.parts[self._title]
+        # The table or the filter that starts at the header must reach down to the new rows.
+        reach = rf'((?:table|autoFilter)\b[^>]* ref="[A-Z]+{header}:[A-Z]+)(\d+)'
         with zipfile.ZipFile(saved := io.BytesIO(), "w") as new:
-            for member in book.archive.infolist():
-                content = book.archive.read(member)
-                if member.filename == book.parts[title]:
-                    content = with_cells(content.decode(), rows, like, keeps_style).encode()
-                if member.filename in (book.parts[title], self._table_part):
-                    content = with_last_row(content.decode(), header, max(rows)).encode()
+            for member in archive.infolist():
+                content = archive.read(member)
+                if member.filename in (part, self._table_part):
+                    xml = re.sub(
+                        reach, lambda r: r[1] + str(max(int(r[2]), *rows)), content.decode()
+                    )
+                    if member.filename == part:
+                        xml = self._with_cells(xml, rows, 0 if last == header else last)
+                    content = xml.encode()
                 new.writestr(copy(member), content)
         return saved.getvalue()
+
+    def _with_cells(self, xml: str, rows: dict[int, NewRow], like: int) -> str:
+        """Return the worksheet with these values in visible rows, in the style of row `like`."""
+        head, prefix, data, tail = re.split(_DATA, xml)
+        if re.search(_WITHOUT_ADDRESS, data := data or ""):
+            raise ValueError("The workbook's cells have no addresses. Save it in a spreadsheet.")
+        old = {int(row[3]): row for row in re.finditer(_ROW, data)}
+        texts = {number: row[0] for number, row in old.items()}
+        styles, formats, title = _cells(texts.get(like, "")), self._book.formats, self._title
+        for number, values in rows.items():
+            attributes = re.sub(_STALE, "", old[number][2]) if number in old else f' r="{number}"'
+            cells = _cells(re.sub(_SAVED_VALUE, r"\1", texts.get(number, "")))
+            for place, value in values.items():
+                letters, style = column_letters(place), ""
+                form = formats.get((title, number, place)) or formats.get((title, like, place), "")
+                if _shows_whole(value, form):
+                    style = re.findall(_STYLE, (styles | cells).get(letters, ""))[0]
+                cells[letters] = _cell(prefix, f'r="{letters}{number}"{style}', value)
+            content = "".join(cells[each] for each in sorted(cells, key=lambda each: each.rjust(3)))
+            texts[number] = f"<{prefix}row{attributes}>{content}</{prefix}row>"
+        data = "".join(texts[number] for number in sorted(texts))
+        return f"{re.sub(_DIMENSION, '', head)}<{prefix}sheetData>{data}</{prefix}sheetData>{tail}"
+
+
+def _cells(row: str) -> dict[str, str]:
+    """Return the XML of each cell of a row, by its column's letters."""
+    return {cell[2]: cell[0] for cell in re.finditer(_CELL, row)}
+
+
+def _cell(prefix: str, attributes: str, value: object) -> str:
+    content = f"><{prefix}v>{value!r}</{prefix}v>"
+    if isinstance(value, str):
+        text = f'<{prefix}t xml:space="preserve">{escape(value)}</{prefix}t>'
+        content = f' t="inlineStr"><{prefix}is>{text}</{prefix}is>'
+    return f"<{prefix}c {attributes}{content}</{prefix}c>"
 
 
 def _shows_whole(value: object, form: str) -> bool:
     """Return whether a number format is sure to show all the digits of this value."""
     if isinstance(value, int | float) and (fixed := re.fullmatch(_FIXED_FORMAT, form)):
-        return round(value, len(fixed[1] + 2 * fixed[2])) == value
+        return round(value, len(fixed[1]) + (2 if fixed[2] else 0)) == value
     return isinstance(value, str) or form == "General"
 
 

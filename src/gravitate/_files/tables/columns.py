@@ -1,26 +1,23 @@
-"""What a column of cells holds: numbers, dates or categories."""
+"""What a column of cells holds: numbers, dates, categories, or only the names of the rows."""
 
 import re
 from collections import Counter
-from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from enum import Enum, auto
+from collections.abc import Container, Iterable, Mapping
 
 import numpy as np
 
 from gravitate._base.types import Array
-from gravitate._files.numbers import (
+from gravitate._files.cells import (
     Stored,
     is_missing,
+    is_missing_number,
     looks_numeric,
     parse_number,
     proven_marks,
 )
 from gravitate._files.tables.date_patterns import read_declared_dates
-from gravitate._files.tables.dates import looks_like_date, read_dates
-from gravitate._files.tables.guesses import Guesses
-from gravitate._files.tables.spelling import unify
-from gravitate._files.tables.table import Cells, Table
+from gravitate._files.tables.dates import Guesses, looks_like_date, read_dates
+from gravitate._files.tables.table import Column, Kind, Table, unify
 
 _LARGEST = 1e150
 _PLAIN, _PLAIN_GAPS = re.compile(r"[-+.0-9eE\n?NA]*"), {"", "?", "NA"}
@@ -33,109 +30,98 @@ _WITH_CURRENCY = re.compile(r"(USD|EUR|GBP|CHF|JPY|CNY|INR|[A-Z]{1,2}\$|Rs\.?|[�
 #: What a laboratory writes where it could not measure.
 _CENSORED = re.compile(r"[<>≤≥~].*|n\.? ?[./]?[dq]\.?|b[dq]l|lo[dq]|trace|not detected", re.I)
 _CODE = re.compile(r"(?!.*[a-z]{2})[\w/. -]+")
-
-
-class Kind(Enum):
-    NUMBER = auto()
-    #: Numbers that a unit or a calendar shows to be measured.
-    MEASURE = auto()
-    DATE = auto()
-    CATEGORY = auto()
-
-
-@dataclass
-class Column:
-    name: str
-    cells: Cells
-    kind: Kind
-    #: Numbers, days, or the rank of each category in sorted order. A gap is NaN.
-    values: Array
-    mark: str = "."
-    notices: list[str] = field(default_factory=list)
-    #: Where text is mixed with numbers, its first cell and that cell's line.
-    first_text: tuple[str, int] | None = None
+_ID_NAME = re.compile(
+    r"(?i:(^|[\W_])(id|index|uuid|key|no|nr|number|row|code|serial)\.?$"
+    r"|^(id[\W_]|(#|sample|specimen|patient|subject)$))|[a-z]I[dD]$"
+)
+_MEASURE_NAME = re.compile(
+    r"(?i)(^|[\W_])(age|day|week|month|year|hour|minute|second|time|depth|dose|distance|height"
+    r"|(wave)?length|frequency|weight|temperature|[mck]m|[mk]g|m[sl])s?($|[\W_])|\([^(]+\)$"
+)
+_NO_NAME = re.compile(r"(?i)unnamed.*")
 
 
 def read_columns(
-    table: Table, places: Iterable[int], as_text: Iterable[int] = (), kept: Container[int] = ()
-) -> dict[int, Column]:
-    """The columns are read together, as one may show the decimal mark of another.
+    table: Table, columns: list[Column], labels: Column, kept: Container[Column] = ()
+) -> None:
+    """Give each column its kind and values. One may show the decimal mark of another.
 
-    Those `as_text` may have any words among a few numbers. Those `kept` are text if need be.
+    The `labels` may have any words among a few numbers. Those `kept` are text if need be.
     """
-    columns, proofs, lenient = {}, {}, set(as_text)
-    waiting: dict[int, dict[str, str]] = {}
-    for place in places:
-        name, cells = table.names[place], table.columns[place]
-        is_declared = place in table.nominal or place in table.date_patterns
-        if isinstance(cells, np.ndarray):
-            columns[place] = Column(name, cells, Kind.NUMBER, cells)
-        elif not is_declared and (plain := _plain_numbers(cells, table.decimal)):
-            columns[place], proofs[place] = Column(name, cells, Kind.NUMBER, plain[0]), plain[1]
-        elif place in table.numeric:
-            waiting[place] = {cell: cell for cell in dict.fromkeys(cells) if not is_missing(cell)}
-            proofs[place] = {"."}
-        elif not is_declared and (numerals := _numerals(Counter(cells), place in lenient)):
-            waiting[place], proofs[place] = numerals, proven_marks(numerals.values())
-        else:
-            columns[place] = _dates(table, place, cells) or _categories(table, place, cells)
-    file_marks: set[str] = set().union(*proofs.values())
-    for place, numerals in waiting.items():
-        marks = {table.decimal} if table.decimal else proofs[place] or file_marks
+    file_marks: set[str] = set()
+    waiting: list[tuple[Column, dict[str, str], set[str]]] = []
+    for column in columns:
+        if isinstance(column.cells, np.ndarray):
+            column.kind, column.values = Kind.NUMBER, column.cells
+        elif column.kind is Kind.CATEGORY:
+            read_categories(column)
+        elif column.kind is Kind.DATE:
+            _read_dates(column)
+        elif (marks := _read_plain_numbers(column, table.decimal)) is not None:
+            file_marks |= marks
+        elif column.kind is Kind.NUMBER:
+            numerals = {cell: cell for cell in column.cells if not is_missing(cell)}
+            waiting.append((column, numerals, set()))
+        elif numerals := _numerals(Counter(column.cells), is_lenient=column is labels):
+            waiting.append((column, numerals, marks := proven_marks(numerals.values())))
+            file_marks |= marks
+        elif not _read_dates(column):
+            read_categories(column)
+    for column, numerals, proven in waiting:
+        marks = {table.decimal} if table.decimal else proven or file_marks
         if len(marks) != 1:
-            _refuse_doubt(table.names[place], numerals.values(), bool(proofs[place]), table)
-        try:
-            columns[place] = _numbers(table, place, numerals, "," if marks == {","} else ".")
-        except ValueError:
-            if place not in kept:
-                raise
-            columns[place] = _categories(table, place, list(table.columns[place]))
-    for place, column in columns.items():
+            _refuse_doubt(column.name, numerals.values(), bool(proven), table.usual_mark)
+        mark = "," if marks == {","} else "."
+        values = {cell: parse_number(numeral, mark) for cell, numeral in numerals.items()}
+        if not (strays := [cell for cell, value in values.items() if value is None]):
+            has_unit = any(cell != numeral for cell, numeral in numerals.items())
+            column.set_values(Kind.MEASURE if has_unit else Kind.NUMBER, values)
+            column.mark = mark
+        elif column in kept:
+            read_categories(column)
+        else:
+            raise _stray(column, strays[0], "numbers")
+    for column in columns:
         if (too_large := abs(column.values) > _LARGEST).any():
-            raise _stray(table, place, int(too_large.argmax()), "numbers")
-    return dict(sorted(columns.items()))
+            raise _stray(column, column.cells[too_large.argmax()], "numbers")
 
 
-def _plain_numbers(cells: Sequence[str], decimal: str | None) -> tuple[Array, set[str]] | None:
-    """Read the usual column at once. Return its values, and the decimal mark if it shows that."""
-    if not _PLAIN.fullmatch(text := "\n".join(cells)):
+def _read_plain_numbers(column: Column, decimal: str | None) -> set[str] | None:
+    """Read the usual column at once. Return the decimal marks that it shows, or None if unusual."""
+    typed = "\n".join([cell for cell in column.cells if not isinstance(cell, Stored)])
+    has_points = "." in typed
+    is_in_doubt = has_points and (decimal == "," or not (decimal or _DECIMAL_POINT.search(typed)))
+    if is_in_doubt or not _PLAIN.fullmatch(typed):
         return None
-    marks = set()
-    if "." in text and not all(isinstance(cell, Stored) for cell in cells if "." in cell):
-        typed = text if not isinstance(cells[0], Stored) else ""
-        if decimal == "," or not (decimal or _DECIMAL_POINT.search(typed)):
-            return None
-        marks = {"."}
     try:
-        return np.array([np.nan if cell in _PLAIN_GAPS else float(cell) for cell in cells]), marks
+        values = [np.nan if cell in _PLAIN_GAPS else float(cell) for cell in column.cells]
     except ValueError:
         return None
+    column.kind, column.values = Kind.NUMBER, np.array(values)
+    return {"."} if has_points else set()
 
 
-def _numerals(counts: Mapping[str, int], lenient: bool) -> dict[str, str] | None:
+def _numerals(counts: Mapping[str, int], is_lenient: bool) -> dict[str, str]:
     """If the column is meant to hold numbers, return each cell but the gaps without its unit."""
-    counts = {c: n for c, n in counts.items() if not is_missing(c, among_numbers=True)}
-    numerals, total = {cell: cell for cell in counts}, sum(counts.values())
-    others = [cell for cell in counts if not looks_numeric(cell)]
+    numerals = {cell: cell for cell in counts if not is_missing_number(cell)}
+    total = sum(counts[cell] for cell in numerals)
+    others = [cell for cell in numerals if not looks_numeric(cell)]
     with_units = {cell: parts for cell in others if (parts := _number_and_unit(cell))}
     units = Counter[str]()
     for cell, (_, unit) in with_units.items():
         units[unit] += counts[cell]
     if units.total() > total / 2:
         unit = units.most_common(1)[0][0]
-        own = {cell: number for cell, (number, its) in with_units.items() if its == unit}
-        is_spaced = all(" " in cell or "." in cell for cell in with_units)
-        if len(units) > 1 and not (is_spaced and len(with_units) > 10):
-            return None  # Such as 1st and 2nd, or seats 12A and 12B.
-        if len(units) > 1:
-            return numerals | own
-        numerals |= own
-        others = [cell for cell in others if cell not in own]
-    numbers = [numerals[cell] for cell in counts.keys() - others]
-    share = 1 - sum(counts[cell] for cell in others) / max(total, 1)
-    if not numbers or (others and not _are_measurements(numbers, others, share, lenient)):
-        return None
-    return numerals
+        numerals |= {cell: number for cell, (number, its) in with_units.items() if its == unit}
+        if len(units) > 1:  # They may be measurements, unlike 1st and 2nd, or seats 12A and 12B.
+            is_spaced = all(" " in cell or "." in cell for cell in with_units)
+            return numerals if is_spaced and len(with_units) > 10 else {}
+        others = [cell for cell in others if cell not in with_units]
+    numbers = [numerals[cell] for cell in numerals.keys() - others]
+    if numbers and others:
+        share = 1 - sum(counts[cell] for cell in others) / total
+        return numerals if _are_measurements(numbers, others, share, is_lenient) else {}
+    return numerals if numbers else {}
 
 
 def _number_and_unit(cell: str) -> tuple[str, str] | None:
@@ -148,7 +134,9 @@ def _number_and_unit(cell: str) -> tuple[str, str] | None:
     return None
 
 
-def _are_measurements(numbers: list[str], others: list[str], share: float, lenient: bool) -> bool:
+def _are_measurements(
+    numbers: list[str], others: list[str], share: float, is_lenient: bool
+) -> bool:
     """Whether the others are faults among numbers, rather than codes or categories like them."""
     are_many = len(numbers) > 10
     are_whole = all(number.isdigit() for number in numbers)
@@ -162,16 +150,16 @@ def _are_measurements(numbers: list[str], others: list[str], share: float, lenie
             return False
     elif are_many and len(others) <= 2:
         return True
-    return (share > 0.95 and not lenient) or (share > 0.5 and are_many)
+    return (share > 0.95 and not is_lenient) or (share > 0.5 and are_many)
 
 
-def _refuse_doubt(name: str, numerals: Iterable[str], mixed: bool, table: Table) -> None:
+def _refuse_doubt(name: str, numerals: Iterable[str], mixed: bool, usual_mark: str) -> None:
     """For a column whose decimal mark nothing settles. A point is the default, within reason."""
     cells = [cell for cell in numerals if not isinstance(cell, Stored)]
     doubt = next((cell for cell in cells if "," in cell), None)
     if doubt and mixed:
         raise ValueError(f"column {name!r} mixes decimal points with commas, as in {doubt!r}")
-    if not doubt and table.has_semicolons and not mixed and any(map(str.isdigit, cells)):
+    if not doubt and usual_mark == "," and not mixed and any(map(str.isdigit, cells)):
         doubt = next((cell for cell in cells if "." in cell and looks_numeric(cell)), None)
     if doubt:
         raise ValueError(
@@ -179,56 +167,73 @@ def _refuse_doubt(name: str, numerals: Iterable[str], mixed: bool, table: Table)
         )
 
 
-def _numbers(table: Table, place: int, numerals: dict[str, str], mark: str) -> Column:
-    name, cells = table.names[place], list(table.columns[place])
-    values = {cell: parse_number(numeral, mark) for cell, numeral in numerals.items()}
-    for cell in (cell for cell, value in values.items() if value is None):
-        raise _stray(table, place, cells.index(cell), "numbers")
-    has_unit = any(cell != numeral for cell, numeral in numerals.items())
-    kind = Kind.MEASURE if has_unit else Kind.NUMBER
-    return Column(name, cells, kind, _looked_up(values, cells), mark)
-
-
-def _dates(table: Table, place: int, cells: Sequence[str]) -> Column | None:
-    """Return a column of dates, or None if it is neither declared as one nor looks like one."""
-    if place in table.nominal:
-        return None
-    name, guesses = table.names[place], Guesses()
-    filled = [cell for cell in dict.fromkeys(cells) if not is_missing(cell, among_numbers=True)]
-    if pattern := table.date_patterns.get(place):
-        days, kind = read_declared_dates(filled, pattern, guesses), f'dates as "{pattern}"'
+def _read_dates(column: Column) -> bool:
+    """Return False for a column that is neither declared as dates nor looks like them."""
+    guesses, pattern = Guesses(), column.date_pattern
+    filled = [cell for cell in dict.fromkeys(column.cells) if not is_missing_number(cell)]
+    if pattern:
+        days = read_declared_dates(filled, pattern, guesses)
     else:
         trial = filled[:: len(filled) // 200 + 1]
         if sum(map(looks_like_date, trial)) <= len(trial) / 3:
-            return None
-        days, kind = read_dates(filled, guesses), "dates"
+            return False
+        days = read_dates(filled, guesses)
         if len(days) < len(filled) and (len(days) <= 10 or len(days) < 0.8 * len(filled)):
-            return None
-    for cell in (cell for cell in filled if cell not in days):
-        raise _stray(table, place, list(cells).index(cell), kind)
-    return Column(name, cells, Kind.DATE, _looked_up(days, cells), notices=guesses.notices(name))
+            return False
+    if strays := [cell for cell in filled if cell not in days]:
+        raise _stray(column, strays[0], f'dates as "{pattern}"' if pattern else "dates")
+    column.set_values(Kind.DATE, days)
+    column.notices = [f"In {column.name!r}, {remark}." for remark in guesses.remarks.values()]
+    return True
 
 
-def _categories(table: Table, place: int, cells: Sequence[str]) -> Column:
-    name, is_declared = table.names[place], place in table.nominal
-    counts = {c: n for c, n in Counter(cells).items() if not table.is_gap(c, place)}
-    spelt, notices = unify(name, counts)
-    ranks = {value: float(rank) for rank, value in enumerate(sorted(set(spelt.values())))}
-    values = _looked_up({cell: ranks[value] for cell, value in spelt.items()}, cells)
-    column = Column(name, cells, Kind.CATEGORY, values, notices=notices)
-    if not is_declared and any(map(looks_numeric, counts)):
-        for cell in (cell for cell in counts if not looks_numeric(cell)):
-            column.first_text = cell, table.lines[list(cells).index(cell)]
-            break
-    return column
+def read_categories(column: Column) -> None:
+    counts = {cell: n for cell, n in Counter(column.cells).items() if not column.is_gap(cell)}
+    spelt, column.notices = unify(column.name, counts)
+    words = [cell for cell in counts if not looks_numeric(cell)]
+    if column.kind is None and 0 < len(words) < len(counts):
+        column.notices.append(
+            f"{column.name!r} mixes numbers with text, first {words[0][:40]!r} on line "
+            f"{column.line_of(words[0])}, so it is text."
+        )
+    ranks = {value: rank for rank, value in enumerate(sorted(set(spelt.values())))}
+    column.set_values(Kind.CATEGORY, {cell: ranks[value] for cell, value in spelt.items()})
 
 
-def _looked_up(values: Mapping[str, float | None], cells: Sequence[str]) -> Array:
-    return np.array([values.get(cell) for cell in cells], float)
-
-
-def _stray(table: Table, place: int, row: int, kind: str) -> ValueError:
+def _stray(column: Column, cell: str, kind: str) -> ValueError:
     return ValueError(
-        f"line {table.lines[row]} has {str(table.columns[place][row])[:40]!r} in column "
-        f"{table.names[place]!r}, which holds {kind}; mend it, leave it empty or --drop the column"
+        f"line {column.line_of(cell)} has {str(cell)[:40]!r} in column {column.name!r}, which "
+        f"holds {kind}; mend it, leave it empty or --drop the column"
     )
+
+
+def is_identifier(column: Column, following: Column | None, is_first: bool, has_name: bool) -> bool:
+    """Text that seldom repeats, or whole numbers that count the rows or are named as an ID."""
+    values = known_values(column)
+    if column.kind is Kind.CATEGORY:
+        count = len(np.unique(values))
+        return count > max(len(values) / 2, 10) or count == len(column.values)
+    is_named = has_name and not _NO_NAME.fullmatch(column.name)
+    if column.kind is Kind.MEASURE:  # Such as 1007A.
+        return bool(_ID_NAME.search(column.name)) and len(set(values)) > 0.8 * len(values)
+    if not (is_named or is_first) or not _are_distinct_and_whole(column):
+        return False
+    counts_rows = len(np.unique(values)) == len(values) == np.ptp(values) + 1 > 2
+    if is_named:
+        is_measured = _MEASURE_NAME.search(column.name)
+        return bool(_ID_NAME.search(column.name) or (counts_rows and not is_measured))
+    # A blank title is an index's. Without a header, a code is long, and unlike its neighbour.
+    is_alone = following is None or not _are_distinct_and_whole(following)
+    is_code = np.median(values) >= 10_000 or (len(values) > 20 and (np.diff(values) > 0).all())
+    return bool(has_name or counts_rows or (is_alone and is_code))
+
+
+def _are_distinct_and_whole(column: Column) -> bool:
+    values = known_values(column)
+    if column.kind is not Kind.NUMBER or (values % 1).any():
+        return False
+    return len(np.unique(values)) > 0.8 * len(values)
+
+
+def known_values(column: Column) -> Array:
+    return column.values[~np.isnan(column.values)]

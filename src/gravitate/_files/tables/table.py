@@ -1,55 +1,119 @@
-"""A table as a file holds it, before any cell is understood."""
+"""A data set's columns, and the spelling of their names and values."""
 
-from collections.abc import Sequence
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from enum import Enum, auto
+
+import numpy as np
 
 from gravitate._base.checks import unknown
 from gravitate._base.types import Array
-from gravitate._files.numbers import is_missing
-from gravitate._files.tables.spelling import fold_form
+from gravitate._files.cells import fold_form, is_missing, match_names
 
-#: Text, or the numbers of a format that holds nothing else.
-Cells: TypeAlias = Sequence[str] | Array
+
+class Kind(Enum):
+    NUMBER = auto()
+    #: Numbers that a unit or a calendar shows to be measured.
+    MEASURE = auto()
+    DATE = auto()
+    CATEGORY = auto()
+
+
+@dataclass(eq=False)
+class Column:
+    name: str
+    #: Text, or the numbers of a format that holds nothing else.
+    cells: Sequence[str] | Array
+    #: The line of each row, for messages.
+    lines: Sequence[int]
+    #: What the file declares, if anything, until the cells are read.
+    kind: Kind | None = None
+    date_pattern: str = ""
+    #: The one spelling of a gap among declared categories, of which one may be called NA.
+    gap: str | None = None
+    #: Numbers, days, or the rank of each category in sorted order. A gap is NaN.
+    values: Array = field(init=False)
+    mark: str = "."
+    notices: list[str] = field(default_factory=list)
+
+    def is_gap(self, cell: str) -> bool:
+        return is_missing(cell) if self.gap is None else cell == self.gap
+
+    def line_of(self, cell: str) -> int:
+        return self.lines[list(self.cells).index(cell)]
+
+    def set_values(self, kind: Kind, values: Mapping[str, float | None]) -> None:
+        """Give each cell its value. A cell that has none is a gap."""
+        self.kind, self.values = kind, np.array([*map(values.get, self.cells)], float)
 
 
 @dataclass
 class Table:
-    names: list[str]
-    columns: list[Cells]
-    #: The line of each row, for messages.
-    lines: Sequence[int]
+    columns: list[Column]
     #: How the file was read, in a few words each.
     how: list[str]
     notices: list[str] = field(default_factory=list)
     has_names: bool = True
     target: int = -1
-    #: What the file declares: its columns of categories and of numbers, and its dates' patterns.
-    nominal: set[int] = field(default_factory=set)
-    numeric: set[int] = field(default_factory=set)
-    date_patterns: dict[int, str] = field(default_factory=dict)
-    #: How a gap is spelt in those declared columns of categories where ? is a category.
-    gap_marks: dict[int, str] = field(default_factory=dict)
+    #: The decimal mark, if the format or the user states it, and the one that is usual there.
     decimal: str | None = None
-    has_semicolons: bool = False
+    usual_mark: str = "."
 
-    def is_gap(self, cell: str, place: int) -> bool:
-        """Return whether a cell of that column is a gap. A declared category may be called NA."""
-        return cell == self.gap_marks.get(place, "?") if place in self.nominal else is_missing(cell)
-
-    def find(self, wanted: str, flag: str) -> int:
+    def find(self, wanted: str, flag: str) -> Column:
         """Return the column with that name, in any Unicode form or letter case, or that number."""
-        if wanted in self.names:
-            return self.names.index(wanted)
-        name, names = fold_form(" ".join(wanted.split())), [*map(fold_form, self.names)]
-        matches = [k for k, each in enumerate(names) if each == name] or [
-            k for k, each in enumerate(names) if each.casefold() == name.casefold()
-        ]
-        if len(matches) > 1:
-            options = " or ".join(self.names[k] for k in matches)
-            raise ValueError(f"{flag} {wanted} could be {options}.")
-        if matches:
-            return matches[0]
+        names = [column.name for column in self.columns]
+        if places := match_names([wanted], names).get(wanted):
+            if len(places) > 1:
+                raise ValueError(
+                    f"--{flag} {wanted} could be {' or '.join(names[k] for k in places)}."
+                )
+            return self.columns[places[0]]
         if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-            return int(wanted) - 1
-        raise ValueError(unknown(f"{flag.lstrip('-')} column", wanted, self.names[:5000]))
+            return self.columns[int(wanted) - 1]
+        raise ValueError(unknown(f"{flag} column", wanted, names[:5000]))
+
+
+def category_key(cell: str) -> str:
+    return re.sub(r"(?<=[^.])[.\N{IDEOGRAPHIC FULL STOP}]$", "", fold_form(cell))
+
+
+def unify(
+    name: str, counts: Mapping[str, int], key: Callable[[str], str] = category_key
+) -> tuple[dict[str, str], list[str]]:
+    """Return the commonest spelling of each value, by any of its spellings, and any notices."""
+    commonest: dict[str, str] = {}
+    spelt = {
+        cell: commonest.setdefault(key(cell), cell) for cell, _ in Counter(counts).most_common()
+    }
+    notices = []
+    if merged := [f"{cell!a} as {to!a}" for cell, to in spelt.items() if cell != to]:
+        notices.append(f"In {name!r}, spellings of one value are merged: {listed(merged, 3)}.")
+    by_case: dict[str, str] = {}
+    for folded, cell in commonest.items():
+        if (twin := by_case.setdefault(folded.casefold(), cell)) != cell:
+            notices.append(
+                f"Some values of {name!r} differ only in letter case, as {twin!r} and {cell!r}, "
+                "and are kept apart."
+            )
+            break
+    return spelt, notices
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    text = ", ".join(names[:most])
+    return f"{text} and {len(names) - most:,} more" if len(names) > most else text
+
+
+def unique(names: Iterable[str]) -> list[str]:
+    """Number the repeats."""
+    taken: dict[str, None] = {}
+    repeats = Counter[str]()
+    for name in names:
+        candidate = name
+        while candidate in taken:
+            repeats[name] += 1
+            candidate = f"{name} ({repeats[name] + 1})"
+        taken[candidate] = None
+    return list(taken)

@@ -1,6 +1,5 @@
 """Write columns as CSV, TSV or xlsx, with each cell as it was read."""
 
-import csv
 import re
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -9,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from gravitate._base.checks import require
-from gravitate._files.grid import StoredDate, Tidied
-from gravitate._files.numbers import Stored
-from gravitate._files.quoting import safe_cell
-from gravitate._files.tables.columns import Column, Kind
+from gravitate._files.cells import Stored, StoredDate, as_typed, safe_cell
+from gravitate._files.files import replacing
+from gravitate._files.grid import csv_text
+from gravitate._files.tables.table import Column, Kind
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _WORKBOOK_ROWS = 1_048_576
@@ -35,30 +34,30 @@ def with_points(cell: str, mark: str) -> str:
 
 def write_table(features: Sequence[Column], target: Column, are_labels: bool, path: Path) -> None:
     columns = [*features, target]
-    names, rows = [column.name for column in columns], zip(*map(_cells, columns), strict=True)
-    if path.suffix.lower() in _DELIMITERS:
-        with path.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, delimiter=_DELIMITERS[path.suffix.lower()])
-            writer.writerow(map(safe_cell, names))
-            writer.writerows(map(safe_cell, row) for row in rows)
-        return
-    book = require("openpyxl", "xlsx").Workbook(write_only=True)
-    sheet = book.create_sheet()
-    numeric = [column.kind is Kind.NUMBER for column in columns]
-    numeric[-1] &= not are_labels
-    sheet.append([_workbook_cell(sheet, name, False) for name in names])
-    for row in rows:
-        sheet.append([_workbook_cell(sheet, *pair) for pair in zip(row, numeric, strict=True)])
-    book.save(path)
+    rows = zip(*map(_cells, columns), strict=True)
+    with replacing(path, "the table") as file:
+        if delimiter := _DELIMITERS.get(path.suffix.lower()):
+            file.writelines(csv_text([[*map(safe_cell, row)]], delimiter).encode() for row in rows)
+            return
+        book = require("openpyxl", "xlsx").Workbook(write_only=True)
+        sheet = book.create_sheet()
+        numeric = [column.kind is Kind.NUMBER for column in columns]
+        if are_labels:
+            numeric[-1] = False
+        sheet.append([_workbook_cell(sheet, name, False) for name in next(rows)])
+        for row in rows:
+            sheet.append([_workbook_cell(sheet, *pair) for pair in zip(row, numeric, strict=True)])
+        book.save(file)
 
 
 def _cells(column: Column) -> Iterator[str]:
-    if isinstance(column.cells, np.ndarray):
-        for value in column.cells.tolist():
-            yield Stored(repr(value).removesuffix(".0")) if value == value else ""
-        return
+    """Yield the name, and then the cells."""
+    yield str(column.name)
     for cell in column.cells:
-        yield with_points(cell.typed if isinstance(cell, Tidied) else cell, column.mark)
+        if isinstance(cell, str):
+            yield with_points(as_typed(cell), column.mark)
+        else:
+            yield "" if np.isnan(cell) else Stored(str(cell).removesuffix(".0"))
 
 
 def _workbook_cell(sheet: object, text: str, is_numeric: bool) -> object:
