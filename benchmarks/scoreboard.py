@@ -15,9 +15,8 @@ from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
 from gravitate import methods, study
-from gravitate._auto import phase_conditions
+from gravitate._auto import schedule
 from gravitate._auto.populations.lshade import LSHADE
-from gravitate._auto.schedule import Step
 
 ROOT = Path(__file__).parents[1]
 TARGETS = np.logspace(2, -8, 51)
@@ -43,15 +42,15 @@ HELD_OUT = [
 ]
 #: Each part, and the steps of the schedule without which it never runs.
 PARTS = {
-    "descents": [Step.SMOOTHNESS],
-    "restarts": [Step.RESTART],
-    "models": [Step.MODELS],
-    "finish": [Step.FINISH],
-    "Brent-STEP": [Step.BRENT_STEP],
-    "polish": [Step.POLISH],
-    "race": [Step.CMA_ES_HEAT, Step.L_SHADE_HEAT],
-    "CMA-ES": [Step.CMA_ES, Step.CMA_ES_HEAT],
-    "L-SHADE": [Step.L_SHADE, Step.EARLY_L_SHADE, Step.L_SHADE_HEAT],
+    "descents": ["smoothness"],
+    "restarts": ["restart"],
+    "models": ["models"],
+    "finish": ["finish"],
+    "Brent-STEP": ["brent-step"],
+    "polish": ["polish"],
+    "race": ["cma-es-heat", "l-shade-heat"],
+    "CMA-ES": ["cma-es", "cma-es-heat"],
+    "L-SHADE": ["l-shade", "early-l-shade", "l-shade-heat"],
 }
 ABLATED = [("bbob", 5, 100, 3), ("bbob", 10, 1_000, 3), *TUNED[1:3], TUNED[4]]
 
@@ -63,12 +62,14 @@ class Without(methods.Auto):
     part: str = "nothing"
 
     def start(self, search):
-        table = phase_conditions.BEGIN  # By its module, or a worker would get a copy of it.
-        table |= vars(phase_conditions).setdefault("WHOLE", dict(table))
-        table |= dict.fromkeys(PARTS.get(self.part, ()), lambda traits, context: None)
+        table = schedule.STEPS  # By its module, or a worker would get a copy of it.
+        table |= vars(schedule).setdefault("WHOLE", dict(table))
+        table |= dict.fromkeys(
+            PARTS.get(self.part, ()), schedule.Step(lambda traits, context: None)
+        )
         if self.part == "CMA-ES":  # L-SHADE then has to serve at any budget.
-            table[Step.L_SHADE] = lambda traits, context: LSHADE.start(
-                context.budget, traits.best.score, 1, context
+            table["l-shade"] = table["l-shade"]._replace(
+                begin=lambda traits, context: LSHADE.start(context.budget, traits, context)
             )
         return super().start(search)
 

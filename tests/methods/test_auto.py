@@ -10,9 +10,9 @@ from helpers import assert_same
 from gravitate import Choice, Optimizer, methods, minimize, problems
 from gravitate._auto.local import bfgs
 from gravitate._auto.local.line_search import next_step
-from gravitate._auto.phase_conditions import Phase
-from gravitate._auto.populations import lshade_operators
+from gravitate._auto.populations import lshade
 from gravitate._auto.populations.gaussian import Gaussian
+from gravitate._auto.schedule import Phase
 
 
 def solve(problem, evals, seed=0, **options):
@@ -23,7 +23,7 @@ def spending(fun, bounds, evals):
     """Return the evaluations that each step of the schedule took."""
     optimizer, spent = Optimizer(bounds, max_evals=evals, seed=0), {}
     while not optimizer.done:
-        points, step = optimizer.ask(), optimizer._run.driver.strategy.sequencer.step
+        points, step = optimizer.ask(), optimizer._run.driver.strategy.step
         spent[step] = spent.get(step, 0) + len(points)
         optimizer.tell(fun(points))
     return spent
@@ -147,14 +147,14 @@ def test_every_step_survives_a_checkpoint(tmp_path):
         options = {"max_evals": evals, "seed": 0, "x0": [1, 1]}
         optimizer, last = Optimizer(problem.bounds, **options), None
         while not optimizer.done:
-            step = optimizer._run.driver.strategy.sequencer.step
+            step = optimizer._run.driver.strategy.step
             if step != last or optimizer.result.nit % 20 == 0:
                 optimizer.save(tmp_path / "c")
                 optimizer, last = Optimizer.load(tmp_path / "c"), step
-                steps.add(type(optimizer._run.driver.strategy.sequencer.phase).__name__)
+                steps.add(type(optimizer._run.driver.strategy.phase).__name__)
             optimizer.tell(problem(optimizer.ask()))
         assert_same(optimizer.result, minimize(problem, problem.bounds, **options))
-    assert steps == {kind.__name__ for kind in get_args(Phase)} - {"CoordinateSearch"}
+    assert steps == {kind.__name__ for kind in get_args(Phase)} - {"CoordinateSearch", "NoisyCMAES"}
 
 
 def hansens_rates(size, n):
@@ -239,24 +239,24 @@ def test_bfgs_follows_its_equation():
     np.testing.assert_allclose([*found, line], [*expected, -move])
 
 
-def test_l_shade_follows_its_equations():
+def test_l_shade_crosses_in_either_frame_and_stays_in_the_box():
     rng = np.random.default_rng(0)
-    pool, frame = rng.uniform(0.4, 0.6, (6, 3)), np.linalg.qr(rng.normal(size=(3, 3)))[0]
-    draws = np.array([[0.5, 0.9, 0.2], [0.3, 0.6, 0.8], [0, 1, 0]])
-    donors, kept = (
-        np.array([[1, 0, 1], [2, 2, 0], [5, 4, 3], [0, 1, 2]]),
-        np.eye(3, k=1, dtype=bool),
-    )
-    found = lshade_operators.trials(pool, donors, draws, kept.copy(), frame)
-    for i, (leader, a, b, forced) in enumerate(donors.T):
-        axes = frame if draws[2, i] else np.eye(3)
-        step = draws[0, i] * (pool[leader] - pool[i] + pool[a] - pool[b])
-        mask = kept[i] | (np.arange(3) == forced)
-        np.testing.assert_allclose(found[i], pool[i] + axes @ (step @ axes * mask))
-    f_memory, cr_memory, success = np.zeros(1), np.zeros((2, 1)), np.zeros(2)
-    lshade_operators.remember(np.array([1.0, -1, 3]), draws, 0, f_memory, cr_memory, success)
+    x, steps = rng.uniform(0.4, 0.6, (3, 3)), rng.uniform(-0.1, 0.1, (3, 3))
+    frame, kept = np.linalg.qr(rng.normal(size=(3, 3)))[0], np.tri(3, dtype=bool)
+    found = lshade.crossed(x, steps, kept, np.array([False, True, False]), frame)
+    for i, axes in enumerate([np.eye(3), frame, np.eye(3)]):
+        np.testing.assert_allclose(found[i], x[i] + axes @ (steps[i] @ axes * kept[i]))
+    found = lshade.crossed(x[:1], np.array([[2.0, -2, 0]]), kept[2:], np.zeros(1, bool), frame)
+    np.testing.assert_allclose(found[0], [(1 + x[0, 0]) / 2, x[0, 1] / 2, x[0, 2]])
+
+
+def test_l_shade_remembers_the_lehmer_means():
+    memory = lshade.Memory(np.zeros(6), np.zeros((2, 6)), [0.0, 0.0])
+    f, cr = np.array([[0.5, 0.9, 0.2], [0.3, 0.6, 0.8]])
+    memory.learn(np.array([1.0, -1, 3]), f, cr, np.array([0, 1, 0]))
     expected = [(0.25 + 3 * 0.04) / (0.5 + 3 * 0.2), (0.09 + 3 * 0.64) / (0.3 + 2.4) / 2, 0, 0.1, 0]
-    np.testing.assert_allclose([*f_memory, *cr_memory[:, 0], *success], expected)
+    found = [memory.f[memory.slot], *memory.cr[:, memory.slot], *memory.success]
+    np.testing.assert_allclose(found, expected)
 
 
 @pytest.mark.parametrize(("winner", "loser"), [("LSHADE", "CMAES"), ("CMAES", "LSHADE")])
@@ -266,7 +266,7 @@ def test_the_population_that_gains_in_its_heat_gets_the_budget(winner, loser):
     spent = Counter()
     while not optimizer.done:
         count = len(optimizer.ask())
-        phase = type(optimizer._run.driver.strategy.sequencer.phase).__name__
+        phase = type(optimizer._run.driver.strategy.phase).__name__
         spent[phase] += count
         optimizer.tell(rng.random(count) - (phase == winner) * spent[phase])
     assert spent[winner] > 2 * spent[loser] > 0
@@ -278,6 +278,6 @@ def test_there_is_no_race_under_a_limit_that_points_break():
     steps, rng = set(), np.random.default_rng(0)
     while not optimizer.done:
         points = optimizer.ask()
-        steps.add(optimizer._run.driver.strategy.sequencer.step.value)
+        steps.add(optimizer._run.driver.strategy.step)
         optimizer.tell({"f": rng.random(len(points)), "g": points[:, 0]})
     assert {step for step in steps if step.startswith("cma-es")} == {"cma-es"}

@@ -11,10 +11,11 @@ from scipy.stats import norm
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
-from gravitate._auto.models import acquisition, warps
+from gravitate._auto.models import acquisition
+from gravitate._auto.models import gaussian_process as gp
 from gravitate._auto.models.acquisition import Acquisition
-from gravitate._auto.models.global_model import GlobalKernel, Likelihood
-from gravitate._auto.models.local_model import fit_local
+from gravitate._auto.models.gaussian_process import GlobalKernel, Likelihood
+from gravitate._auto.models.quadratics import fit_local
 
 POINTS, ELSEWHERE = np.random.default_rng(0).random((2, 25, 3))
 VALUES = np.sin(4 * POINTS[:, 0]) + POINTS[:, 1] ** 2
@@ -24,7 +25,7 @@ PARAMETERS = np.log([0.3, 0.8, 2.0, 0.5, 1e-3])
 
 
 def model_of(values, points=POINTS, parameters=PARAMETERS):
-    return Likelihood(points, values, warps.unwarped(values), REALS, True).fit(parameters, 0)
+    return Likelihood(points, values, gp.unwarped(values), REALS, True).fit(parameters, 0)
 
 
 def test_without_a_trend_the_posterior_is_that_of_scikit_learn():
@@ -47,7 +48,7 @@ def test_the_likelihoods_gradient_is_that_of_its_cost():
     points[:, 2] = points[:, 2].round()
     values = np.exp(points.sum(axis=1) + np.random.default_rng(1).normal(0, 0.1, len(points)))
     unordered = np.array([False, False, True])
-    likelihood = Likelihood(points, values, warps.for_an_objective(values), unordered, True)
+    likelihood = Likelihood(points, values, gp.for_an_objective(values), unordered, True)
     differences = approx_fprime(PARAMETERS, lambda each: likelihood.cost(each)[0], 1e-7)
     np.testing.assert_allclose(likelihood.cost(PARAMETERS)[1], differences, atol=1e-4)
 
@@ -70,7 +71,7 @@ def test_a_fit_finds_the_idle_variable_the_noise_and_the_warp():
     points = np.random.default_rng(2).random((120, 3))
     values = np.exp(2 * np.sin(6 * points[:, 0]) * np.cos(5 * points[:, 1]))
     values *= np.exp(np.random.default_rng(3).normal(0, 0.1, 120))
-    likelihood = Likelihood(points, values, warps.for_an_objective(values), REALS, True)
+    likelihood = Likelihood(points, values, gp.for_an_objective(values), REALS, True)
     posterior, warp, parameters = likelihood.fit(likelihood.fit(None, 0).parameters, 40)
     assert parameters[2] > parameters[:2].max() + 1
     noise_at_1 = posterior.unit * posterior.noise**0.5 / warp.slope(np.ones(1))[0]
@@ -89,7 +90,7 @@ def test_believing_a_point_is_adding_it_with_its_predicted_value():
     np.testing.assert_allclose(posterior.predict(ELSEWHERE), [mean, deviation], 1e-5)
 
 
-@pytest.mark.parametrize("warp", warps.for_an_objective(VALUES) + warps.for_a_limit(VALUES - 1))
+@pytest.mark.parametrize("warp", gp.for_an_objective(VALUES) + gp.for_a_limit(VALUES - 1))
 def test_a_warp_has_its_slope_and_can_be_undone(warp):
     np.testing.assert_allclose(warp.undo(warp(VALUES)), VALUES, atol=1e-12)
     differences = (warp(VALUES + 1e-7) - warp(VALUES - 1e-7)) / 2e-7
@@ -97,7 +98,7 @@ def test_a_warp_has_its_slope_and_can_be_undone(warp):
 
 
 @pytest.mark.parametrize("reach", [0.3, 1e-7])
-def test_the_local_model_recovers_a_quadratic_at_any_scale(reach):
+def test_the_quadratics_recovers_a_quadratic_at_any_scale(reach):
     rng = np.random.default_rng(4)
     gradient, root, metric = reach * rng.normal(size=3), *rng.normal(size=(2, 3, 3))
     offsets, hessian = reach * (POINTS - 0.5), root @ root.T

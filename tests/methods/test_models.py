@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from gravitate import Choice, Integer, Optimizer, minimize, pareto
-from gravitate._auto.models import global_model, local_model
+from gravitate._auto.models import gaussian_process, quadratics
 from gravitate._auto.models.model_search import ModelSearch
 from gravitate._auto.models.training_data import TrainingData
 
@@ -32,7 +32,7 @@ def in_rounds(optimizer, fun, size):
 
 
 def phase_of(optimizer):
-    return optimizer._run.driver.strategy.sequencer.phase
+    return optimizer._run.driver.strategy.phase
 
 
 def test_a_smooth_optimum_is_finished_to_many_digits():
@@ -181,10 +181,10 @@ def test_the_search_goes_on_without_a_model_that_cannot_be_fitted(monkeypatch, n
     def refuse(covariance):
         raise np.linalg.LinAlgError
 
-    monkeypatch.setattr(global_model, "inverse_root", refuse)
+    monkeypatch.setattr(gaussian_process, "inverse_root", refuse)
     result = minimize(valley, CUBE, noisy=noisy, max_evals=50, seed=1)
     assert (result.nfev, result.fun < (1 if noisy else 0.01)) == (50, True)
-    monkeypatch.setattr(local_model, "inverse_root", refuse)
+    monkeypatch.setattr(quadratics, "inverse_root", refuse)
     assert minimize(valley, CUBE, noisy=noisy, max_evals=50, seed=1).nfev == 50
     front = pareto(lambda x: x[:2], CUBE, 2, noisy=noisy, max_evals=30, seed=1)
     assert (front.nfev, len(front.x) > 0) == (30, True)
@@ -194,9 +194,9 @@ def test_a_fit_has_one_thread_and_the_function_has_them_all(monkeypatch):
     def threads():
         return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
 
-    inside, outside, original = set(), set(), global_model.inverse_root
+    inside, outside, original = set(), set(), gaussian_process.inverse_root
     monkeypatch.setattr(
-        global_model, "inverse_root", lambda c: inside.update(threads()) or original(c)
+        gaussian_process, "inverse_root", lambda c: inside.update(threads()) or original(c)
     )
     with threadpool_limits(2, "blas"):
         minimize(lambda x: outside.update(threads()) or valley(x), CUBE, max_evals=10, seed=1)

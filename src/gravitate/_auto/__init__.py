@@ -1,5 +1,5 @@
 """The default method.
 
-`schedule` lists its steps, `phase_conditions` says when each applies, and `sequencer` works through
-them. `strategy` is what the run asks and tells. The phases themselves are in `_phases`.
+`schedule` is the table of its steps, and `method` works through them as the run asks and tells. The
+phases that serve the steps are in `models`, `local` and `populations`.
 """

@@ -1,68 +1,375 @@
-"""The steps of a run, in their order. A step that does not apply to the problem is skipped."""
+"""The steps of a run: which phase serves each, when it applies, and what follows it.
 
-from enum import StrEnum
+The table is at the end. Lengths are in the unit cube.
+"""
 
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
-class Step(StrEnum):
-    """A step of the schedule."""
+import numpy as np
 
-    SAMPLE = "sample"
-    MODELS = "models"
-    NOISE_TEST = "noise-test"
-    NOISY_CMA_ES = "noisy-cma-es"
-    CHOICES = "choices"
-    SMOOTHNESS = "smoothness"
-    DESCENT = "descent"
-    COORDINATE_SEARCH = "climb"
-    BRENT_STEP = "brent-step"
-    RESTART = "restart"
-    RESTART_DESCENT = "restart-descent"
-    HOP = "hop"
-    RETUNE = "retune"
-    NEAR_X0 = "near-x0"
-    EARLY_L_SHADE = "early-l-shade"
-    CMA_ES_HEAT = "cma-es-heat"
-    L_SHADE_HEAT = "l-shade-heat"
-    L_SHADE_FINAL = "l-shade-final"
-    CMA_ES = "cma-es"
-    L_SHADE = "l-shade"
-    FINISH = "finish"
-    POLISH = "polish"
-    UNSEEN = "unseen"
+from gravitate._auto import tuning
+from gravitate._auto.interface import SearchContext
+from gravitate._auto.local.brent_step import BrentSTEP
+from gravitate._auto.local.coordinate_search import CoordinateSearch
+from gravitate._auto.local.descent import Descent
+from gravitate._auto.local.differences import least_difference
+from gravitate._auto.local.smoothness import Smoothness
+from gravitate._auto.models import global_search
+from gravitate._auto.models.model_search import ModelSearch
+from gravitate._auto.observed import Point
+from gravitate._auto.phase import Outcome, ProblemTraits, Sample, round_up, unseen
+from gravitate._auto.populations.cmaes import CMAES, NoisyCMAES
+from gravitate._auto.populations.lshade import LSHADE
+from gravitate._auto.tuning import MAX_STENCIL_DIM, Share
+from gravitate._base.types import Array
+from gravitate._numerics.scores import FAILED, INFEASIBLE
 
-
-#: After the first sample.
-OPENING = (
-    Step.MODELS,  # While they gain, unless the budget is large.
-    Step.NOISE_TEST,  # With noisy=True.
-    Step.NOISY_CMA_ES,  # If that finds noise. It runs to the end.
-    Step.CHOICES,
-    Step.SMOOTHNESS,
-    Step.DESCENT,  # If the objective is smooth, or there are constraints.
-    Step.COORDINATE_SEARCH,  # With discrete variables.
-    Step.BRENT_STEP,  # If the objective is separable.
-    Step.HOP,
-    Step.RESTART,  # While descents travel far.
-    Step.NEAR_X0,
-    Step.EARLY_L_SHADE,  # If it is separable, or points have failed or broken `constraints`.
-    Step.CMA_ES_HEAT,  # A race, if the budget is large: a short run of each population.
-    Step.L_SHADE_HEAT,
+Phase = (Sample | ModelSearch | Smoothness | Descent | CoordinateSearch | BrentSTEP) | (
+    CMAES | NoisyCMAES | LSHADE
 )
-#: Then, until the budget is spent.
-CYCLE = (Step.CMA_ES, Step.L_SHADE)
-#: A restart samples, descends from the best of its points, and comes round again.
-RESTART = (Step.RESTART_DESCENT, Step.COORDINATE_SEARCH, Step.HOP, Step.RESTART)
-#: Between restarts, a hop changes a few discrete variables of the best point and retunes the rest.
-HOP = (Step.RETUNE, Step.COORDINATE_SEARCH, Step.HOP)
-#: What follows a gain by each of these. One by a descent that stalls is followed by `FINISH`.
-AFTER_A_GAIN = {
-    Step.COORDINATE_SEARCH: (Step.POLISH,),
-    Step.BRENT_STEP: (Step.POLISH,),
-    Step.EARLY_L_SHADE: (Step.POLISH, Step.COORDINATE_SEARCH),
-    Step.L_SHADE_HEAT: (Step.L_SHADE_FINAL,),  # It has won the race.
-    Step.L_SHADE_FINAL: (Step.POLISH, Step.COORDINATE_SEARCH),
-    Step.CMA_ES: (Step.POLISH, Step.COORDINATE_SEARCH),
-    Step.L_SHADE: (Step.POLISH, Step.COORDINATE_SEARCH),
+
+#: The fewest points of a sample. One after the first has at most the second count, so that the run
+#: soon acts on a find.
+MIN_SAMPLE, _MAX_SAMPLE = 8, 100
+#: Enough that even a noisy yes or no is unlikely to repeat by chance.
+_NOISE_REPEATS = 8
+#: A descent from a restart or a hop. The cap stops one that only creeps.
+_SIDE_DESCENT = Share(0.15, 300)
+#: Descents that travel less than this are on a rugged landscape, where restarts are in vain.
+_LEAST_TRAVEL = 0.1
+#: After so many restarts in a row with no usable point, the populations find the way in sooner.
+_MAX_FAILED_RESTARTS = 10
+#: A fit's restart takes the best of 1 to this many points a variable: on a plateau more pay.
+_FIT_SAMPLE_PER_VARIABLE = 10
+#: This share of them keep some parameters of the best fit.
+_FIT_PARTIAL_STARTS = 0.6
+#: A global CMA-ES spans nearly all of the box within three sigma.
+_GLOBAL_SIGMA = 0.15
+#: It has a point for each this many evaluations left, times the root of D, so that it converges as
+#: its share ends.
+_PACE = 38
+#: L-SHADE leaves a little for a polish.
+_L_SHADE = Share(0.9)
+
+# The evaluations that have to be left for each variable.
+#: With fewer, Brent-STEP cannot bracket the dips.
+_FOR_BRENT_STEP = 15
+#: L-SHADE pays with the first count. On a separable objective its crossover pays with the second.
+_FOR_L_SHADE, _FOR_SEPARABLE_L_SHADE = 1000, 30
+#: CMA-ES takes all that is left, unless that is enough to share.
+_FOR_SHARING = 2500
+#: A global search needs this many. A finish only pays with fewer.
+_FOR_A_GLOBAL_SEARCH = 100
+
+
+# Samples and models
+
+
+def _sample(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    if traits.best.score < FAILED:
+        return None
+    return Sample(context.sample(_sample_size(traits, context)))
+
+
+def _unseen(traits: ProblemTraits, context: SearchContext) -> Phase:
+    return Sample(unseen(_sample_size(traits, context), context))
+
+
+def _sample_size(traits: ProblemTraits, context: SearchContext) -> int:
+    return round_up(max(min(context.spent, _MAX_SAMPLE), MIN_SAMPLE), traits.batch)
+
+
+def _learn_from_sample(traits: ProblemTraits, outcome: Outcome, context: SearchContext) -> None:
+    traits.here = traits.best  # It may be a known point.
+    if context.trials is not None:
+        traits.find_centre(context.trials.finished(since=traits.first_id))
+
+
+def _models(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    models = ModelSearch.start(traits, context)
+    return models if models.applies(context) else None
+
+
+def _learn_from_models(traits: ProblemTraits, outcome: Outcome, context: SearchContext) -> None:
+    if context.noisy:
+        traits.centre = global_search.best_point(context)
+    else:
+        _learn_travel(traits, outcome, context)
+
+
+def _noise_test(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    count = max(min(_NOISE_REPEATS, context.budget // 10), 2)
+    return Sample(np.tile(traits.best.x, (count, 1))) if context.noisy else None
+
+
+# Local searches
+
+
+def _smoothness(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    if context.dim > MAX_STENCIL_DIM or traits.best.value >= INFEASIBLE:
+        return None
+    if context.slopes is not None and not context.grid.any():  # Differences hardly matter then.
+        traits.difference = tuning.FINE
+        return None
+    if (least := least_difference(context)) >= tuning.COARSE:  # The test's steps would be lost.
+        traits.difference = least
+        return None
+    # The best point may be a minimum, where slopes vanish.
+    if traits.centre is None or traits.has_failures or context.has_residuals:
+        return Smoothness(traits.best.x)
+    return Smoothness(np.where(context.grid, traits.best.x, traits.centre))
+
+
+def _descend(
+    start: Point, share: Share, traits: ProblemTraits, context: SearchContext
+) -> Descent | None:
+    usable = start.value < INFEASIBLE and (abs(start.limited) < INFEASIBLE).all()
+    if not traits.difference or not usable or context.remaining <= context.dim + 1:
+        return None
+    incumbent = math.inf if start.score <= traits.best.score else traits.best.score
+    descent = Descent.start(
+        start, traits.difference, share.until(context), incumbent, traits.batch, context
+    )
+    # A difference between two sides does not use the value between them.
+    descent.differences.retrying = traits.best_is_external and start is traits.best
+    return descent
+
+
+def _descent(share: Share, traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    return _descend(traits.best, share, traits, context)
+
+
+def _restart_descent(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    traits.failed_restarts = 0 if traits.here.value < INFEASIBLE else traits.failed_restarts + 1
+    return _descend(traits.here, _SIDE_DESCENT, traits, context)
+
+
+def _retune(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    descent = _descend(traits.here, _SIDE_DESCENT, traits, context)
+    return None if descent is None or context.grid.all() else descent.of_reals_only(context)
+
+
+def _learn_travel(traits: ProblemTraits, outcome: Outcome, context: SearchContext) -> None:
+    traits.travel = max(traits.travel, outcome.travel)
+
+
+def _average_travel(traits: ProblemTraits, outcome: Outcome, context: SearchContext) -> None:
+    traits.travel = (traits.travel + outcome.travel) / 2
+
+
+def _coordinate_search(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    """Under constraints one variable can seldom move alone, so hops serve instead."""
+    if context.is_constrained or not context.grid.any():
+        return None
+    hopped = abs(traits.here.x - traits.best.x) > context.grid / 2
+    until = Share(0.7).until(context)  # It may zigzag for long, so it leaves the reals their turn.
+    return CoordinateSearch.start(traits.here, hopped, until, traits.batch, context)
+
+
+def _choices(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    return _coordinate_search(traits, context) if context.has_choices else None
+
+
+def _brent_step(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    best, dim = traits.best, context.dim
+    if _needs_restarts(context) or best.score >= INFEASIBLE:
+        return None
+    if dim > MAX_STENCIL_DIM or context.remaining < _FOR_BRENT_STEP * dim:
+        return None
+    # On a separable objective nothing else is needed.
+    return BrentSTEP.start(best.x, best.score, Share(0.8).until(context), context)
+
+
+def _needs_restarts(context: SearchContext) -> bool:
+    """Return whether the problem is of a kind on which the populations are at their weakest."""
+    return context.is_constrained or context.has_choices or context.has_residuals
+
+
+def _restart(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    are_needed = _needs_restarts(context)
+    if not traits.restarts_until:
+        shares = [Share(0.15)]  # That leaves the populations nearly all of theirs.
+        if are_needed and (0 < traits.difference < tuning.WIDEST_DIFFERENCE or context.grid.all()):
+            shares += [Share(0.3), Share(0.9, 250)]
+        if context.has_residuals:  # Descents find fits far sooner than populations do.
+            shares += [Share(0.9)]
+        traits.restarts_until = max(share.until(context) for share in shares)
+    if (
+        (traits.travel < _LEAST_TRAVEL and not are_needed)
+        or traits.failed_restarts > _MAX_FAILED_RESTARTS
+        or context.spent >= traits.restarts_until
+    ):
+        return None
+    traits.neighbours.since, traits.neighbours.until = context.spent, 0
+    if context.has_residuals:
+        return Sample(_fit_starts(traits.best.x, context))
+    # Under constraints, the least violating of several points would lead to the same few optima.
+    count = 1 if are_needed else min(context.dim, _MAX_SAMPLE)
+    return Sample(context.sample(round_up(count, traits.batch)))
+
+
+def _fit_starts(best: Array, context: SearchContext) -> Array:
+    """Return starting points for a fit's restart. Most restarts keep part of the best fit.
+
+    A model of several terms often has all but one right.
+    """
+    rng, dim = context.rng, context.dim
+    points = context.sample(int((_FIT_SAMPLE_PER_VARIABLE * dim) ** rng.random()))
+    if dim > 1 and rng.random() < _FIT_PARTIAL_STARTS:
+        kept = rng.permutation(dim)[int(dim ** rng.random()) :]
+        points[:, kept] = best[kept]
+    return points
+
+
+def _hop(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    point = traits.neighbours.next_from(traits.best.x, context) if context.grid.any() else None
+    return None if point is None else Sample(point[None])
+
+
+# Populations
+
+
+def _noisy_cma_es(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    if not traits.noise.any():
+        return None
+    centre = traits.best.x if traits.centre is None or len(context.x0) else traits.centre
+    phase = NoisyCMAES.start(centre, _GLOBAL_SIGMA, context.budget, traits, context)
+    phase.deviations = traits.noise[1:]
+    return phase
+
+
+def _finish(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    """Hand a stalled descent's point and curvature to CMA-ES, which needs no smoothness."""
+    if not traits.has_stalled or context.remaining > _FOR_A_GLOBAL_SEARCH * context.dim:
+        return None
+    if traits.has_failures or context.grid.any() or _needs_restarts(context):
+        return None
+    sigma = min(max(traits.stride, 1e-8), 0.05)  # It stays local, and above rounding.
+    phase = CMAES.start(traits.here.x, sigma, Share(0.5).until(context), traits, context)
+    shape = traits.shape
+    if shape is None or shape.shape != phase.gaussian.root.shape:
+        return phase
+    if np.isfinite(shape).all() and shape.diagonal().min() > 0:
+        phase.gaussian.reshape(shape / shape.diagonal().max())
+    return phase
+
+
+def _near_x0(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    """A starting point is a hint that the answer lies within a tenth of the box."""
+    if not len(context.x0) or context.unordered.all():
+        return None
+    phase = CMAES.start(traits.best.x, 0.03, Share(0.3).until(context), traits, context)
+    phase.favour(traits.best.x[None], 1, context)
+    return phase
+
+
+def global_cma_es(traits: ProblemTraits, context: SearchContext) -> CMAES:
+    share = Share(0.5 if context.remaining > _FOR_SHARING * context.dim else 1)
+    if traits.centre is not None:
+        phase, traits.centre = _paced_cma_es(traits.centre, share, traits, context), None
+        phase.favour(traits.best.x[None], 1, context)
+        return phase
+    # Amid failed points a random start may find no value.
+    stays = traits.has_failures and context.rng.random() < 0.5
+    return _paced_cma_es(traits.best.x if stays else context.sample(1)[0], share, traits, context)
+
+
+def _cma_es_heat(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    centre = traits.best.x if traits.centre is None else traits.centre
+    return _paced_cma_es(centre, Share(0.04), traits, context) if _can_race(context) else None
+
+
+def _paced_cma_es(
+    centre: Array, share: Share, traits: ProblemTraits, context: SearchContext
+) -> CMAES:
+    phase = CMAES.start(centre, _GLOBAL_SIGMA, share.until(context), traits, context)
+    phase.pace = _PACE * math.sqrt(context.dim)
+    return phase
+
+
+def _l_shade(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    if context.remaining < _FOR_L_SHADE * context.dim:
+        return None
+    return LSHADE.start(_L_SHADE.until(context), traits, context)
+
+
+def _early_l_shade(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    """CMA-ES makes no use of separability, and shrinks too soon beside failed points."""
+    if traits.separable and context.remaining > _FOR_SEPARABLE_L_SHADE * context.dim:
+        return LSHADE.start(_L_SHADE.until(context), traits, context)
+    return _l_shade(traits, context) if traits.has_failures else None
+
+
+def _l_shade_heat(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    """It needs longer than CMA-ES to show what it can do."""
+    return LSHADE.start(Share(0.08).until(context), traits, context) if _can_race(context) else None
+
+
+def _l_shade_final(traits: ProblemTraits, context: SearchContext) -> Phase:
+    return LSHADE.start(Share(0.75).until(context), traits, context)
+
+
+def _can_race(context: SearchContext) -> bool:
+    """Return whether L-SHADE could use the budget, and a short run of it would be a fair test.
+
+    It needs whole generations. Under limits, a short run is spent on their multipliers.
+    """
+    has_budget = context.remaining >= _FOR_L_SHADE * context.dim
+    return has_budget and not (context.workers or context.is_constrained)
+
+
+# The table
+
+
+class Step(NamedTuple):
+    #: Returns the phase that serves the step, or None if the step does not apply.
+    begin: Callable[[ProblemTraits, SearchContext], Phase | None]
+    #: The steps that come next if it has run, and those that do if it has found a better point.
+    then: tuple[str, ...] = ()
+    after_a_gain: tuple[str, ...] = ()
+    #: Notes in the traits what the phase's outcome means for this step.
+    learn: Callable[[ProblemTraits, Outcome, SearchContext], None] | None = None
+
+
+REFINEMENT = ("polish", "coordinate-search")
+
+#: The steps after the first sample, in their order.
+OPENING = {
+    "models": Step(_models, learn=_learn_from_models),
+    "noise-test": Step(_noise_test),
+    "noisy-cma-es": Step(_noisy_cma_es),
+    "choices": Step(_choices),
+    "smoothness": Step(_smoothness),
+    # It gets most of the budget, as a smooth problem is solved here.
+    "descent": Step(partial(_descent, Share(0.7, 300)), (), ("finish",), _learn_travel),
+    "coordinate-search": Step(_coordinate_search, after_a_gain=("polish",)),
+    "brent-step": Step(_brent_step, after_a_gain=("polish",)),
+    # A hop changes a few discrete variables of the best point, and the rest are retuned.
+    "hop": Step(_hop, then=("retune", "coordinate-search", "hop")),
+    "restart": Step(_restart, then=("restart-descent", "coordinate-search", "hop", "restart")),
+    "near-x0": Step(_near_x0),
+    "early-l-shade": Step(_early_l_shade, after_a_gain=REFINEMENT),
+    # A race. Each population has a heat, which is a whole run in small.
+    "cma-es-heat": Step(_cma_es_heat),
+    "l-shade-heat": Step(_l_shade_heat, after_a_gain=("l-shade-final",)),
 }
-#: A short budget may have cut these off.
-AFTER_AN_EXTENSION = (Step.DESCENT, Step.BRENT_STEP, Step.RESTART)
+#: Then these take turns, until the budget is spent.
+CYCLE = {
+    "cma-es": Step(global_cma_es, after_a_gain=REFINEMENT),
+    "l-shade": Step(_l_shade, after_a_gain=REFINEMENT),
+}
+STEPS = {
+    "sample": Step(_sample, then=("sample",), learn=_learn_from_sample),  # Until one has a value.
+    **OPENING,
+    **CYCLE,
+    # These only run where another step calls for them.
+    "restart-descent": Step(_restart_descent, (), ("finish",), _average_travel),
+    "retune": Step(_retune),
+    "polish": Step(partial(_descent, Share(0.3, 100)), after_a_gain=("finish",)),
+    "finish": Step(_finish),
+    "l-shade-final": Step(_l_shade_final, after_a_gain=REFINEMENT),
+    "unseen": Step(_unseen),  # When the others only repeat points.
+}

@@ -2,8 +2,8 @@
 
 import moocore
 import numpy as np
+from scipy.spatial import KDTree
 
-from gravitate._base.jit import jit_when_hot
 from gravitate._base.types import Array, Indices, Mask
 
 #: The hypervolume's reference point, where the front spans 0 to 1.
@@ -75,8 +75,9 @@ def worth(scaled: Array, neighbours: int) -> tuple[Array, Indices]:
     count, objectives = scaled.shape
     if count < 2:
         return np.ones(count), np.zeros((count, 1), np.intp)
-    order = scaled[:, 0].argsort(kind="stable")
-    distances, nearest = _nearest(np.ascontiguousarray(scaled), order, min(neighbours, count - 1))
+    # The first that is found is the point itself.
+    distances, nearest = KDTree(scaled).query(scaled, min(neighbours + 1, count))
+    distances, nearest = distances[:, 1], nearest[:, 1:]
     if objectives > _MAX_EXACT:  # The distance by which others are worse (Li, Yang and Liu 2014).
         lags = np.linalg.norm((scaled[nearest] - scaled[:, None]).clip(0), axis=2)
         return np.asarray(lags.min(axis=1) + _EVENNESS * distances), nearest
@@ -89,56 +90,17 @@ def thin(values: Array, count: int, haste: float) -> Indices:
 
     Each round drops up to the share `haste` of those that are too many, and no two neighbours.
     """
-    scaled = np.ascontiguousarray(normalised(values))
+    scaled = normalised(values)
     order = scaled.sum(axis=1).argsort(kind="stable")
-    cells = np.rint(scaled[order] / _RESOLUTION).view(f"V{8 * values.shape[1]}")
+    cells = np.rint(scaled[order] / _RESOLUTION, order="C").view(f"V{8 * values.shape[1]}")
     kept = np.sort(order[np.unique(cells, return_index=True)[1]])
     while (excess := len(kept) - count) > 0:
         worths, nearest = worth(left := scaled[kept], values.shape[1])
         worths[left.argmin(axis=0)] = np.inf
         weakest = worths.argsort(kind="stable")[: min(int(haste * excess) + 1, excess)]
-        kept = kept[_without(weakest, nearest)]
+        dropped: set[int] = set()
+        for index, neighbours in zip(weakest.tolist(), nearest[weakest].tolist(), strict=True):
+            if dropped.isdisjoint(neighbours):
+                dropped.add(index)
+        kept = np.delete(kept, list(dropped))
     return kept
-
-
-@jit_when_hot
-def _nearest(points: Array, order: Indices, count: int) -> tuple[Array, Indices]:
-    """Return the distance to each point's nearest other, and its `count` nearest.
-
-    `order` sorts the first column, along which the search spreads. For the few hundred points of
-    a front, this is several times faster than a tree.
-    """
-    size = len(points)
-    least, nearest, squares = np.empty(size), np.zeros((size, count), np.intp), np.empty(count)
-    for place in range(size):
-        i = order[place]
-        squares[:] = np.inf
-        for way in (-1, 1):
-            for other in range(place + way, size if way > 0 else -1, way):
-                j, square = order[other], 0.0
-                gap = points[i, 0] - points[j, 0]
-                if gap * gap >= squares[-1]:
-                    break
-                for d in range(points.shape[1]):
-                    gap = points[i, d] - points[j, d]
-                    square += gap * gap
-                if square < squares[-1]:
-                    k = count - 1
-                    while k and squares[k - 1] > square:
-                        squares[k], nearest[i, k] = squares[k - 1], nearest[i, k - 1]
-                        k -= 1
-                    squares[k], nearest[i, k] = square, j
-        least[i] = np.sqrt(squares[0])
-    return least, nearest
-
-
-@jit_when_hot
-def _without(weakest: Indices, nearest: Indices) -> Mask:
-    """Drop the `weakest` in turn, each unless a neighbour has gone. Return which points stay."""
-    stays = np.empty(len(nearest), np.bool_)
-    stays[:] = True
-    for i in weakest:
-        stays[i] = False
-        for j in nearest[i]:
-            stays[i] |= not stays[j]
-    return stays

@@ -4,25 +4,39 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gravitate._auto.fronts import tuning
-from gravitate._auto.fronts.operators import Operators
 from gravitate._auto.fronts.planner import Planner
-from gravitate._auto.fronts.population import Population
-from gravitate._auto.fronts.scalarised_search import ScalarisedSearch
+from gravitate._auto.fronts.population import Population, Scales
 from gravitate._auto.interface import AdaptiveMethod, SearchContext, Strategy
 from gravitate._auto.local.descent import Descent
-from gravitate._auto.models import estimates
+from gravitate._auto.models import global_search
 from gravitate._auto.models.model_search import ModelSearch
 from gravitate._auto.observed import Observed, Source
-from gravitate._auto.sample import Sample, best_changes_together, random_points, unseen
-from gravitate._auto.singles import Singles
-from gravitate._auto.tuning import MAX_REPEATS_IN_A_ROW
+from gravitate._auto.phase import (
+    Sample,
+    Singles,
+    best_changes_together,
+    each_changed,
+    is_stuck,
+    random_points,
+    unseen,
+)
 from gravitate._base.method import MAY_CHANGE, Search
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
 
+#: The models' first sample is at most one in this many of the budget.
+_BUDGETS_PER_SAMPLE = 4
+#: A batch is one in this many of the budget, which leaves workers something to share.
+_MODEL_ROUNDS = 25
+#: The population is as large as the result, within these sizes.
+_LEAST_POPULATION, _MOST_POPULATION = 50, 200
+#: A generation is this part of the budget, within these sizes. Smaller ones cost too much time.
+_GENERATIONS, _GENERATION_SIZES = 100, (30, 100)
+#: Children that come back singly are merged once there is one for each worker, and this many.
+_LEAST_SINGLES = 8
 
-@stored("pareto", 3)
+
+@stored("pareto", 4)
 @dataclass(slots=True)
 class FrontStrategy(Strategy):
     """Proposes the points of the search for a front, and takes in their values.
@@ -32,66 +46,68 @@ class FrontStrategy(Strategy):
     """
 
     population: Population
-    #: Random points that are due or out, or else the scalarised search that is under way.
+    #: Random points that are due or out.
     sample: Sample | None
-    search: ScalarisedSearch | None = None
-    operators: Operators = field(default_factory=Operators)
-    planner: Planner = field(default_factory=Planner)
-    #: The trials that are merged when that search ends, so that its gain can be measured.
-    unmerged: list[int] = field(default_factory=list)
-    #: The children that were asked for singly, each with its operator as the note.
-    singles: Singles = field(default_factory=Singles)
     #: They propose every point after the first sample, until they hand over.
-    models: ModelSearch | None = None
+    models: ModelSearch | None
+    planner: Planner = field(default_factory=Planner)
+    #: The trials that are merged when a search ends, so that its gain can be measured.
+    unmerged: list[int] = field(default_factory=list)
+    #: The operator of each child in the batch that is out, and the children asked for singly, each
+    #: with its operator as the note.
+    operators: Indices | None = None
+    singles: Singles = field(default_factory=Singles)
 
     def ask(self, context: SearchContext) -> Array:
-        population = self.population
+        planner = self.planner
         if self.sample is None and self._needs_random_points(context):
             self.sample = Sample(unseen(_generation_size(context), context))
-        if self.sample is not None:
+        if self.sample:
             return self.sample.propose(context)
         if models := self._models(context):
-            return np.empty((0, context.dim)) if context.workers else models.propose(context)
-        self.models = None
-        while search := self.search or self.planner.next_search(population, context):
-            self.search = search
-            if len(points := search.phase.propose(search.scalarisation.context(context))):
-                return points
-            self._end_search(search, context)
+            if not context.workers:
+                return models.propose(context)
+        else:
+            self.models = None
+            while planner.is_searching or planner.begin(self.population, context):
+                if len(points := planner.propose(context)):
+                    return points
+                planner.note_search(self._merge(context), context)
         if context.workers:
             return np.empty((0, context.dim))
-        points, self.operators.latest = self.operators.breed(
-            population, _generation_size(context), context
-        )
+        points, self.operators = self.population.breed(_generation_size(context), context)
         return points
 
     def ask_singly(self, count: int, context: SearchContext) -> Array:
-        is_stuck = context.repeats_in_a_row >= MAX_REPEATS_IN_A_ROW
-        if not is_stuck and (models := self._models(context)):
+        if not is_stuck(context) and (models := self._models(context)):
             return models.propose_singly(count, context)
         if self._needs_random_points(context):
             return random_points(count, context)
-        points, operators = self.operators.breed(self.population, count, context)
+        points, operators = self.population.breed(count, context)
         self.singles.add(operators[:, None].astype(float), context)
         return points
 
     def tell(self, seen: Observed, context: SearchContext) -> bool:
+        planner, is_batch = self.planner, seen.source is Source.BATCH
         if seen.source is Source.SINGLE and self.singles.collect(seen) == len(seen.ids):
             return self._take_children(len(seen.ids), context)
-        if self.models is not None:
-            self.sample = None if seen.source is Source.BATCH else self.sample
-            self.models.note_gain(self.population.merge(seen)[1], len(seen.ids))
+        is_planned = is_batch and not self.sample
+        if is_batch:
+            self.sample = None
+        if self.models:
+            self.models.note_gain(self.population.merge(seen), len(seen.ids))
             return seen.source is not Source.KNOWN
-        if seen.source is not Source.BATCH or self.sample is not None:
-            self.sample = None if seen.source is Source.BATCH else self.sample
-            self._hold(seen)
-            if self.search is None:
-                self._merge(context)
-        elif self.search is None:
-            self._take_generation(seen, self.operators.latest)
-        else:
-            self._take_step(self.search, seen, context)
-        return seen.source is Source.BATCH
+        if is_planned and not planner.is_searching:
+            planner.note_generation(self.population.merge(seen, self.operators), len(seen.ids))
+            return True
+        # A descent's differences add nothing new.
+        if not (is_planned and isinstance(planner.phase, Descent) and planner.phase.aiming):
+            self.unmerged += np.asarray(seen.ids).tolist()
+        if not planner.is_searching:
+            self._merge(context)
+        elif is_planned and planner.update(seen, context):
+            planner.note_search(self._merge(context), context)
+        return is_batch
 
     def take_over(self, seen: Observed, context: SearchContext) -> None:
         self.population.merge(seen)
@@ -99,17 +115,18 @@ class FrontStrategy(Strategy):
         if self.population.on_front:
             sums = self.population.scales.of(seen.limited).sum(axis=1)
             x = best_changes_together(seen.points, np.nan_to_num(sums, nan=np.inf))
-            spread = np.where(np.eye(context.dim), context.sample(context.dim), x)
-            self.sample = Sample(np.vstack([x, spread]))
+            self.sample = Sample(np.vstack([x, each_changed(x, context)]))
 
     def extend(self, planned: int, context: SearchContext) -> None:
-        self.planner.open(len(self.population.signs))
+        self.planner.open(len(self.population.scales.signs))
 
     def held_ids(self) -> list[int]:
         return self.unmerged + self.singles.arrived + (self.models.held if self.models else [])
 
     def true_objectives(self, points: Array, measured: Array, context: SearchContext) -> Array:
-        return estimates.true_objectives(points, measured, self.population.signs, context)
+        return global_search.true_objectives(
+            points, measured, self.population.scales.signs, context
+        )
 
     def _models(self, context: SearchContext) -> ModelSearch | None:
         """Return the models, if they are to give the next points."""
@@ -119,44 +136,24 @@ class FrontStrategy(Strategy):
         return self.models if self.models.applies(context) else None
 
     def _needs_random_points(self, context: SearchContext) -> bool:
-        return not len(self.population.points) or context.repeats_in_a_row >= MAX_REPEATS_IN_A_ROW
+        return not len(self.population.points) or is_stuck(context)
 
     def _take_children(self, count: int, context: SearchContext) -> bool:
         """Merge the children that have arrived if they make a generation, and return whether so."""
         self.planner.since += count  # They are no part of the scalarised search's cost.
-        size = min(_generation_size(context), max(context.workers, tuning.LEAST_SINGLES))
+        size = min(_generation_size(context), max(context.workers, _LEAST_SINGLES))
         if len(self.singles.arrived) < size:
             return False
         children, operators = self.singles.take(context)
-        self._take_generation(children, operators[:, 0].astype(np.intp))
-        return True
-
-    def _take_generation(self, children: Observed, operators: Indices) -> None:
-        sources, gain = self.population.merge(children)
-        self.operators.credit(self.population, operators, sources, gain)
+        gain = self.population.merge(children, operators[:, 0].astype(np.intp))
         self.planner.note_generation(gain, len(operators))
-
-    def _take_step(self, search: ScalarisedSearch, seen: Observed, context: SearchContext) -> None:
-        phase, scalarisation = search.phase, search.scalarisation
-        if not (isinstance(phase, Descent) and phase.aiming):  # Differences add nothing new.
-            self._hold(seen)
-        scalar = scalarisation.observed(seen)
-        search.last = float(scalar.scores[-1])
-        if phase.update(scalar, scalarisation.context(context)) or self.planner.has_enough(search):
-            self._end_search(search, context)
-
-    def _end_search(self, search: ScalarisedSearch, context: SearchContext) -> None:
-        self.search = None
-        self.planner.note_search(search, self._merge(context), context)
-
-    def _hold(self, seen: Observed) -> None:
-        self.unmerged += np.asarray(seen.ids).tolist()
+        return True
 
     def _merge(self, context: SearchContext) -> float:
         """Merge the trials that were held into the population, and return the gain."""
         assert context.trials is not None
         ids, self.unmerged = np.array(self.unmerged, np.intp), []
-        return self.population.merge(context.trials.observe(ids))[1] if len(ids) else 0.0
+        return self.population.merge(context.trials.observe(ids)) if len(ids) else 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,24 +163,25 @@ class Pareto(AdaptiveMethod[FrontStrategy]):
     max_points: int = field(metadata={MAY_CHANGE: True})
 
     def start(self, search: Search) -> FrontStrategy:
-        size = int(np.clip(self.max_points, tuning.LEAST_POPULATION, tuning.MOST_POPULATION))
-        population = Population.empty(np.array(self.directions), size, search.dim)
+        size = int(np.clip(self.max_points, _LEAST_POPULATION, _MOST_POPULATION))
+        signs = np.array(self.directions)
+        population = Population(
+            Scales(signs, 0 * signs, abs(signs)), size, np.empty((0, search.dim))
+        )
         context = search if isinstance(search, SearchContext) else SearchContext.plain(search)
-        models = ModelSearch(_model_batch_size(search), population.signs)
+        models = ModelSearch(_model_batch_size(search), signs)
         count = _generation_size(search)
         if models.applies(context):
-            count = min(
-                count, 2 * search.dim + 2, max(search.budget // tuning.BUDGETS_PER_SAMPLE, 1)
-            )
+            count = min(count, 2 * search.dim + 2, max(search.budget // _BUDGETS_PER_SAMPLE, 1))
         sample = Sample(search.first_points(max(count, len(search.x0))))
-        strategy = FrontStrategy(population, sample, models=models)
+        strategy = FrontStrategy(population, sample, models)
         strategy.planner.open(len(self.directions))
         return strategy
 
 
 def _generation_size(search: Search) -> int:
-    return int(np.clip(search.budget // tuning.GENERATIONS, *tuning.GENERATION_SIZES))
+    return int(np.clip(search.budget // _GENERATIONS, *_GENERATION_SIZES))
 
 
 def _model_batch_size(search: Search) -> int:
-    return max(search.budget // tuning.MODEL_ROUNDS, 1)
+    return max(search.budget // _MODEL_ROUNDS, 1)

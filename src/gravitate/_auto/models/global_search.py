@@ -1,17 +1,54 @@
-"""The global step: the point with the greatest expected improvement under the global models."""
+"""What the global models are used for: the global step, and the truth behind noisy measurements."""
 
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from gravitate._auto.interface import SearchContext
-from gravitate._auto.models import tuning, warps
-from gravitate._auto.models.acquisition import Acquisition
-from gravitate._auto.models.candidates import Candidates
-from gravitate._auto.models.global_model import GlobalModel, Likelihood
-from gravitate._auto.models.training_data import TrainingData
+from gravitate._auto.models import tuning
+from gravitate._auto.models.acquisition import Acquisition, Candidates
+from gravitate._auto.models.gaussian_process import (
+    GlobalModel,
+    Likelihood,
+    Warps,
+    for_a_front,
+    for_a_limit,
+    for_an_objective,
+    modelling,
+)
+from gravitate._auto.models.training_data import FAILURE, TrainingData
 from gravitate._base.types import Array
+from gravitate._numerics.scores import LARGE
+
+#: The steps of L-BFGS-B for a fit that starts from the last.
+_FIT_STEPS = 8
+#: The parameters are fitted anew when the trials have grown by this factor.
+_REFIT_GROWTH = 1.08
+#: A global step scores this many points from all over the box, and this many near the leaders.
+_FAR_CANDIDATES = 300
+_NEAR_CANDIDATES = 150
+#: The rounds in which the best candidates are refined.
+_GLOBAL_ROUNDS = 5
+#: It looks for gains beyond this share of the values' deviation, as local steps find the rest.
+_LEAST_GAIN = 0.03
+#: Under noise, points that are spread round the optimum locate it best, so doubt counts more.
+_NOISY_DOUBT = 2.0
+#: Up to this many evaluations, a model of them all gives a better answer than CMA-ES's mean.
+_MODEL_ANSWERS_BELOW = 400
+#: The answer under noise has the least mean plus this many deviations, and meets each limit by the
+#: second count of them.
+_CAUTION = 0.5
+_LIMIT_CAUTION = 2.0
+#: A front's reference point lies midway between its worst values and those of all the trials, and
+#: this share of their spread further on. A nearer one leaves the front's ends unexplored.
+_REFERENCE_MARGIN = 0.2
+#: Each deviation by which a limit is in doubt costs this many of the objective's. The mild ones
+#: come first, as the best trials lie on the limits, and a steep penalty would leave only far ones.
+_PENALTIES = (3.0, 10.0, 30.0, 100.0, 1e3)
+#: The fewest final repeats that a run makes, if it can.
+_REPEATS = 3
 
 
 @dataclass(slots=True)
@@ -27,11 +64,12 @@ class GlobalSearch:
         """Return the models of the objectives, and those of the limits."""
         assert context.trials is not None
         rows, count = data.for_a_global_model(context.noisy), context.trials.next_id
-        growth = (tuning.REFIT_GROWTH - 1) * len(rows)
-        steps = tuning.FIT_STEPS if count >= self.fitted_at + growth else 0
-        self.fitted_at = count if steps else self.fitted_at
+        growth = (_REFIT_GROWTH - 1) * len(rows)
+        steps = 0
+        if count >= self.fitted_at + growth:
+            steps, self.fitted_at = _FIT_STEPS, count
 
-        def model(name: str, values: Array, choices: warps.Warps) -> GlobalModel:
+        def model(name: str, values: Array, choices: Warps) -> GlobalModel:
             known = rows[~np.isnan(values[rows])]
             if not len(known):
                 raise np.linalg.LinAlgError("An output has no value.")
@@ -43,10 +81,10 @@ class GlobalSearch:
             self.parameters[name] = fitted.parameters
             return fitted
 
-        choices = warps.for_an_objective if data.objectives.shape[1] == 1 else warps.for_a_front
+        choices = for_an_objective if data.objectives.shape[1] == 1 else for_a_front
         return (
             [model(f"objective {j}", each, choices) for j, each in enumerate(data.objectives.T)],
-            [model(f"limit {key}", each, warps.for_a_limit) for key, each in data.limits.items()],
+            [model(f"limit {key}", each, for_a_limit) for key, each in data.limits.items()],
         )
 
 
@@ -68,21 +106,21 @@ class GlobalStep:
         if len(objectives) > 1:
             self.acquisition.reference = _reference_point(values, data.leaders)
         elif context.noisy:
-            self.acquisition.doubt = tuning.NOISY_DOUBT
+            self.acquisition.doubt = _NOISY_DOUBT
             order = np.lexsort([values[:, 0], ~is_feasible])
         else:
-            self.acquisition.values -= tuning.LEAST_GAIN * np.nanstd(values)
+            self.acquisition.values -= _LEAST_GAIN * np.nanstd(values)
         self._leaders = data.points[order[: max(data.leaders, tuning.ELITE)]]
 
     def propose(self, candidates: Candidates) -> Array | None:
-        near = self._context.rng.choice(self._leaders, tuning.NEAR_CANDIDATES)
+        near = self._context.rng.choice(self._leaders, _NEAR_CANDIDATES)
         vary = partial(changes, decades=(-2.0, -1.0), trials=self._points, context=self._context)
         points = np.vstack([self._anywhere(), near + vary(near, decades=(-2.5, -0.5))])
-        return candidates.best(self.acquisition, points, vary, tuning.GLOBAL_ROUNDS)
+        return candidates.best(self.acquisition, points, vary, _GLOBAL_ROUNDS)
 
     def _anywhere(self) -> Array:
         """Return points from all over the box, or from all over its feasible part."""
-        context, count = self._context, tuning.FAR_CANDIDATES
+        context, count = self._context, _FAR_CANDIDATES
         if context.constraints is None:
             return context.sample(count)
         # Lines from trials to other feasible points keep to every linear constraint.
@@ -96,7 +134,7 @@ class GlobalStep:
 def _reference_point(values: Array, leaders: int) -> Array:
     best, worst = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
     nadir = np.fmax.reduce(values[:leaders], initial=-np.inf).clip(best)
-    return np.asarray((nadir + worst) / 2 + tuning.REFERENCE_MARGIN * (worst - best) + 1e-100)
+    return np.asarray((nadir + worst) / 2 + _REFERENCE_MARGIN * (worst - best) + 1e-100)
 
 
 def changes(
@@ -120,3 +158,73 @@ def changes(
     if context.has_conditions:
         steps += context.redraw_absent(points) - points
     return steps
+
+
+def can_cover_the_run(context: SearchContext) -> bool:
+    """Return whether the run is small enough for one model to hold most of what it has measured."""
+    return context.spent <= _MODEL_ANSWERS_BELOW and context.dim <= tuning.MAX_DIM
+
+
+def best_point(context: SearchContext) -> Array | None:
+    """Return the point that is likely best and clearly within the limits, tried or not."""
+    with modelling():
+        data = TrainingData.read(np.empty(0), context)
+        (objective,), limits = GlobalSearch().fit(data, context)
+
+        def worth(penalty: float, points: Array) -> Array:
+            mean, deviation = objective.posterior.predict(points)
+            cost = (mean + _CAUTION * deviation) / objective.posterior.unit
+            for limit in (each.posterior for each in limits):
+                mean, deviation = limit.predict(points)
+                # The mean of a few final repeats has to meet the limit too.
+                doubt = np.hypot(deviation, limit.unit * (limit.noise / _REPEATS) ** 0.5)
+                cost += penalty * (mean + _LIMIT_CAUTION * doubt).clip(0) / limit.unit
+            return -cost
+
+        def vary(points: Array) -> Array:
+            """A change of a discrete variable is too far from what was measured to be trusted."""
+            return np.where(context.grid, 0, changes(points, (-2.0, -1.0), data.points, context))
+
+        candidates, starts, best = Candidates(context, data.points[:0]), data.points, None
+        for penalty in _PENALTIES if limits else _PENALTIES[:1]:
+            best = candidates.best(partial(worth, penalty), starts, vary, _GLOBAL_ROUNDS)
+            starts = starts if best is None else np.vstack([starts, best])
+        return best
+    return None
+
+
+def noise_at(x: Array, context: SearchContext) -> float | None:
+    """Return the standard deviation of a measurement of the objective at `x`."""
+    with modelling():
+        (objective,), _ = GlobalSearch().fit(TrainingData.read(np.empty(0), context), context)
+        posterior, warp, _ = objective
+        level = warp.undo(posterior.mean(x[None]))
+        return float(posterior.unit * posterior.noise**0.5 / warp.slope(level)[0])
+    return None
+
+
+def true_objectives(points: Array, measured: Array, signs: Array, context: SearchContext) -> Array:
+    """Return estimates of a front's objectives, with NaN where a point likely breaks a limit."""
+    is_huge = abs(measured).max(axis=1) > LARGE  # The models see these compressed.
+    if is_huge.mean() > 0.5:
+        return measured
+    with modelling():
+        data = TrainingData.read(signs, context)
+        data.limits.pop(FAILURE, None)  # These points have values, however often others fail.
+        objectives, limits = GlobalSearch().fit(data, context)
+        pairs = zip(objectives, measured.T, strict=True)
+        estimates = np.column_stack([_estimate(model, points, values) for model, values in pairs])
+        estimates[is_huge] = measured[is_huge]
+        for limit in limits:
+            estimates[limit.posterior.mean(points) > 0] = np.nan
+        return estimates
+    return measured
+
+
+def _estimate(model: GlobalModel, points: Array, measured: Array) -> Array:
+    """Return the posterior means. A point that the model has not seen adds its own measurement."""
+    posterior, warp, _ = model
+    mean, deviation = posterior.predict(points)
+    weights = 1 / (1 + posterior.noise * (posterior.unit / deviation) ** 2)
+    weights[cdist(points, posterior.points).min(axis=1) == 0] = 0
+    return warp.undo(mean + weights * (warp(measured) - mean))

@@ -10,10 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gravitate._auto.interface import SearchContext
-from gravitate._auto.models import tuning
-from gravitate._auto.models.acquisition import Acquisition
-from gravitate._auto.models.candidates import Candidates
-from gravitate._auto.models.local_model import LocalModel, fit_local
+from gravitate._auto.models.acquisition import Acquisition, Candidates
+from gravitate._auto.models.quadratics import LocalModel, fit_local, terms
 from gravitate._auto.models.training_data import TrainingData
 from gravitate._base.types import Array, Mask
 from gravitate._numerics.subproblem import Subproblem
@@ -26,31 +24,53 @@ _LENGTHS = (1.0, 0.4)
 _LENGTHS_UNDER_LIMITS = (30.0, 2.0, 0.4)
 #: The times that the limits are linearised for a step, each at the end of the last try.
 _CORRECTIONS = 3
+#: A local model has this many points for each term of a quadratic and a few more, up to the last.
+_POINTS_PER_TERM = 1.25
+_SPARE_POINTS = 6
+_MAX_LOCAL_POINTS = 120
+#: The trust region's first radius, and the one at which the search has converged.
+_FIRST_RADIUS = 0.08
+_LEAST_RADIUS = 1e-10
+#: A step has between these many radii. Shorter ones would crowd the points, and blur the curvature.
+_SHORTEST_STEP = 0.1
+_LONGEST_STEP = 1.25
+#: After a step that gains this share of its prediction, the radius is this many of its length.
+_GOOD_RATIO = 0.5
+_GROWTH = 2.5
+#: The radius shrinks by this in as many failed steps as the root of the count of variables.
+_SHRINKAGE = 0.6
+#: The region's shape moves towards the Hessian's by this power, up to these ratios of the
+#: curvatures in one step, and of its axes in all.
+_RESHAPING = 0.7
+_MAX_STEP_CONDITION = 300
+_MAX_AXIS_RATIO = 1000
+#: Doubt counts a little less than the model says, as the global steps explore.
+_LOCAL_DOUBT = 0.8
+#: A step aims to meet each limit by this many deviations.
+_LIMIT_MARGIN = 0.3
+#: A step is the best of this many random ones and as many near Newton's, refined in so many rounds.
+_RANDOM_STEPS = 40
+_LOCAL_ROUNDS = 2
 
 
 @dataclass(slots=True)
 class LocalSearch:
-    """The trust region. It spans the variables that are present and have an order."""
+    """The trust region."""
 
+    #: The variables that it spans: those that have an order, and are present at its centre.
+    spanned: Mask
     #: The length of a step s is that of `s @ metric`. Its determinant is 1.
     metric: Array
-    radius: float = tuning.FIRST_RADIUS
+    radius: float = _FIRST_RADIUS
     #: The Lagrange multiplier of each limit in the last step.
     multipliers: dict[int, float] = field(default_factory=dict)
-    #: The variables that its centre lacks.
-    absent: list[int] = field(default_factory=list)
-
-    def spanned(self, context: SearchContext) -> Mask:
-        spanned = ~context.unordered
-        spanned[self.absent] = False
-        return spanned
 
     def centre_on(self, x: Array, context: SearchContext) -> None:
         """Start afresh if this centre has other variables than the last."""
-        absent = np.flatnonzero(~context.present(x)).tolist()
-        if absent != self.absent:
-            self.absent, self.radius = absent, tuning.FIRST_RADIUS
-            self.metric = np.eye(int(self.spanned(context).sum()))
+        spanned = ~context.unordered & context.present(x)
+        if (spanned != self.spanned).any():
+            self.spanned, self.metric = spanned, np.eye(spanned.sum())
+            self.radius = _FIRST_RADIUS
 
     def resize(self, length: float, ratio: float, weight: float) -> None:
         """Adapt the radius to a step that gained this share of its prediction, or 0 if nothing.
@@ -59,25 +79,25 @@ class LocalSearch:
         """
         dim, radius = max(len(self.metric), 1), self.radius
         if ratio > 0:
-            reach = length * (tuning.GROWTH if ratio > tuning.GOOD_RATIO else 1)
+            reach = length * (_GROWTH if ratio > _GOOD_RATIO else 1)
             wanted = min(max(radius, reach), math.sqrt(dim) / 2)
         else:  # A step that failed well inside the region shows that it is far too wide.
-            wanted = np.clip(3 * length, 0.3 * radius, radius) * tuning.SHRINKAGE ** (dim**-0.5)
+            wanted = np.clip(3 * length, 0.3 * radius, radius) * _SHRINKAGE ** (dim**-0.5)
         self.radius *= float(wanted / radius) ** weight
 
     def follow(self, step: Array) -> None:
         """Widen the region after a step from elsewhere has moved its centre."""
-        length = float(np.linalg.norm(step @ self.metric))
-        self.radius = max(self.radius, min(length / 2, tuning.FIRST_RADIUS))
+        length = float(np.linalg.norm(step[self.spanned] @ self.metric))
+        self.radius = max(self.radius, min(length / 2, _FIRST_RADIUS))
 
     def reshape(self, hessian: Array) -> None:
         """Move the metric towards one in which this Hessian is round."""
         curvatures, axes = _spectrum(hessian, self.metric)
         if not (largest := abs(curvatures).max()) > 1e-200:
             return
-        relative = np.fmax(abs(curvatures) / largest, 1 / tuning.MAX_STEP_CONDITION)
-        axes, lengths, _ = np.linalg.svd(axes * relative ** (tuning.RESHAPING / 2))
-        lengths = np.fmax(lengths / lengths.max(), 1 / tuning.MAX_AXIS_RATIO)
+        relative = np.fmax(abs(curvatures) / largest, 1 / _MAX_STEP_CONDITION)
+        axes, lengths, _ = np.linalg.svd(axes * relative ** (_RESHAPING / 2))
+        lengths = np.fmax(lengths / lengths.max(), 1 / _MAX_AXIS_RATIO)
         self.metric = axes * lengths / np.exp(np.log(lengths).mean())
 
 
@@ -86,11 +106,12 @@ class LocalStep:
 
     def __init__(self, search: LocalSearch, data: TrainingData, context: SearchContext) -> None:
         self._search, self._context, self.centre = search, context, data.points[0]
+        search.centre_on(self.centre, context)
         # The models get whole points, in a metric under which the choices do not count.
-        self._ordered = ordered = search.spanned(context)
+        self._ordered = ordered = search.spanned
         self._present, self._grid = context.present(self.centre), context.grid_at(self.centre)
-        if not ordered.any():
-            raise np.linalg.LinAlgError("The best point has nothing but choices.")
+        if not ordered.any() or search.radius <= _LEAST_RADIUS:
+            raise np.linalg.LinAlgError("The region is a single point.")
         self._metric = np.zeros((context.dim, ordered.sum()))
         self._metric[ordered], self._inverse = search.metric, np.linalg.inv(search.metric)
         if self._grid[ordered].all():  # The region has to reach the neighbours.
@@ -101,13 +122,11 @@ class LocalStep:
         is_alike &= self._has_same_variables(data.points)
         nearest = distances.argsort(kind="stable")
         nearest = nearest[(is_alike & (distances > _SAME_POINT))[nearest]]
-        terms = (ordered.sum() + 1) * (ordered.sum() + 2) / 2
-        most = min(
-            int(tuning.POINTS_PER_TERM * terms) + tuning.SPARE_POINTS, tuning.MAX_LOCAL_POINTS
-        )
+        most = int(_POINTS_PER_TERM * terms(len(search.metric))) + _SPARE_POINTS
+        nearest_count = min(most, _MAX_LOCAL_POINTS)
 
         def model(values: Array) -> LocalModel:
-            rows = nearest[~np.isnan(values[nearest])][:most]
+            rows = nearest[~np.isnan(values[nearest])][:nearest_count]
             if len(rows) < 2 or np.isnan(values[0]):
                 raise np.linalg.LinAlgError("A local model needs two neighbours with values.")
             return fit_local(data.points[rows], values[rows], self.centre, values[0], self._metric)
@@ -118,7 +137,7 @@ class LocalStep:
             [self._objective.posterior],
             [each.posterior for each in self._limits.values()],
             np.zeros((int(data.is_feasible[0]), 1)),
-            tuning.LOCAL_DOUBT,
+            _LOCAL_DOUBT,
         )
         hessian = self._objective.hessian + sum(
             search.multipliers.get(key, 0) * each.hessian for key, each in self._limits.items()
@@ -129,20 +148,20 @@ class LocalStep:
 
     def propose(self, candidates: Candidates) -> Array | None:
         rng, radius, newton = self._context.rng, self._search.radius, self._newton
-        points = [newton, self.centre + self._steps(count := tuning.RANDOM_STEPS)]
+        points = [newton, self.centre + self._steps(count := _RANDOM_STEPS)]
         if len(newton):
             points.append(rng.choice(newton, count) + self._steps(count) / 2)
 
         def worth(points: Array) -> Array:
             lengths = self.length(points) / radius
-            is_allowed = (lengths >= tuning.SHORTEST_STEP) & (lengths <= tuning.LONGEST_STEP)
+            is_allowed = (lengths >= _SHORTEST_STEP) & (lengths <= _LONGEST_STEP)
             is_allowed &= self._has_same_variables(points)
             return np.where(is_allowed, self.acquisition(points), -np.inf)
 
         def vary(points: Array) -> Array:
             return 0.3 * self._steps(len(points))
 
-        return candidates.best(worth, np.vstack(points), vary, tuning.LOCAL_ROUNDS)
+        return candidates.best(worth, np.vstack(points), vary, _LOCAL_ROUNDS)
 
     def length(self, points: Array) -> Array:
         """Return the distance of each point from the centre."""
@@ -186,10 +205,7 @@ class LocalStep:
         lower, upper = ((end - self.centre)[ordered] for end in context.box())
         grid = self._grid[ordered]
         for left in reversed(range(_CORRECTIONS if self._limits else 1)):
-            rows, low, high = self._linearised(x)
-            problem = Subproblem(
-                hessian, gradient, rows, low, high, lower, upper, 0.0, context.time_left
-            )
+            problem = Subproblem(hessian, gradient, *self._linearised(x), lower, upper)
             if (found := problem.solve() if left else problem.solve_on(grid, False)) is None:
                 break
             x[ordered] = self.centre[ordered] + found.step
@@ -203,7 +219,7 @@ class LocalStep:
         for posterior, gradient, hessian in self._limits.values():
             mean, deviation = posterior.predict(x[None])
             rows.append(row := gradient + hessian @ step)
-            margin = tuning.LIMIT_MARGIN * deviation[0] + 1e-11 * np.linalg.norm(row)
+            margin = _LIMIT_MARGIN * deviation[0] + 1e-11 * np.linalg.norm(row)
             high.append(row @ step - mean[0] - margin)
         matrix, low = np.reshape(rows, (-1, len(x))), np.full(len(rows), -np.inf)
         if self._context.constraints is None:

@@ -1,6 +1,5 @@
 """The search for costly functions, which shares its points between global and local steps."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Self
@@ -9,19 +8,59 @@ import numpy as np
 
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.models import tuning
-from gravitate._auto.models.candidates import Candidates
+from gravitate._auto.models.acquisition import Candidates
+from gravitate._auto.models.gaussian_process import modelling
 from gravitate._auto.models.global_search import GlobalSearch, GlobalStep
 from gravitate._auto.models.local_search import LocalSearch, LocalStep
-from gravitate._auto.models.numerics import modelling
 from gravitate._auto.models.training_data import TrainingData
 from gravitate._auto.observed import Observed
-from gravitate._auto.sample import random_points
-from gravitate._auto.singles import Singles
-from gravitate._auto.traits import Outcome, ProblemTraits
+from gravitate._auto.phase import Outcome, ProblemTraits, Singles, random_points
 from gravitate._base.types import Array
 from gravitate._numerics.scores import INFEASIBLE
 
 _GLOBAL, _LOCAL = range(2)
+
+#: The allowance of points grows with the count of variables, within these counts.
+_PLANNED_VARIABLES = (4, 20)
+#: Each model beyond the first, such as that of a limit, adds this share to the cost of a point.
+_COST_OF_A_MODEL = 0.2
+#: What `constraints` add, by their projections, and noise, by its larger fits.
+_COST_OF_CONSTRAINTS = 1.0
+_COST_OF_NOISE = 0.5
+#: The allowance falls to nothing at this budget, as the function is then likely to be cheap.
+_CHEAP_BUDGET = 5000
+#: For a front without noise it does so here, where descents and the population do better.
+_AMPLE_FOR_A_FRONT = 1000
+#: They need this many rounds of points. With more workers than that allows, a population does more.
+_LEAST_ROUNDS = 4
+#: They hand over once the evaluations since their last gain, times the evaluations that are left,
+#: reach this. Both are counted for each variable, so the wait is long if little is left. It
+#: grows with the root of the count of points that are out at once, as each of those gains less.
+_PATIENCE = 300
+#: They also hand over after this many rounds of nothing but repeats, as the space is then used up.
+_MAX_REPEATS = 20
+#: A gain counts as progress if it is this share of the gap from the best point to the next few.
+_PROGRESS = 0.1
+#: For a front it is this much hypervolume for each evaluation, with the front spanning 0 to 1.
+_FRONT_PROGRESS = 1e-3
+#: Points that are out at once differ by this much, or by this share of the distance from the best
+#: point to the next few, if that is less.
+_SEPARATION = 0.01
+_SEPARATION_SHARE = 0.1
+#: Against global steps, the odds of a local one at the start and at the end, if both succeed
+#: equally often. The end is that of the budget, or at this many evaluations for each variable.
+_FIRST_ODDS = 0.05
+_LAST_ODDS = 4.0
+_HORIZON = 30
+#: The odds are multiplied by the ratio of the two rates of success, to this power.
+_GREED = 1.5
+#: A step is a full success if it gains this share of the gap from the best point to the next few.
+_FULL_SUCCESS = 0.5
+#: The weight of the latest step in a rate of success, and a rate that keeps both kinds in use.
+_SUCCESS_WEIGHT = 0.2
+_LEAST_SUCCESS = 0.05
+#: With n points out at once, each has n to this power of the effect on the radius.
+_SHARED_EFFECT = -0.7
 
 
 @dataclass(slots=True)
@@ -29,8 +68,8 @@ class ModelSearch:
     #: The size of a batch.
     batch: int
     #: For a front, 1 or -1 for each objective. Otherwise it is empty.
-    signs: Array
-    #: There are no local steps for a front, under noise, or with nothing but choices.
+    signs: Array = field(default_factory=lambda: np.empty(0))
+    #: There are no local steps for a front, or under noise.
     local_search: LocalSearch | None = None
     #: The best point and its score, unless it is a front.
     x: Array = field(default_factory=lambda: np.empty(0))
@@ -42,21 +81,21 @@ class ModelSearch:
     #: The evaluations since the last that made progress, and the count of models in the last step.
     idle: int = 0
     models: int = 1
-    #: The points that are out, each with the note that `_propose` makes.
+    #: The points that are out, each with the note that `_judge` takes.
     out: Singles = field(default_factory=Singles)
     #: The trials that the models learn from, which the table has to keep.
     held: list[int] = field(default_factory=list)
 
     @classmethod
     def start(cls, traits: ProblemTraits, context: SearchContext) -> Self:
-        ordered = int((~context.unordered).sum())
-        local = LocalSearch(np.eye(ordered)) if ordered and not context.noisy else None
-        return cls(traits.batch, np.empty(0), local, traits.best.x, traits.best.score)
+        ordered = ~context.unordered
+        local = None if context.noisy else LocalSearch(ordered, np.eye(ordered.sum()))
+        return cls(traits.batch, local_search=local, x=traits.best.x, score=traits.best.score)
 
     def applies(self, context: SearchContext) -> bool:
         """Return whether the models are to go on."""
         limits, dim, batch = context.limits, context.dim, context.workers or self.batch
-        is_used_up = context.repeats_in_a_row > tuning.MAX_REPEATS * batch
+        is_used_up = context.repeats_in_a_row > _MAX_REPEATS * batch
         if dim > tuning.MAX_DIM or context.trials is None or is_used_up:
             return False
         # A fit's residuals say far more than its cost, and only SQP meets an equality closely.
@@ -67,8 +106,8 @@ class ModelSearch:
         allowance = self._allowance(context)
         # Choices do not count here, as the coordinate search that follows serves them cheaply.
         ordered = max(int((~context.unordered).sum()), 2)
-        is_stalled = self.idle * context.remaining >= tuning.PATIENCE * ordered**2 * batch**0.5
-        return allowance > max(context.spent, tuning.LEAST_ROUNDS * batch) and not is_stalled
+        is_stalled = self.idle * context.remaining >= _PATIENCE * ordered**2 * batch**0.5
+        return allowance > max(context.spent, _LEAST_ROUNDS * batch) and not is_stalled
 
     def propose(self, context: SearchContext) -> Array:
         """Return the next batch, or no points if it is time to hand over."""
@@ -78,13 +117,30 @@ class ModelSearch:
 
     def propose_singly(self, count: int, context: SearchContext) -> Array:
         """Return `count` points. Any for which the models fail are random ones."""
+        assert context.trials is not None
         points: list[Array] = []
         notes: list[list[float]] = []
         with modelling():
-            for x, note in self._propose(count, context):
-                points.append(x)
-                notes.append(note)
-        if notes and not (len(self.signs) or context.noisy):  # Otherwise a score shows no gain.
+            data = TrainingData.read(self.signs, context)
+            self.held, self.models = data.ids.tolist(), data.objectives.shape[1] + len(data.limits)
+            pending = context.trials.pending()[-tuning.MAX_POINTS :]
+            candidates = Candidates(context, pending, _separation(data, context))
+            if context.gaps is not None:
+                candidates = Candidates(context, pending, *context.gaps, data.points)
+            # A gain is measured against the gap to the next few points, so it has no unit.
+            values = data.objectives[data.is_feasible, 0][: context.dim + 1]
+            note = [self.score, values[-1] - values[0] if len(values) else 0, len(pending) + count]
+            due, self.due = divmod(self.due + count * self._local_share(context), 1)
+            if due and self.local_search:
+                with suppress(np.linalg.LinAlgError):
+                    local = LocalStep(self.local_search, data, context)
+                    points = candidates.choose(int(due), local.propose, local.acquisition)
+                    notes = [[*note, local.length(x), local.predicted_gain(x)] for x in points]
+            if len(points) < count:
+                step = GlobalStep(self.global_search, data, context)
+                points += candidates.choose(count - len(points), step.propose, step.acquisition)
+                notes += [[*note, 0, 0]] * (len(points) - len(notes))
+        if notes and self.local_search:  # Otherwise a score shows no gain.
             self.out.add(np.array(notes), context)
         if lacking := count - len(points):
             points.extend(random_points(lacking, context))
@@ -92,110 +148,63 @@ class ModelSearch:
 
     def update(self, seen: Observed, context: SearchContext) -> bool:
         """Learn from finished trials how well each kind of step does. `propose` ends the phase."""
-        has_moved = False
+        best, is_own_move = seen.point(seen.scores.argmin()), False
         if self.out.collect(seen):
             own, notes = self.out.take(context)
             for score, note in zip(own.scores.tolist(), notes.tolist(), strict=True):
-                has_moved |= self._judge(score, *note) and score == seen.scores.min()
-        if seen.scores.min() < self.score:
-            x = seen.points[seen.scores.argmin()]
-            if self.local_search is not None and not has_moved:
-                self.local_search.follow((x - self.x)[self.local_search.spanned(context)])
-            self.x, self.score = x.copy(), float(seen.scores.min())
+                if self._judge(score, *note) and score == best.score:
+                    is_own_move = True
+        if best.score < self.score:
+            if self.local_search and not is_own_move:
+                self.local_search.follow(best.x - self.x)
+            self.x, self.score = best.x, best.score
         return False
 
     def note_gain(self, hypervolume: float, count: int) -> None:
         """Learn of a front's gain from so many trials."""
-        self.idle = 0 if hypervolume > tuning.FRONT_PROGRESS * count else self.idle + count
+        self.idle = 0 if hypervolume > _FRONT_PROGRESS * count else self.idle + count
 
     def report(self, traits: ProblemTraits) -> Outcome:
         return Outcome(travel=float(abs(self.x - traits.here.x).mean()))
 
     def _allowance(self, context: SearchContext) -> float:
         """Return the count of evaluations beyond which the models would cost too much time."""
-        points = tuning.POINTS_PER_VARIABLE * float(np.clip(context.dim, *tuning.PLANNED_VARIABLES))
-        cost = 1 + tuning.COST_OF_A_MODEL * (self.models - 1)
-        cost += tuning.COST_OF_CONSTRAINTS if context.constraints is not None else 0
-        cost += tuning.COST_OF_NOISE if context.noisy else 0
-        is_exact_front = len(self.signs) and not context.noisy
-        end = tuning.AMPLE_FOR_A_FRONT if is_exact_front else tuning.CHEAP_BUDGET
+        points = tuning.POINTS_PER_VARIABLE * float(np.clip(context.dim, *_PLANNED_VARIABLES))
+        cost = 1 + _COST_OF_A_MODEL * (self.models - 1)
+        end = _AMPLE_FOR_A_FRONT if len(self.signs) else _CHEAP_BUDGET
+        if context.constraints is not None:
+            cost += _COST_OF_CONSTRAINTS
+        if context.noisy:
+            cost, end = cost + _COST_OF_NOISE, _CHEAP_BUDGET
         return points * (1 - context.budget / end) / cost
 
-    def _propose(self, count: int, context: SearchContext) -> Iterator[tuple[Array, list[float]]]:
-        """Yield points, each with a note of the arguments for `_judge`."""
-        assert context.trials is not None
-        data = TrainingData.read(self.signs, context)
-        self.held, self.models = data.ids.tolist(), data.objectives.shape[1] + len(data.limits)
-        pending = context.trials.pending()[-tuning.MAX_POINTS :]
-        candidates = Candidates(context, pending, _separation(data, context))
-        if context.gaps is not None:
-            candidates = Candidates(context, pending, *context.gaps, data.points)
-        steps: dict[int, GlobalStep | LocalStep | None] = {}
-
-        def step_of(kind: int) -> GlobalStep | LocalStep | None:
-            if kind not in steps:
-                steps[kind] = step = self._fit(kind, data, context)
-                if step is not None:
-                    for x in candidates.pending:
-                        step.acquisition.believe(x)
-            return steps[kind]
-
-        # A gain is measured against the gap to the next few points, so it has no unit.
-        values = data.objectives[data.is_feasible, 0]
-        gap = values[: context.dim + 1][-1] - values[0] if len(values) else 0.0
-        for _ in range(count):
-            local = step_of(_LOCAL) if self._is_local_due(context) else None
-            if isinstance(local, LocalStep) and (x := local.propose(candidates)) is not None:
-                note = [_LOCAL, self.score, gap, float(local.length(x)), local.predicted_gain(x)]
-            elif (step := step_of(_GLOBAL)) and (x := step.propose(candidates)) is not None:
-                note = [_GLOBAL, self.score, gap, 0, 0]
-            else:
-                return
-            yield x, [*note, len(pending) + count]
-            candidates.pending = np.vstack([candidates.pending, x])
-            for step in filter(None, steps.values()):
-                step.acquisition.believe(x)
-
-    def _fit(
-        self, kind: int, data: TrainingData, context: SearchContext
-    ) -> GlobalStep | LocalStep | None:
-        if kind == _GLOBAL:
-            return GlobalStep(self.global_search, data, context)
-        with suppress(np.linalg.LinAlgError):
-            if (local := self.local_search) is not None:
-                local.centre_on(data.points[0], context)
-                if local.radius > tuning.LEAST_RADIUS:
-                    return LocalStep(local, data, context)
-        return None
-
-    def _is_local_due(self, context: SearchContext) -> bool:
+    def _local_share(self, context: SearchContext) -> float:
         """Share the points by the two kinds' rates of success, and more locally near the end."""
-        end = min(context.budget, tuning.HORIZON * context.dim)
+        end = min(context.budget, _HORIZON * context.dim)
         late = context.spent / max(end, context.spent, 1)
-        rates = (self.successes + tuning.LEAST_SUCCESS).tolist()
-        odds = tuning.FIRST_ODDS ** (1 - late) * tuning.LAST_ODDS**late
-        odds *= (rates[_LOCAL] / rates[_GLOBAL]) ** tuning.GREED
-        is_due, self.due = divmod(self.due + odds / (1 + odds), 1)
-        return bool(is_due)
+        rates = (self.successes + _LEAST_SUCCESS).tolist()
+        odds = _FIRST_ODDS ** (1 - late) * _LAST_ODDS**late
+        odds *= (rates[_LOCAL] / rates[_GLOBAL]) ** _GREED
+        return float(odds / (1 + odds))
 
     def _judge(
         self,
         score: float,
-        kind: float,
         before: float,
         gap: float,
+        out_at_once: float,
         length: float,
         predicted_gain: float,
-        out_at_once: float,
     ) -> bool:
         """Take in a step's score, and return whether it was a local one."""
-        gain = max(before - score, 0)
-        success = gain / max(tuning.FULL_SUCCESS * gap, gain, 1e-300)
-        self.successes[int(kind)] += tuning.SUCCESS_WEIGHT * (success - self.successes[int(kind)])
-        self.idle = 0 if gain > tuning.PROGRESS * gap else self.idle + 1
-        if kind == _LOCAL and self.local_search is not None:
+        # A global step has no length.
+        gain, kind = max(before - score, 0), _LOCAL if length else _GLOBAL
+        success = gain / max(_FULL_SUCCESS * gap, gain, 1e-300)
+        self.successes[kind] += _SUCCESS_WEIGHT * (success - self.successes[kind])
+        self.idle = 0 if gain > _PROGRESS * gap else self.idle + 1
+        if length and self.local_search:
             ratio = gain / max(predicted_gain, 1e-300) if before < INFEASIBLE else float(gain > 0)
-            self.local_search.resize(length, ratio, out_at_once**tuning.SHARED_EFFECT)
+            self.local_search.resize(length, ratio, out_at_once**_SHARED_EFFECT)
         return kind == _LOCAL
 
 
@@ -203,4 +212,4 @@ def _separation(data: TrainingData, context: SearchContext) -> float:
     """Return how far apart the points that are out at once must be."""
     distances = np.sort(abs(data.points - data.points[0]).max(axis=1))
     near = distances[: context.dim + 1][-1]
-    return float(np.clip(tuning.SEPARATION_SHARE * near, 1e-13, tuning.SEPARATION))
+    return float(np.clip(_SEPARATION_SHARE * near, 1e-13, _SEPARATION))

@@ -17,6 +17,17 @@ from gravitate._numerics.scores import FAILED, INFEASIBLE, LARGE
 FAILURE = -1
 _OTHERS = -2
 
+#: Until this many trials have values, points are drawn at random.
+_LEAST_POINTS = 3
+#: Under noise, where every measurement helps, a global model has this many points.
+_MAX_NOISY_POINTS = 300
+#: The models choose among at most this many trials, which bounds the cost of a long table.
+_MAX_TRIALS = 600
+#: Points that are closer than this tell a global model nothing more than the better of them.
+_CROWDED = 1e-3
+#: At most this many limits get a model. The last stands for all that are left.
+_MAX_LIMITS = 10
+
 
 @dataclass(frozen=True, slots=True)
 class TrainingData:
@@ -56,12 +67,12 @@ class TrainingData:
             ranks[is_feasible] = _depths(objectives[is_feasible])
         rows = np.flatnonzero(was_run)
         is_by_hand = context.gaps is not None
-        most = len(rows) if is_by_hand else tuning.MAX_TRIALS
+        most = len(rows) if is_by_hand else _MAX_TRIALS
         if context.noisy:  # The best ones would be partly luck, so the latest are kept.
             rows = rows[::-1][_sparse_beyond(len(rows), most)]
         order = rows[ranks[rows].argsort(kind="stable")]
         order = order[_sparse_beyond(len(order), most)]
-        if (~has_failed[order]).sum() < tuning.LEAST_POINTS:
+        if (~has_failed[order]).sum() < _LEAST_POINTS:
             raise np.linalg.LinAlgError("Too few points have values.")
         leaders = int((ranks[order] == ranks[order[0]]).sum()) if len(signs) else 1
         limits = _fewer({key: each[order] for key, each in limits.items()}, leaders)
@@ -81,7 +92,7 @@ class TrainingData:
         """Return the rows that a global model is to learn from."""
         if is_noisy:
             return self._whole_points()
-        is_near = cdist(self.points, self.points, "chebyshev") < tuning.CROWDED
+        is_near = cdist(self.points, self.points, "chebyshev") < _CROWDED
         rows = np.flatnonzero(~np.tril(is_near, -1).any(axis=1))
         return rows[_sparse_beyond(len(rows), tuning.MAX_POINTS)]
 
@@ -92,7 +103,7 @@ class TrainingData:
         _, firsts, groups = np.unique(
             self.points[order], axis=0, return_index=True, return_inverse=True
         )
-        kept = firsts.argsort()[_sparse_beyond(len(firsts), tuning.MAX_NOISY_POINTS)]
+        kept = firsts.argsort()[_sparse_beyond(len(firsts), _MAX_NOISY_POINTS)]
         return order[np.isin(groups.ravel(), kept)]
 
 
@@ -150,8 +161,8 @@ def _depth_of_failure(points: Array, has_failed: Mask) -> Array:
 
 def _fewer(limits: dict[int, Array], leaders: int) -> dict[int, Array]:
     """Keep the limits that are tightest at the leaders, and make one of the others."""
-    if len(limits) <= tuning.MAX_LIMITS:
+    if len(limits) <= _MAX_LIMITS:
         return limits
     keys = sorted(limits, key=lambda key: -np.fmax.reduce(limits[key][:leaders], initial=-np.inf))
-    others = [limits.pop(key) for key in keys[tuning.MAX_LIMITS - 1 :]]
+    others = [limits.pop(key) for key in keys[_MAX_LIMITS - 1 :]]
     return limits | {_OTHERS: np.max(others, axis=0)}

@@ -1,6 +1,6 @@
-"""A normal distribution that learns its size and shape from ranked samples: active CMA-ES.
+"""A normal distribution that learns its size and shape: from ranks, and from a fitted quadratic.
 
-Equation numbers are those of Hansen's tutorial (arXiv:1604.00772).
+The first is active CMA-ES. Equation numbers are those of Hansen's tutorial (arXiv:1604.00772).
 """
 
 import math
@@ -11,9 +11,31 @@ from typing import Self
 import numpy as np
 from scipy.linalg.blas import dtrsm
 
-from gravitate._auto import tuning
-from gravitate._base.jit import jit_when_hot
+from gravitate._auto.models import quadratics
+from gravitate._auto.tuning import MAX_FULL_METRIC
 from gravitate._base.types import Array, Indices
+from gravitate._numerics.scores import LARGE
+
+#: It learns C this much faster than Hansen's rate, up to the second: a run has few generations.
+_HASTE, _MAX_RATE = 1.5, 0.85
+#: A sample up to this size is drawn in opposite pairs, whose noise cancels. A larger one is there
+#: to see through ruggedness, which independent points do better.
+_MAX_MIRRORED = 20
+#: The root of C is taken anew once this share of C has been replaced.
+_MAX_DRIFT = 0.06
+
+#: The quadratic takes the latest points: so many for each term, at least and at most, or for each
+#: worker.
+_LEAST_PER_TERM, _PER_TERM, _PER_WORKER = 1.2, 2, 3
+#: Trust in it falls to 0 as it leaves this share of the values' variance unexplained.
+_MAX_UNEXPLAINED = 0.6
+#: No curvature counts as less than the largest over the first, or than this share of the error.
+_CONDITION, _DOUBT = 1e4, 0.5
+#: Its minimum is sought within this many usual draws, and is near within the second.
+_REACH, _NEAR = 2, 0.5
+#: At full trust, the share of the way that the mean and the shape go, and by which sigma shrinks if
+#: the minimum is near. More would leave the points in flight behind.
+_MOVE, _RESHAPING, _SHRINKAGE = 0.3, 0.3, 0.25
 
 
 @dataclass(slots=True)
@@ -24,7 +46,8 @@ class Gaussian:
     covariance: Array
     root: Array
     #: The evolution paths of sigma and of C.
-    paths: Array
+    sigma_path: Array
+    path: Array
     #: The latest draws z, and the steps A z.
     normals: Array
     steps: Array
@@ -32,171 +55,146 @@ class Gaussian:
     drift: float = 0.0
 
     @classmethod
-    def around(cls, mean: Array, sigma: float, shape: Array | None = None) -> Self:
-        """Return a distribution about `mean`: round, unless `shape` is a usable covariance."""
+    def around(cls, mean: Array, sigma: float) -> Self:
         dim = len(mean)
-        unit = np.eye(dim) if dim <= tuning.MAX_FULL_METRIC else np.ones(dim)
-        none = np.empty((0, dim))
-        gaussian = cls(mean.copy(), sigma, unit, unit.copy(), np.zeros((2, dim)), none, none)
-        if (
-            shape is not None
-            and shape.shape == unit.shape
-            and shape.diagonal().min() > 0
-            and np.isfinite(shape).all()
-        ):
-            gaussian.covariance = shape / shape.diagonal().max()
-            gaussian._take_root()
-        return gaussian
+        unit, zeros = np.eye(dim) if dim <= MAX_FULL_METRIC else np.ones(dim), np.zeros(dim)
+        return cls(mean.copy(), sigma, unit, unit.copy(), zeros, zeros, zeros, zeros)
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
-        """Draw points, and reflect them into the unit cube."""
-        pairs = size // 2 if size <= tuning.CMA_ES_MAX_MIRRORED else 0
-        normals = np.empty((size, len(self.mean)))
-        rng.standard_normal(out=normals[: size - pairs])
+        pairs = size // 2 if size <= _MAX_MIRRORED else 0
+        normals = rng.standard_normal((size - pairs, len(self.mean)))
         if pairs:
-            np.negative(normals[:pairs], normals[size - pairs :])
-        steps = normals.dot(self.root.T) if self.root.ndim == 2 else normals * self.root
-        self.normals, self.steps, points = normals, steps, np.empty(steps.shape)
-        _fill_points(steps, self.mean, self.sigma, points)
-        return points
+            normals = np.concatenate([normals, -normals[:pairs]])
+        self.normals = normals
+        self.steps = normals.dot(self.root.T) if self.root.ndim == 2 else normals * self.root
+        return self.mean + self.sigma * self.steps
 
     def adopt(self, drawn: Array) -> None:
         """Treat these points as the latest sample, though they may come from an earlier one.
 
         Their steps are cut to a likely length, as Hansen (2011) does with injected solutions.
         """
-        dim, steps, normals = len(self.mean), (drawn - self.mean) / self.sigma, self.whiten(drawn)
+        dim, normals = len(self.mean), self.whiten(drawn)
         longest = math.sqrt(dim) + 2 * dim / (dim + 2)
         cut = longest / np.fmax(np.linalg.norm(normals, axis=1, keepdims=True), longest)
-        self.normals, self.steps = np.ascontiguousarray(normals * cut + 1e-150), steps * cut
+        self.normals, self.steps = normals * cut + 1e-150, (drawn - self.mean) / self.sigma * cut
 
     def whiten(self, drawn: Array) -> Array:
         """Return the standard normal draws that would give these points."""
         steps = (drawn - self.mean) / self.sigma
         if self.root.ndim == 1:
             return steps / self.root
-        normals: Array = dtrsm(1.0, self.root, steps.T, lower=True).T
-        return normals
-
-    def stretch(self, axes: Array, factors: Array) -> None:
-        """Change the shape, but not the volume, along axes of the normal draws."""
-        root = self.root @ (axes * (factors / np.exp(np.log(factors).mean())))
-        self.covariance = root @ root.T
-        self._take_root()
+        return np.asarray(dtrsm(1.0, self.root, steps.T, lower=True).T)
 
     def adapt(self, order: Indices) -> None:
         """Learn from the latest sample, given its order from best to worst."""
-        dim = len(self.mean)
-        weights, rates = _rates(len(order), dim)
+        normals, steps, dim = self.normals, self.steps, len(self.mean)
+        weights, (total, mu, c_sigma, d_sigma, c_c, c_1, c_mu) = _rates(len(order), dim)
+        good, bad = weights.take(order.argsort(), 1)
+        shift = good.dot(steps)
+        self.mean += self.sigma * shift  # Eq. 42
+        gain = math.sqrt(c_sigma * (2 - c_sigma) * mu)
+        self.sigma_path = (1 - c_sigma) * self.sigma_path + gain * good.dot(normals)  # Eq. 43
+        # The path's length over E|N(0, I)|, and h_sigma, as defined beside Figure 6.
+        usual = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim * dim))
+        length = math.sqrt(self.sigma_path.dot(self.sigma_path)) / usual
         self.iteration += 1
-        left, right = np.empty((len(order) + 1, dim)), np.empty((len(order) + 1, dim))
-        self.sigma, kept = _advance(
-            self.normals, self.steps, order, weights, rates, self.iteration,
-            self.mean, self.sigma, self.paths, left, right,
-        )  # fmt: skip
-        self.covariance *= kept  # Eq. 47
-        self.covariance += left.T.dot(right) if self.root.ndim == 2 else (left * right).sum(axis=0)
-        self.drift += rates[-2] + rates[-1]
-        if self.drift > tuning.CMA_ES_MAX_DRIFT:
-            self._take_root()
+        self.path, kept = (1 - c_c) * self.path, 1 - c_1 - c_mu * total
+        if length / math.sqrt(1 - (1 - c_sigma) ** (2 * self.iteration)) < 1.4 + 2 / (dim + 1):
+            self.path += math.sqrt(c_c * (2 - c_c) * mu) * shift  # Eq. 45
+        else:
+            kept += c_1 * c_c * (2 - c_c)
+        growth = math.exp(min(c_sigma / d_sigma * (length - 1), 1))  # Eq. 44
+        self.sigma = min(self.sigma * growth, 0.5)
 
-    def _take_root(self) -> None:
-        """Factorise C, after scaling its largest variance to 1 so that sigma is the size."""
-        full = self.root.ndim == 2
-        scale = float((self.covariance.diagonal() if full else self.covariance).max())
-        self.covariance /= scale
-        self.paths[1] /= scale**0.5
+        # Eq. 46 and 47. The path is one more step, so that both updates are a single product.
+        rates = np.concatenate([c_mu * (good + bad / np.vecdot(normals, normals)), [c_1]])
+        steps = np.concatenate([steps, self.path[None]])
+        self.covariance *= kept
+        self.covariance += (steps.T * rates).dot(steps) if self.root.ndim == 2 else rates @ steps**2
+        self.drift += c_1 + c_mu
+        if self.drift > _MAX_DRIFT:
+            self.reshape(self.covariance)
+
+    def reshape(self, covariance: Array) -> None:
+        """Take this for C, scaled to a largest variance of 1, and factorise it."""
+        is_full = covariance.ndim == 2
+        scale = float((covariance.diagonal() if is_full else covariance).max())
+        self.covariance = covariance = covariance / scale
+        self.path = self.path / scale**0.5
         self.sigma, self.drift = self.sigma * scale**0.5, 0.0
         try:
-            root = np.linalg.cholesky(self.covariance) if full else abs(self.covariance) ** 0.5
-            self.root = np.ascontiguousarray(root, float)
+            self.root = np.linalg.cholesky(covariance) if is_full else abs(covariance) ** 0.5
         except np.linalg.LinAlgError:  # Flat to rounding, so go on with the last shape.
             self.covariance = self.root @ self.root.T * (1 + 1e-12 * np.eye(len(self.root)))
 
 
-def reflect(points: Array) -> Array:
-    """Fold points into the unit cube, as `sample` does."""
-    folded: Array = abs(points - 2 * np.rint(points / 2))
-    return folded
-
-
 @lru_cache(maxsize=256)
 def _rates(size: int, dim: int) -> tuple[Array, tuple[float, ...]]:
-    """Return the weights by rank, and (mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu)."""
+    """Return the weights by rank, and (their sum, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu).
+
+    One row has the positive weights. The other has the negative ones, times D for Eq. 46.
+    """
     weights = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # Eq. 49
-    good, bad = weights[: size // 2], weights[size // 2 :]
-    mu, bad_mu = good.sum() ** 2 / (good @ good), bad.sum() ** 2 / (bad @ bad)
+    good, bad = (each / abs(each.sum()) for each in (weights.clip(0), weights.clip(max=0)))
+    mu, bad_mu = 1 / (good @ good), 1 / (bad @ bad)
     # A diagonal is learnt sooner (Ros and Hansen 2008).
-    haste = 1.0 if dim <= tuning.MAX_FULL_METRIC else (dim + 2) / 3
+    haste = 1.0 if dim <= MAX_FULL_METRIC else (dim + 2) / 3
     c_1 = haste * 2 / ((dim + 1.3) ** 2 + mu)  # Eq. 57
     c_mu = haste * 2 * (mu - 1.75 + 1 / mu) / ((dim + 2) ** 2 + mu)  # Eq. 58
-    c_mu = min(tuning.CMA_ES_HASTE * c_mu, tuning.CMA_ES_MAX_RATE)
-    good /= good.sum()
-    bad /= -bad.sum()
-    bad *= min(1 + c_1 / c_mu, 1 + 2 * bad_mu / (mu + 2), (1 - c_1 - c_mu) / (dim * c_mu))  # Eq. 53
+    c_mu = min(_HASTE * c_mu, _MAX_RATE)
+    alpha = min(
+        1 + c_1 / c_mu, 1 + 2 * bad_mu / (mu + 2), (1 - c_1 - c_mu) / (dim * c_mu)
+    )  # Eq. 53
     c_sigma = (mu + 2) / (dim + mu + 5)  # Eq. 55
     d_sigma = 1 + 2 * max(0, math.sqrt((mu - 1) / (dim + 1)) - 1) + c_sigma  # Eq. 55
     c_c = (4 + mu / dim) / (dim + 4 + 2 * mu / dim)  # Eq. 56
-    return weights, tuple(map(float, (mu, c_sigma, d_sigma, c_c, c_1, c_mu)))
+    rates = 1 - alpha, mu, c_sigma, d_sigma, c_c, c_1, c_mu
+    return np.array([good, alpha * dim * bad]), tuple(map(float, rates))
 
 
-@jit_when_hot
-def _fill_points(steps: Array, mean: Array, sigma: float, points: Array) -> None:
-    """Fill `points` with `reflect(mean + sigma * steps)`."""
-    for i in range(len(steps)):
-        for d in range(len(mean)):
-            x = mean[d] + sigma * steps[i, d]
-            points[i, d] = abs(x - 2 * np.rint(x / 2))
+@dataclass(slots=True)
+class Surrogate:
+    """A quadratic through the latest points, which steers the distribution as far as it fits.
 
-
-@jit_when_hot
-def _advance(
-    normals: Array,
-    steps: Array,
-    order: Indices,
-    weights: Array,
-    rates: tuple[float, ...],
-    iteration: int,
-    mean: Array,
-    sigma: float,
-    paths: Array,
-    left: Array,
-    right: Array,
-) -> tuple[float, float]:
-    """Move `mean` and `paths`, and return the new sigma and the share of C that is kept.
-
-    `left` and `right` are filled with the factors of what C gains, which is left' right.
+    Many workers get few generations, too few to learn a shape from ranks alone. The quadratic's
+    minimum is tried as in lq-CMA-ES (Hansen 2019), and its Hessian also reshapes the distribution.
     """
-    mu, c_sigma, d_sigma, c_c, c_1, c_mu = rates
-    size, dim = steps.shape
-    shifts, kept = np.zeros((2, dim)), 1 - c_1
-    for rank in range(size):
-        i, weight = order[rank], weights[rank]
-        kept -= c_mu * weight
-        if weight > 0:
-            for d in range(dim):
-                shifts[0, d] += weight * normals[i, d]
-                shifts[1, d] += weight * steps[i, d]
-        else:
-            square = 0.0
-            for d in range(dim):
-                square += normals[i, d] * normals[i, d]
-            weight *= dim / square  # Eq. 46
-        for d in range(dim):
-            left[rank, d], right[rank, d] = c_mu * weight * steps[i, d], steps[i, d]
-    square, gain = 0.0, math.sqrt(c_sigma * (2 - c_sigma) * mu)
-    for d in range(dim):
-        mean[d] += sigma * shifts[1, d]  # Eq. 42
-        paths[0, d] = (1 - c_sigma) * paths[0, d] + gain * shifts[0, d]  # Eq. 43
-        square += paths[0, d] * paths[0, d]
-    # The path's length over E|N(0, I)|, and h_sigma, as defined beside Figure 6.
-    length = math.sqrt(square / dim) / (1 - 1 / (4 * dim) + 1 / (21 * dim * dim))
-    faded = math.pow(1 - c_sigma, 2.0 * iteration)
-    steady = length / math.sqrt(1 - faded) < 1.4 + 2 / (dim + 1)
-    gain = steady * math.sqrt(c_c * (2 - c_c) * mu)
-    for d in range(dim):
-        paths[1, d] = (1 - c_c) * paths[1, d] + gain * shifts[1, d]  # Eq. 45
-        left[size, d], right[size, d] = c_1 * paths[1, d], paths[1, d]
-    sigma *= math.exp(min(c_sigma / d_sigma * (length - 1), 1.0))  # Eq. 44
-    kept += (not steady) * c_1 * c_c * (2 - c_c)
-    return min(sigma, 0.5), kept
+
+    #: A row for each of the latest points: the point as drawn, and its value.
+    recent: Array | None = None
+    #: The minimum, until it has been handed out.
+    minimum: Array | None = None
+
+    def remember(self, drawn: Array, values: Array, workers: int) -> None:
+        rows = np.column_stack([drawn, values])[abs(values) < LARGE]
+        if self.recent is not None:
+            rows = np.vstack([self.recent, rows])
+        size = max(_PER_TERM * quadratics.terms(drawn.shape[1]), _PER_WORKER * workers)
+        self.recent = rows[-size:]
+
+    def steer(self, gaussian: Gaussian) -> None:
+        dim, recent = len(gaussian.mean), self.recent
+        if recent is None or len(recent) <= _LEAST_PER_TERM * quadratics.terms(dim):
+            return
+        try:
+            gradient, hessian, error, unexplained = quadratics.fit(
+                gaussian.whiten(recent[:, :-1]), recent[:, -1]
+            )
+            curvatures, axes = np.linalg.eigh(hessian)
+        except np.linalg.LinAlgError:
+            return
+        trust = 1 - unexplained / _MAX_UNEXPLAINED
+        if not (trust > 0 and curvatures[-1] > 0):
+            return
+        curvatures = np.fmax(abs(curvatures), max(curvatures[-1] / _CONDITION, _DOUBT * error))
+        step = -axes @ (gradient @ axes / curvatures)
+        length = float(np.linalg.norm(step)) / math.sqrt(dim)  # A usual draw has 1.
+        step = gaussian.sigma * gaussian.root @ step / max(length / _REACH, 1)
+        self.minimum = gaussian.mean + step
+        gaussian.mean += _MOVE * trust * step
+        if length < _NEAR:
+            gaussian.sigma *= 1 - _SHRINKAGE * trust
+        logs = np.log(curvatures)  # The shape changes, but not the volume.
+        root = gaussian.root @ axes * np.exp(_RESHAPING * trust / 2 * (logs.mean() - logs))
+        gaussian.reshape(root @ root.T)

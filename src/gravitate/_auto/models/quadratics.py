@@ -1,17 +1,53 @@
-"""The model of one output near the best point: a quadratic, fitted as a Gaussian process.
+"""Quadratics fitted to trials: as a Gaussian process to a few, and by least squares to many."""
 
-The Taylor remainder is a process that grows with the distance, so near points matter most. The
-model has no length scale, and so serves as well at a distance of 1e-9 as at one of 0.1.
-"""
-
+import math
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
-from gravitate._auto.models import tuning
-from gravitate._auto.models.posterior import Posterior, inverse_root
+from gravitate._auto.models.gaussian_process import Posterior, inverse_root
 from gravitate._base.types import Array
+
+#: The remainder's standard deviation is the distance to this power: 3 if the output is smooth, and
+#: less to allow for kinks. The second is how fast its correlation falls between two points.
+_REMAINDER_POWER = 2.5
+_REMAINDER_ROUGHNESS = 3.0
+#: The updates of the model's variances.
+_VARIANCE_UPDATES = 8
+
+_pairs = cache(np.triu_indices)
+
+
+def terms(dim: int) -> int:
+    return (dim + 1) * (dim + 2) // 2
+
+
+def fit(points: Array, values: Array) -> tuple[Array, Array, float, float]:
+    """Fit a quadratic by least squares, in which far points count less.
+
+    Return the gradient at 0, the Hessian, the usual error, and the share of the variance that is
+    unexplained. Values are in units of their range.
+    """
+    count, dim = points.shape
+    rows, columns = _pairs(dim)
+    weights = 1 / (1 + (points * points).mean(axis=1))
+    matrix = np.column_stack([np.ones(count), points, points[:, rows] * points[:, columns]])
+    matrix *= weights[:, None]
+    targets = weights * (values - values.min()) / (np.ptp(values) or 1)
+    normal = matrix.T @ matrix
+    normal.flat[:: len(normal) + 1] *= 1 + 1e-10
+    _, coefficients, is_singular = dposv(normal, targets @ matrix)
+    if is_singular:
+        raise np.linalg.LinAlgError
+    square_error = ((matrix @ coefficients - targets) ** 2).sum() / (count - len(coefficients))
+    variance = ((targets - weights * (weights @ targets) / (weights @ weights)) ** 2).mean()
+    upper = np.zeros((dim, dim))
+    upper[rows, columns] = coefficients[1 + dim :]
+    unexplained = square_error / variance if variance else 1.0
+    return coefficients[1 : 1 + dim], upper + upper.T, math.sqrt(square_error), unexplained
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +68,7 @@ class TaylorKernel:
 
     def variance(self, a: Array) -> Array:
         _, square, along_axes = self.terms(a)
-        axes, remainder = (along_axes**2).sum(axis=1), square**tuning.REMAINDER_POWER
+        axes, remainder = (along_axes**2).sum(axis=1), square**_REMAINDER_POWER
         return self.variances @ np.array([square, square**2, axes, square**2, remainder])
 
     def parts(self, a: Array, b: Array) -> Array:
@@ -40,8 +76,8 @@ class TaylorKernel:
         slope, bowl = offsets_a @ offsets_b.T, np.outer(square_a, square_b)
         # Two remainders are alike if their points' gap is small beside their offsets.
         gaps = np.sqrt((1 - 2 * slope / (square_a[:, None] + square_b + 1e-300)).clip(0))
-        sizes_a, sizes_b = (each ** (tuning.REMAINDER_POWER / 2) for each in (square_a, square_b))
-        remainder = np.outer(sizes_a, sizes_b) * np.exp(-tuning.REMAINDER_ROUGHNESS * gaps)
+        sizes_a, sizes_b = (each ** (_REMAINDER_POWER / 2) for each in (square_a, square_b))
+        remainder = np.outer(sizes_a, sizes_b) * np.exp(-_REMAINDER_ROUGHNESS * gaps)
         return np.array([slope, bowl, axes_a @ axes_b.T, slope * slope, remainder])
 
     def terms(self, points: Array) -> tuple[Array, Array, Array]:
@@ -67,27 +103,28 @@ def fit_local(
 ) -> LocalModel:
     """Return the model of an output that has the value `level` at the centre.
 
-    The parts' variances maximise the marginal likelihood, by MacKay's updates (1992).
+    The Taylor remainder is a process that grows with the distance, so near points matter most. The
+    model has no length scale, and so serves as well at a distance of 1e-9 as at one of 0.1. The
+    parts' variances maximise the marginal likelihood, by MacKay's updates (1992).
     """
     changes = values - level
     unit = float(np.median(abs(changes))) or float(abs(changes).max()) or 1.0
     changes, count = changes / unit, len(points)
-    kernel = TaylorKernel(centre, metric, np.empty(0))
+    variances = np.empty(5)  # The kernel sees them as they are updated.
+    kernel = TaylorKernel(centre, metric, variances)
     parts = kernel.parts(points, points)
     flat = parts.reshape(len(parts), -1)
-    variances = np.median(changes**2 / np.einsum("kii->ki", parts), axis=1) + 1e-30
-    for update in range(tuning.VARIANCE_UPDATES + 1):
+    variances[:] = np.median(changes**2 / np.einsum("kii->ki", parts), axis=1) + 1e-30
+    for update in range(_VARIANCE_UPDATES + 1):
         covariance = (variances @ flat).reshape(count, count)
         covariance.flat[:: count + 1] *= 1 + 1e-13
         root = inverse_root(covariance)
         weights = root @ changes @ root
-        if update < tuning.VARIANCE_UPDATES:
+        if update < _VARIANCE_UPDATES:
             found = variances * (parts @ weights @ weights)
             expected = variances * (flat @ (root.T @ root).ravel())
             variances *= ((found.clip(0) + 1e-9) / (expected.clip(0) + 1e-9)).clip(1e-3, 1e3)
-    posterior = Posterior(
-        TaylorKernel(centre, metric, variances), points, root, weights, level, unit
-    )
+    posterior = Posterior(kernel, points, root, weights, level, unit)
     measured, squares, along_axes = kernel.terms(points)
     slope, bowl, axes, curvature, _ = unit * variances
     directions = measured @ metric.T

@@ -1,0 +1,194 @@
+"""What the phases share: what they learn of the problem, samples, and single points.
+
+A phase has three methods. `propose` returns its next batch, and `update` takes in the results. It
+ends itself, by proposing nothing or by returning True from `update`. Then `report` passes on what
+it has found.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from gravitate._auto.interface import SearchContext
+from gravitate._auto.local.discrete_neighbours import DiscreteNeighbours
+from gravitate._auto.observed import Observed, Point
+from gravitate._auto.tuning import MAX_REPEATS_IN_A_ROW
+from gravitate._base.types import Array, Indices
+from gravitate._numerics.scores import FAILED, INFEASIBLE
+
+#: The first CMA-ES starts at the mean of the best one in this many points.
+_POINTS_PER_LEADER = 4
+#: If many points are known, only this many of the best count for that.
+_MAX_LEADERS = 1250
+
+
+class Outcome(NamedTuple):
+    """How a phase ended."""
+
+    #: Its last point, if it is a local search.
+    here: Point | None = None
+    # Of a descent: how far it went, and whether it stopped short of a minimum.
+    travel: float = 0.0
+    has_stalled: bool = False
+
+
+@dataclass(slots=True)
+class ProblemTraits:
+    """What `auto` has learnt of the problem, and on which it picks its phases."""
+
+    #: Every batch is to be a multiple of this.
+    batch: int
+    best: Point
+    #: Where the last local phase ended, and the next one starts.
+    here: Point
+    #: The first trial since the search started. Earlier ones crowd round an earlier window's best.
+    first_id: int = 0
+    #: Where CMA-ES is to start, until it has: the mean of the best of the first points, or under
+    #: noise the models' estimate.
+    centre: Array | None = None
+    #: The standard deviations of the objective and the limited outputs at one point, if measured.
+    noise: Array = field(default_factory=lambda: np.empty(0))
+    #: The step of finite differences, or 0 on an objective that is not smooth.
+    difference: float = 0.0
+    #: Whether the last descent stalled, with what length and, if known, what inverse Hessian.
+    has_stalled: bool = False
+    stride: float = 0.0
+    shape: Array | None = None
+    #: How far descents travel, and the evaluation count at which restarts end.
+    travel: float = 0.0
+    restarts_until: int = 0
+    #: Restarts in a row that found no point to descend from.
+    failed_restarts: int = 0
+    neighbours: DiscreteNeighbours = field(default_factory=DiscreteNeighbours)
+    #: Whether any point has failed or broken `constraints`.
+    has_failures: bool = False
+    #: Whether any point has broken a limit.
+    has_broken_limit: bool = False
+    #: Whether the objective passed for a sum of one term for each variable.
+    separable: bool = False
+    #: Whether the best point was given as known, and so may have been rounded in a file.
+    best_is_external: bool = False
+    #: Of a fit, from its best descent: the model's size, and each variable's share of a step.
+    size_of_model: float = 0.0
+    shares: Array | float = 1.0
+
+    def note(self, seen: Observed) -> bool:
+        """Take in finished trials, and return whether the best point has changed."""
+        if not self.has_failures:
+            self.has_failures = bool(seen.values[seen.values.argmax()] >= INFEASIBLE)
+        if seen.limited.size and not self.has_broken_limit:
+            self.has_broken_limit = bool((seen.scores != seen.values).any())
+        if gained := bool(seen.scores[best := seen.scores.argmin()] < self.best.score):
+            self.best, self.best_is_external = seen.point(best).to_keep(), False
+        return gained
+
+    def find_centre(self, seen: Observed) -> None:
+        """Set the centre to the mean of the best first points, which averages out ruggedness."""
+        count = min(max(len(seen.scores) // _POINTS_PER_LEADER, 2), _MAX_LEADERS)
+        leaders = seen.scores.argsort(kind="stable")[:count]
+        if len(leaders := leaders[seen.scores[leaders] < FAILED]):
+            self.centre = seen.points[leaders].mean(axis=0)
+
+
+@dataclass(slots=True)
+class Singles:
+    """Gathers points that come back one by one, until they make a generation."""
+
+    #: The ids of a search's own trials, in rising order, and a row that it noted for each.
+    ids: Indices = field(default_factory=lambda: np.empty(0, np.intp))
+    notes: Array = field(default_factory=lambda: np.empty((0, 0)))
+    #: Those that are finished, in the order of their arrival.
+    arrived: list[int] = field(default_factory=list)
+
+    def add(self, notes: Array, context: SearchContext) -> None:
+        """Note the points that are about to be proposed."""
+        assert context.trials is not None
+        first = context.trials.next_id
+        kept = int(self.ids.searchsorted(first))  # Others never reached the table.
+        self.ids = np.concatenate([self.ids[:kept], np.arange(first, first + len(notes))])
+        self.notes = np.concatenate([self.notes[:kept].reshape(-1, notes.shape[1]), notes])
+
+    def collect(self, seen: Observed) -> int:
+        """Pick out the search's own trials, and return how many of these there are."""
+        ids, before = np.asarray(seen.ids), len(self.arrived)
+        if len(self.ids):
+            is_own = self.ids.take(self.ids.searchsorted(ids), mode="clip") == ids
+            self.arrived += ids[is_own].tolist()
+        return len(self.arrived) - before
+
+    def take(self, context: SearchContext) -> tuple[Observed, Array]:
+        """Return the trials that have arrived, with their notes, and forget them."""
+        assert context.trials is not None
+        ids, self.arrived = np.array(self.arrived, np.intp), []
+        places = self.ids.searchsorted(ids)
+        notes = self.notes[places]
+        self.ids, self.notes = np.delete(self.ids, places), np.delete(self.notes, places, axis=0)
+        return context.trials.observe(ids), notes
+
+
+@dataclass(slots=True)
+class Sample:
+    """Points that are evaluated once, to choose a start from."""
+
+    points: Array
+    best: Point | None = None
+    #: If the points are all one: the standard deviations of the objective and the limited outputs.
+    deviations: Array | None = None
+
+    def propose(self, context: SearchContext) -> Array:
+        if context.constraints is not None and len(self.points):
+            self.points = np.array([context.constraints.approach(x) for x in self.points])
+        return self.points
+
+    def update(self, seen: Observed, context: SearchContext) -> bool:
+        self.best = seen.point(seen.scores.argmin())
+        if context.noisy and len(seen.points) > 1 and (seen.points == seen.points[0]).all():
+            # A failure that comes and goes is noise too.
+            table = np.nan_to_num(seen.table()[:, 1:]).clip(-1e100, 1e100)
+            self.deviations = (table - table[0]).std(axis=0)
+        return True
+
+    def report(self, traits: ProblemTraits) -> Outcome:
+        if self.deviations is not None:
+            traits.noise = self.deviations
+        return Outcome(self.best)
+
+
+def unseen(count: int, context: SearchContext) -> Array:
+    """Return up to `count` points that the run has not met, or else random ones."""
+    points = context.coverage.unseen(count) if context.coverage else np.empty(0)
+    return points if len(points) else context.sample(count)
+
+
+def random_points(count: int, context: SearchContext) -> Array:
+    """Return points for free workers when no search has any, moved towards the constraints."""
+    points = unseen(count, context) if context.repeats_in_a_row else context.sample(count)
+    return Sample(points).propose(context)
+
+
+def each_changed(x: Array, context: SearchContext) -> Array:
+    """Return a point for each variable, in which that alone is drawn anew."""
+    return np.where(np.eye(context.dim), context.sample(context.dim), x)
+
+
+def best_changes_together(points: Array, scores: Array) -> Array:
+    """Return the point that has each variable's best value, of trials that changed it alone.
+
+    A search along the axes gains only by that last step, so another's trials may still hold it.
+    """
+    base = np.median(points[-3 * points.shape[1] :], axis=0)
+    is_changed = points != base
+    are_alone = is_changed.sum(axis=1, keepdims=True) <= 1
+    on_axis = are_alone & (is_changed | ~is_changed.any(axis=1, keepdims=True))
+    best = np.where(on_axis, scores[:, None], np.inf).argmin(axis=0)
+    return np.where(on_axis.any(axis=0), points[best, np.arange(len(base))], base)
+
+
+def is_stuck(context: SearchContext) -> bool:
+    """Return whether the phases have lately proposed nothing but known points."""
+    return context.repeats_in_a_row >= MAX_REPEATS_IN_A_ROW
+
+
+def round_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple
