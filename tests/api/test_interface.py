@@ -65,7 +65,7 @@ def test_max_time_alone_sets_the_schedule(monkeypatch):
     fun = Recorded()
     for module in (
         "_run.budget",
-        "_run.stop_rules",
+        "_run.stopping",
     ):  # A clock on which an evaluation takes a second.
         monkeypatch.setattr(f"gravitate.{module}.perf_counter", lambda: len(fun.points))
     timed = minimize(fun, BOX, "gsa", max_time=15_000, seed=1)

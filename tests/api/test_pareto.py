@@ -9,7 +9,7 @@ from helpers import Interrupted, Recorded, assert_same
 from scipy.optimize import LinearConstraint
 
 from gravitate import Choice, Integer, Real, least_squares, minimize, pareto
-from gravitate._run.goals import front as front_goal
+from gravitate._run import front as front_goal
 
 BOX = [(-3, 5)] * 3
 AIMS = {"near": "min", "far": "max"}

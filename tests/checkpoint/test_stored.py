@@ -19,7 +19,7 @@ import gravitate
 import gravitate.study
 from gravitate import Choice, Integer, Optimizer, Real, least_squares, methods, pareto, problems
 from gravitate._files.checkpoints import archive
-from gravitate._files.checkpoints.state import flatten, rebuild
+from gravitate._files.checkpoints.archive import flatten, rebuild
 
 RUGGED = problems.get("rastrigin", 3, shift=1)
 FORMAT_1 = json.loads((SAMPLES / "checkpoints-v1.json").read_text())

@@ -11,7 +11,7 @@ import pytest
 from helpers import BOX, Recorded, bowl, finish
 
 from gravitate import Choice, Integer, Optimizer, least_squares, methods, minimize, pareto
-from gravitate._run.trials import table
+from gravitate._run import trials as table
 
 SPACE = {"value": (0, 1), "n": Integer(1, 9), "k": Choice(["a", "b"])}
 DESIGN = {"objective": "mass", "limits": {"gaps": (None, 5)}}

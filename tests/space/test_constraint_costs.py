@@ -103,7 +103,7 @@ SOLVERS = {
 def test_max_time_holds_while_points_are_made_feasible(solver, low, seconds, monkeypatch):
     """On this clock, each call of the constraint takes a millisecond."""
     rule = Recorded(lambda x: x @ x)
-    for module in ("budget", "stop_rules"):
+    for module in ("budget", "stopping"):
         monkeypatch.setattr(f"gravitate._run.{module}.perf_counter", lambda: len(rule.points) / 1e3)
     ball = NonlinearConstraint(rule, low, 9)
     call = {"bounds": [(-4, 4)] * 20, "max_time": seconds, "max_evals": 10**5, "seed": 1}
@@ -118,7 +118,7 @@ def test_max_time_holds_while_points_are_made_feasible(solver, low, seconds, mon
 def test_a_slow_constraint_is_left_alone_when_time_is_up(method, low, monkeypatch):
     """On this clock, each call of the constraint takes 0.2 s."""
     rule = Recorded(lambda x: x @ x)
-    for module in ("budget", "stop_rules"):
+    for module in ("budget", "stopping"):
         monkeypatch.setattr(f"gravitate._run.{module}.perf_counter", lambda: len(rule.points) / 5)
     ball = NonlinearConstraint(rule, low, 1)
     result = minimize(np.sum, [(-9, 9)] * 2, method, constraints=ball, max_time=1, seed=1)

@@ -16,12 +16,11 @@ from gravitate._base.types import FilePath, PointsLike, Seed
 from gravitate._constraints.reading import ConstraintsLike
 from gravitate._evaluate.call import Objective, how_to_call
 from gravitate._evaluate.parallel import WorkersLike, open_evaluator
-from gravitate._files.checkpoints.autosave import Autosave
-from gravitate._files.checkpoints.lock import exclusive
+from gravitate._files.checkpoints.autosave import Autosave, exclusive
+from gravitate._run.known import add_known
 from gravitate._run.limits import LimitsLike
-from gravitate._run.results.result import Result
+from gravitate._run.result import Result
 from gravitate._run.run import Run
-from gravitate._run.user_evaluations import add_known
 from gravitate._space.bounds import BoundsLike
 from gravitate.methods._registry import MethodLike
 

@@ -15,23 +15,23 @@ from gravitate._api.user_evaluations import (
     read_known,
     read_told_points,
     read_values,
-    refuse_second_values,
 )
 from gravitate._base.checks import whole
 from gravitate._base.types import Array, FilePath, Indices, PointsLike, Seed
 from gravitate._constraints.reading import ConstraintsLike
 from gravitate._files.checkpoints import snapshot
-from gravitate._run.goals.objectives import DEFAULT_POINTS, ObjectivesLike, front_arguments
+from gravitate._run.front import DEFAULT_POINTS, ObjectivesLike, front_arguments
+from gravitate._run.known import add_known, match, move, refuse_second_values
 from gravitate._run.limits import LimitsLike
-from gravitate._run.results.result import Result
+from gravitate._run.result import Result
 from gravitate._run.run import Run
 from gravitate._run.scoring import Evaluations
-from gravitate._run.trials.matching import match
-from gravitate._run.trials.table import PENDING, Ids
-from gravitate._run.user_evaluations import add_known, move
+from gravitate._run.trials import Ids
 from gravitate._space.bounds import BoundsLike
 from gravitate.methods import Method
 from gravitate.methods._registry import MethodLike
+
+_NEEDS_A_VALUE = "tell(values, points) needs a value for each"
 
 
 class Optimizer:
@@ -113,10 +113,7 @@ class Optimizer:
     def done(self) -> bool:
         """Whether no point is left to ask for. Pending points can still be told."""
         run = self._run
-        if len(self._last_asked()):
-            is_done = bool(run.stopping.end_of_run())
-        else:
-            is_done = not run.scheduler.has_more()
+        is_done = bool(run.end_of_run()) if self._last_asked() else not run.has_more()
         if is_done and self._log is not None:
             self._log.catch_up()
         return is_done
@@ -131,7 +128,7 @@ class Optimizer:
     @property
     def pending(self) -> Any:
         """The points that have been asked for and not yet told, oldest first."""
-        return self._run.points(self._run.state.trials.ids(PENDING))
+        return self._run.points([*self._run.state.out])
 
     def ask(self, n: int | None = None) -> Any:
         """Return points: the rows of an array, or dicts in a named space.
@@ -142,8 +139,8 @@ class Optimizer:
         Without `n`, they are the method's next batch. Asking again before `tell` gives the same.
         """
         if n is not None:
-            return self._run.points(self._run.scheduler.ask(whole("n", n, least=0)))
-        if not len(ids := self._ask_batch()):
+            return self._run.points(self._run.ask(whole("n", n, least=0)))
+        if not (ids := self._ask_batch()):
             raise RuntimeError(f"The run is over. {self.result.message}")
         return self._run.points(ids)
 
@@ -167,36 +164,36 @@ class Optimizer:
         If the experiments differed from the plan, give the planned points as `asked`. Each is then
         closed and counted, and its value is recorded at the one of `points` that was really run.
         """
-        run, is_rounding = self._run, points is None or asked is None
-        points = asked if points is None else points
-        ids, rows = self._awaited() if points is None else self._matched(points, asked)
-        which = "each point"
-        if points is None:
-            is_part = len(ids) < run.state.trials.pending
-            which = "each point from ask()" if is_part else "each open point"
-            which += ", unless it is given points"
-        lead = f"tell(values, points) needs a value for {which}."
-        told = read_values(run, values, len(rows), lead)
-        if -1 in ids.tolist() and not run.problem.noisy:
-            refuse_second_values(run, rows, told, ids < 0)
+        run = self._run
+        given = asked if points is None else points
+        if given is None:
+            ids = self._awaited()
+            which = "point from ask()" if len(ids) < len(run.state.out) else "open point"
+            lead = f"{_NEEDS_A_VALUE} {which}, unless it is given points."
+            told = read_values(run, values, len(ids), lead)
+            if self._log is not None:
+                self._log(run.points(ids), told)
+            run.tell(ids, told.values, told.outputs)
+            return
+        matched, rows = self._matched(given, asked)
+        told = read_values(run, values, len(rows), f"{_NEEDS_A_VALUE} point.")
+        evaluations, are_unasked = Evaluations(rows, told.values, told.outputs), matched < 0
+        if are_unasked.any() and not run.problem.noisy:
+            refuse_second_values(run, evaluations, are_unasked)
         if self._log is not None:
-            self._log(run.problem.space.points(rows), told)
-        evaluations = known = Evaluations(rows, told.values, told.outputs)
-        if has_known := -1 in ids.tolist():
-            known = evaluations.only(np.flatnonzero(ids < 0))
-            ids, evaluations = ids[ids >= 0], evaluations.only(np.flatnonzero(ids >= 0))
-        if points is not None:
-            move(run, ids, evaluations.rows, is_rounding)
-        run.scheduler.tell(ids, evaluations.values, evaluations.outputs)
-        if has_known:
-            add_known(run, known, are_fresh=True)
+            self._log(run.space.points(rows), told)
+        ids, own = matched[~are_unasked].tolist(), evaluations.only(np.flatnonzero(~are_unasked))
+        move(run, ids, own.rows, is_rounding=points is None or asked is None)
+        run.tell(ids, own.values, own.outputs)
+        if are_unasked.any():
+            add_known(run, evaluations.only(np.flatnonzero(are_unasked)), are_fresh=True)
 
     def save(self, path: FilePath) -> None:
         """Write a checkpoint, in place of any file that is there. Valid at any moment."""
         if self._log is not None:
             self._log.catch_up()
         # To load a checkpoint only to save it is how a user accepts a changed function.
-        accepts_change = self._loaded_at == self._run.evaluated
+        accepts_change = self._loaded_at == self._run.accounts.nfev
         snapshot.save(self._run, Path(path).expanduser(), accepts_change=accepts_change)
 
     @classmethod
@@ -220,51 +217,44 @@ class Optimizer:
         optimizer = cls.__new__(cls)
         run = snapshot.load(Path(path).expanduser(), bounds, method, constraints, max_evals)
         optimizer._start(run, log, known)
-        optimizer._loaded_at = run.evaluated
+        optimizer._loaded_at = run.accounts.nfev
         return optimizer
 
-    def _last_asked(self) -> Ids:
-        """Return what is still pending of the points that `ask()` last gave."""
+    def _last_asked(self) -> list[int]:
+        """Return what is still out of the points that `ask()` last gave."""
         state = self._run.state
-        if not state.trials.pending:
-            return range(0)
-        (first, stop), ids = state.last_asked, state.trials.ids(PENDING)
-        return ids[(first <= ids) & (ids < stop)]
+        return [*filter(range(*state.last_asked).__contains__, state.out)]
 
     def _ask_batch(self) -> Ids:
-        """Return the batch until it is told, or all that is pending if the method has to wait."""
+        """Return the batch until it is told, or all that is out if the method has to wait."""
         run = self._run
-        if not len(ids := self._last_asked()):
-            if not len(ids := run.scheduler.ask_batch(at_least_one=True)):
-                ids = run.state.trials.ids(PENDING)
-            run.state.last_asked = [int(ids[0]), int(ids[-1]) + 1] if len(ids) else [0, 0]
+        ids = self._last_asked() or run.ask_batch(at_least_one=True) or [*run.state.out]
+        run.state.last_asked = [min(ids), max(ids) + 1] if ids else [0, 0]
         return ids
 
-    def _awaited(self) -> tuple[Indices, Array]:
-        """Return the ids and the rows for values that come without their points."""
+    def _awaited(self) -> Ids:
+        """Return the trials for values that come without their points."""
         state = self._run.state
-        if not len(ids := self._last_asked()):
-            ids = state.trials.ids(PENDING)
-        if not len(ids) and state.open_batch:  # It may have been asked for before a checkpoint.
-            ids = self._ask_batch()
-        if not len(ids):
-            raise RuntimeError("There are no points to tell values of: call ask() first.")
-        return np.asarray(ids), state.trials.rows_of(ids).copy()
+        # An open batch may have been asked for before a checkpoint.
+        if ids := self._last_asked() or [*state.out] or (state.batch and self._ask_batch()):
+            return ids
+        raise RuntimeError("There are no points to tell values of: call ask() first.")
 
     def _matched(self, points: PointsLike, asked: PointsLike | None) -> tuple[Indices, Array]:
         """Return the id that each told point closes, or -1, and the points' rows."""
-        space, trials = self._run.problem.space, self._run.state.trials
-        rows = read_told_points(space, points, "points")
+        run = self._run
+        rows = read_told_points(run.space, points, "points")
         if asked is None:
-            return match(trials, space, rows), rows
-        planned = read_told_points(space, asked, "asked")
+            return match(run, rows), rows
+        planned = read_told_points(run.space, asked, "asked")
         if len(planned) != len(rows):
             raise ValueError(f"asked has {len(planned)} points, but points has {len(rows)}.")
         if np.isinf(rows).any():
             raise ValueError("A point that was run cannot have an infinite variable.")
-        for index in np.flatnonzero((ids := match(trials, space, planned)) < 0):
+        if (ids := match(run, planned)).min(initial=0) < 0:
             raise ValueError(
-                f"Point {index} of asked is not open: it was never asked for, or has been told."
+                f"Point {ids.argmin()} of asked is not open: it was never asked for, "
+                "or has been told."
             )
         return ids, rows
 

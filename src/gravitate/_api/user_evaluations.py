@@ -12,46 +12,37 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gravitate._base.checks import BadReturnError
-from gravitate._base.types import Array, FilePath, Mask, PointsLike
+from gravitate._base.types import Array, FilePath, PointsLike
 from gravitate._evaluate.call import Finished, read_batch
 from gravitate._evaluate.readers.objectives import ObjectivesReader
 from gravitate._evaluate.readers.outputs import OutputReader, Reader
 from gravitate._evaluate.readers.residuals import ResidualReader
 from gravitate._evaluate.readers.values import as_numbers
-from gravitate._evaluate.retest import measurements
 from gravitate._files.logs.writer import EvaluationLog
-from gravitate._numerics.scores import INFEASIBLE
 from gravitate._run.run import Run
 from gravitate._run.scoring import Evaluations
-from gravitate._run.trials.digests import are_among, digests
 from gravitate._space.bounds import label
 from gravitate._space.space import Space
 from gravitate._space.variables import Choice, Integer
 
 ValuesLike: TypeAlias = ArrayLike | Mapping[str, object] | Sequence[Mapping[str, object] | float]
 KnownLike: TypeAlias = FilePath | tuple[PointsLike, ValuesLike]
-#: A value that is told twice may have been rounded by this share.
-_SIX_DIGITS = 1e-5
 
 
 def output_reader(run: Run) -> Reader | None:
     if run.goal.is_fit:
-        return ResidualReader(run.driver.context.loss)
-    name = run.problem.limits.objective
+        return ResidualReader(run.context.loss)
+    name = run.limits.objective
     if name is not None and run.goal.objectives:
         return ObjectivesReader(
-            name, tuple(run.problem.limits.ends), run.goal.objectives, run.goal.are_named
+            name, tuple(run.limits.ends), run.goal.objectives, run.goal.are_named
         )
-    return None if name is None else OutputReader(name, tuple(run.problem.limits.ends))
+    return None if name is None else OutputReader(name, tuple(run.limits.ends))
 
 
 def open_log(run: Run, log: FilePath | None) -> EvaluationLog | None:
-    needed = (
-        ()
-        if run.problem.limits.objective is None
-        else (run.problem.limits.objective, *run.problem.limits.ends)
-    )
-    return None if log is None else EvaluationLog(Path(log).expanduser(), run.problem.space, needed)
+    needed = () if run.limits.objective is None else (run.limits.objective, *run.limits.ends)
+    return None if log is None else EvaluationLog(Path(log).expanduser(), run.space, needed)
 
 
 def read_known(
@@ -65,12 +56,12 @@ def read_known(
         path = Path(known).expanduser()
         if not path.exists() and log and path.resolve() == Path(log).expanduser().resolve():
             return None
-        return read_log(path, run.problem.space, run.problem.limits, retry_failed)
+        return read_log(path, run.space, run.limits, retry_failed)
     if not isinstance(known, tuple | list) or len(known) != 2 or isinstance(known[0], str):
         raise TypeError(
             f"known must be (points, values) or the path of one log, not {reprlib.repr(known)}."
         )
-    rows = run.problem.space.rows(known[0], "known")
+    rows = run.space.rows(known[0], "known")
     lead = f"known has {len(rows)} points, but not their values."
     told = read_values(run, known[1], len(rows), lead, whole=False)
     return Evaluations(rows, told.values, told.outputs)
@@ -83,7 +74,8 @@ def read_told_points(space: Space, points: object, name: str) -> Array:
     if fault:
         raise ValueError(f"The told point {are_off.argmax()} has {fault}.")
     faults = np.isnan(rows) | (space.discrete & (rows != np.rint(rows)))
-    for row, index in np.argwhere(faults)[:1]:
+    if faults.any():
+        row, index = np.argwhere(faults)[0]
         kinds = {Choice: "one of its options", Integer: "a whole number"}
         raise ValueError(
             f"In the told point {row}, variable {label(space.names, index)} is not "
@@ -92,45 +84,22 @@ def read_told_points(space: Space, points: object, name: str) -> Array:
     return rows
 
 
-def refuse_second_values(run: Run, rows: Array, told: Finished, are_unasked: Mask) -> None:
-    """Refuse a point that has other results already, as the run has acted on those."""
-    trials, best = run.state.trials, run.state.accounts.best
-    at = trials.evaluations()
-    at = at[are_among(digests(trials.rows[at]), digests(rows))]
-    results = {
-        trials.rows[i].tobytes(): np.append(trials.values[i], trials.limited[i])
-        for i in at.tolist()
-    }
-    if best.row is not None and best.score < INFEASIBLE:  # A published method keeps no other.
-        results.setdefault(best.row.tobytes(), measurements(run, best.value, best.outputs))
-    for index in are_unasked.argsort(kind="stable").tolist():
-        now = measurements(run, told.values[index], told.outputs[index] if told.outputs else None)
-        then = results.setdefault(rows[index].tobytes(), now)
-        differs = ~(np.isclose(now, then, _SIX_DIGITS, 0) | np.isnan(now) | np.isnan(then))
-        if are_unasked[index] and differs.any():
-            raise ValueError(
-                f"The told point {index} gave {then[differs][0]} before, and now {now[differs][0]}."
-                " If results vary, use noisy=True. To correct one, start a new Optimizer with the "
-                "right values as known=."
-            )
-
-
 def read_values(run: Run, values: object, count: int, lead: str, whole: bool = True) -> Finished:
     """Check all that the run will, so that it takes either every value or none.
 
     An error's message starts with `lead`. Unless `whole`, a point may lack a limited output.
     """
     try:
-        return _read_values(run, values, count, whole)
+        if run.limits.objective is None and not run.goal.is_fit:
+            return read_batch(values, count, None)
+        return _read_outputs(run, values, count, whole)
     except BadReturnError as error:
         cause = re.sub("^The (objective|function) returned", "It has", str(error))
         raise type(error)(f"{lead} {cause}") from None
 
 
-def _read_values(run: Run, values: object, count: int, whole: bool) -> Finished:
-    reader, limits = output_reader(run), run.problem.limits
-    if reader is None:
-        return read_batch(values, count, None)
+def _read_outputs(run: Run, values: object, count: int, whole: bool) -> Finished:
+    reader, limits = output_reader(run), run.limits
     if not count and not np.size(np.array(values, object)):
         return Finished(0, np.empty(0))
     if not isinstance(reader, OutputReader):

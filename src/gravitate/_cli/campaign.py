@@ -13,8 +13,9 @@ from gravitate._base.outputs import Outputs
 from gravitate._base.types import Array, Indices
 from gravitate._explain.evidence import Evidence
 from gravitate._files.sheets.experiments import Experiments
-from gravitate._run.goals.best_point import BestPoint
+from gravitate._run.goal import BestPoint
 from gravitate._run.goals.objectives import front_arguments
+from gravitate._run.known import MOST_FOR_SCALES
 from gravitate._run.limits import LimitsLike
 from gravitate._run.results.result import Result, Status, record_of
 from gravitate._run.run import Run
@@ -70,30 +71,33 @@ class Campaign:
             precisions=precisions,
         )
         # With few points to choose from, measuring one again is the way to beat the noise.
-        is_roomy = run.problem.space.size > 2 * planned
-        run.driver.context.gaps = _GAPS if is_roomy else _GAPS._replace(to_finished=0)
+        is_roomy = run.space.size > 2 * planned
+        run.context.gaps = _GAPS if is_roomy else _GAPS._replace(to_finished=0)
         self._rows, self._order = rows, order
         self._replay(experiments.outputs[order][~experiments.is_pending[order]])
 
     def _replay(self, results: Array) -> None:
         """Hand out the sheet's rows, which are the starting points, and tell their results."""
         run, count = self._run, len(self._aims)
-        done = np.asarray(run.scheduler.ask(len(self._rows)), np.intp)[: len(results)]
+        done = run.ask(len(self._rows))[: len(results)]
         values = np.where(np.isnan(results[:, :count]).any(axis=1), np.nan, results[:, 0])
         named = [Outputs(zip(self._outputs, row, strict=True)) for row in results.tolist()]
-        run.scheduler.tell(done, values, named)
-        run.settlement.learn_scales(done)
+        run.tell(done, values, named)
+        # The rest of their batch may never come, so these have to show the outputs' scales.
+        run.calibrate(done[:MOST_FOR_SCALES])
+        run.calibrate(done)
+        run.plan()
 
     def suggest(self, count: int) -> Array:
         """Return the rows of up to so many experiments. There are fewer if the space is used up."""
-        run, space = self._run, self._run.problem.space
-        rows = run.state.trials.rows_of(run.scheduler.ask(count)).copy()
+        run, space = self._run, self._run.space
+        rows = run.trials.rows_of(run.ask(count)).copy()
         tried = space.encode(self._rows)
         open_ = tried[self._experiments.is_pending[self._order]]
-        for index in range(len(rows) * bool(len(space.free))):
+        for index in range(len(rows) if len(space.free) else 0):
             x = space.encode(rows[index, None])
             if _distances(x, open_)[0] < _GAPS.to_open:
-                pool = np.vstack([rows[index], space.decode(run.driver.context.sample(_POOL))])
+                pool = np.vstack([rows[index], space.decode(run.context.sample(_POOL))])
                 others = np.vstack([tried, open_, space.encode(rows[index + 1 :])])
                 points = space.encode(pool)
                 rows[index] = pool[
@@ -108,21 +112,21 @@ class Campaign:
         record, is_one = record_of(result), len(self._aims) == 1
         assert record is not None
         pending = int(self._experiments.is_pending.sum()) + len(suggested)
-        failed = f" Failed: {result.nfail}." * bool(result.nfail)
+        failed = f" Failed: {result.nfail}." if result.nfail else ""
         result.message = f"Experiments with results: {result.nfev}.{failed} Pending: {pending}."
         if record.noisy and not is_one and len(result.x):
             result.message += " The values of these best trade-offs are the model's estimates."
-        evidence, driver = Evidence(record), run.driver
-        if record.noisy and is_one and (x := driver.strategy.estimate(driver.context)) is not None:
+        evidence = Evidence(record)
+        if record.noisy and is_one and (x := run.strategy.estimate(run.context)) is not None:
             evidence.best = x  # Its models are fitted round this point.
             if evidence.models:
-                record.best = best = run.problem.space.decode(x[None])[0]
+                record.best = best = run.space.decode(x[None])[0]
                 self._present_estimate(result, best, self._expected(evidence, best[None])[0])
         return result, self._expected(evidence, suggested)
 
     def best_measured(self) -> tuple[int, dict[str, float]] | None:
         """Return the sheet's row with the best feasible result, and that row's outputs."""
-        best, experiments = self._run.driver.scoring.best_so_far(), self._experiments
+        best, experiments = self._run.best_so_far(), self._experiments
         if best.outputs is None or not math.isfinite(best.value):
             return None
         is_it = (self._rows == best.row).all(axis=1) & (

@@ -7,13 +7,12 @@ import numpy as np
 
 from gravitate._base.checks import BadReturnError, CannotGoOnError
 from gravitate._base.columns import describe_error
-from gravitate._base.outputs import Outputs
 from gravitate._base.types import Array
 from gravitate._evaluate.call import Evaluator
 from gravitate._numerics.scores import INFEASIBLE
-from gravitate._run.accounts import Best
+from gravitate._run.known import last_place
 from gravitate._run.run import Run
-from gravitate._run.trials.matching import last_place
+from gravitate._run.state import Best
 
 #: A function whose values vary is evaluated up to so many times, to learn by how much.
 _MOST_REPEATS = 10
@@ -58,46 +57,32 @@ def retest(run: Run, evaluator: Evaluator, stored: Best) -> Retest:
     if not repeats.size:
         return Retest(Best(), f"fails ({error})")
     index, scales = first + int(is_same[first:].argmin()), run.state.scales
-    name = (
-        f"{[*run.problem.limits.element_names(scales)][index - 1]} = " if index and scales else ""
-    )
+    name = f"{[*run.limits.element_names(scales)][index - 1]} = " if index and scales else ""
     return Retest(fresh, f"gives {name}{repeats[-1, index]} where it gave {then[index]}")
 
 
 def _evaluate(run: Run, evaluator: Evaluator, stored: Best) -> tuple[Best, Array, str | None]:
     """Return the point as it is now, its value with its limited outputs, and why it failed."""
     assert stored.row is not None
-    with closing(evaluator.evaluate(run.problem.space.points(stored.row[None]))) as reports:
+    with closing(evaluator.evaluate(run.space.points(stored.row[None]))) as reports:
         report = next(report for report in reports if len(report.values))
     if isinstance(report.error, CannotGoOnError):
         raise report.error
     outputs = report.outputs[0] if report.outputs else None
     try:
-        now = measurements(run, report.values[0], outputs)
+        now = run.measurements(report.values[0], outputs)
     except BadReturnError as error:
         return Best(), report.values, describe_error(error)
     if report.error is not None or np.isnan(now).all():
         return Best(), now, describe_error(report.error) if report.error else "it returns NaN"
-    scoring, limited = run.driver.scoring, None if stored.limited is None else now[1:]
-    score = scoring.score_outputs(now[:1], now[None, 1:]).scores.item()
-    fresh = Best(stored.row, score, now.item(0), outputs=outputs, limited=limited)
-    return scoring.with_limits(fresh), now, None
-
-
-def measurements(run: Run, value: float, outputs: Outputs | None) -> Array:
-    """Return an evaluation's value, followed by its limited outputs."""
-    if (scales := run.state.scales) is None:
-        return np.array([value])
-    if not outputs:
-        return np.append(value, np.full(len(scales.ranges.low), np.nan))
-    return np.append(value, run.problem.limits.measure(outputs, scales))
+    return run.measured_best(stored.row, now.item(0), now[1:], outputs), now, None
 
 
 def _rounding(run: Run, stored: Best, then: Array) -> Array:
     """Return how far each stored number may be from what the same function gives."""
     assert stored.row is not None
-    state, space, size = run.state, run.problem.space, abs(np.nan_to_num(then, posinf=0, neginf=0))
-    history = state.accounts.history
+    state, space, size = run.state, run.space, abs(np.nan_to_num(then, posinf=0, neginf=0))
+    history = run.accounts.history
     values = np.concatenate([history.rows[: history.count, 1], state.known.values])
     gaps = abs(values[np.isfinite(values)] - then[0])
     # How much each number varies from point to point.
@@ -106,7 +91,7 @@ def _rounding(run: Run, stored: Best, then: Array) -> Array:
         spread[0] = np.quantile(gaps[gaps > 0], 0.75)
     # Near an optimum of 0, the terms of a sum are far larger than the sum.
     arithmetic: Array = _DOUBLE * (size + np.fmin(spread, 1)) + _SINGLE * np.fmin(size, spread)
-    if not run.driver.repeats.are_known(stored.row[None])[0]:
+    if not run.repeats.are_known(stored.row[None])[0]:
         return arithmetic
     if state.scales and len(state.scales.scale):
         spread[1:] = state.scales.scale
@@ -116,3 +101,22 @@ def _rounding(run: Run, stored: Best, then: Array) -> Array:
     # Zeros at the end of a whole number may be rounding, but at least three digits are not.
     digits = np.fmin([*map(last_place, size.tolist())], np.fmax(size / 100, 1)) / 2
     return np.array(arithmetic + digits + _STEEPEST * moved * spread)
+
+
+def take_retest(run: Run, fresh: Best, mismatch: str | None = None) -> None:
+    """Take the new value of a stored point, or after a `mismatch` the run's own best point."""
+    accounts, own = run.accounts, run.accounts.own
+    if mismatch:
+        accounts.mismatch = mismatch
+        run.goal.forget_known(run)
+        own = own or accounts.best
+        fresh = fresh if own.row is None else own
+    elif own and fresh.is_beaten_by(own.score, own.feasible):
+        fresh = own
+    elif fresh.outputs:
+        run.goal.admits(fresh.outputs)  # A fit learns the count of its residuals.
+    accounts.best, accounts.own = fresh, None
+    # The gains that rested on the stored value are forgotten.
+    history, sign = accounts.history, run.problem.sign
+    history.count = int((sign * history.rows[: history.count, 1] >= sign * fresh.value).sum())
+    accounts.gained_to = max(accounts.gained_to, fresh.score)

@@ -7,7 +7,7 @@ from types import ModuleType
 
 #: The public modules, and those of the private classes that a result holds. The estimators come
 #: last, as they need scikit-learn.
-_HOMES = "", ".methods", "._fit.basis", "._run.results.record", "._numerics.ranges", ".sklearn"
+_HOMES = "", ".methods", "._fit.basis", "._run.result", "._numerics.ranges", ".sklearn"
 
 
 def _find(name: str) -> object:

@@ -19,11 +19,11 @@ from gravitate._fit.result import name_parameters
 from gravitate._fit.roughness import LINE_POINTS
 from gravitate._numerics.losses import Loss
 from gravitate._numerics.scores import INFEASIBLE
-from gravitate._run.accounts import Best
-from gravitate._run.goals.best_point import BestPoint
-from gravitate._run.method_driver import MethodDriver
-from gravitate._run.results.result import Result
+from gravitate._run.driver import Driver
+from gravitate._run.goal import BestPoint
+from gravitate._run.result import Result
 from gravitate._run.scoring import Evaluations
+from gravitate._run.state import Best
 from gravitate._space.space import Space
 
 #: A point is another fit if a parameter differs by this share of its size,
@@ -65,10 +65,10 @@ class BestFit(BestPoint):
     def settings(self) -> dict[str, object]:
         return {"absolute_sigma": self._absolute_sigma}
 
-    def equip(self, driver: MethodDriver) -> None:
-        driver.context.loss = self.loss
+    def equip(self, run: Driver) -> None:
+        run.context.loss = self.loss
         if self._jac is not None:
-            driver.context.slopes = partial(self._slopes_by_coordinates, driver.problem.space)
+            run.context.slopes = partial(self._slopes_by_coordinates, run.space)
 
     def reopen(self) -> None:
         self.state.jacobian, self.state.wrong = None, []
@@ -103,38 +103,37 @@ class BestFit(BestPoint):
             state.masked = masked
         return len(masked) == len(state.masked)
 
-    def prefers(self, challenger: Best, best: Best, driver: MethodDriver) -> bool:
+    def prefers(self, challenger: Best, run: Driver) -> bool:
         """Return whether the challenger replaces the best fit.
 
         Of two equally good fits, such as a model with its terms swapped, the first is kept.
         """
+        best = run.accounts.best
         if best.row is None or challenger.row is None or best.score >= INFEASIBLE:
             return True
-        space = driver.problem.space
+        space = run.space
         near = _APART * abs(best.row) + _APART_IN_RANGE * (space.high - space.low)
         is_same_fit = self.state.jacobian or (abs(challenger.row - best.row) <= near).all()
-        return bool(is_same_fit or driver.strategy.is_clearly_better(challenger.score, best.score))
+        return bool(is_same_fit or run.strategy.is_clearly_better(challenger.score, best.score))
 
-    def final_rows(self, best: Best, driver: MethodDriver) -> Array:
+    def final_rows(self, run: Driver) -> Array:
         """Return the final Jacobian's next points, after the best if its residuals are unknown."""
-        space, jacobian = driver.problem.space, self.state.jacobian
+        space, jacobian, best = run.space, self.state.jacobian, run.accounts.best
         if best.row is None or best.score >= INFEASIBLE:
             return np.empty((0, len(space.variables)))
         if jacobian is not None:
-            return jacobian.rows(Neighbourhood(jacobian.x, driver.problem))
+            return jacobian.rows(Neighbourhood(jacobian.x, run.problem))
         rows = np.tile(best.row, (best.outputs is None, 1))
-        if not driver.context.has_residuals:
+        if not run.context.has_residuals:
             return rows
-        hints, near = np.full(len(best.row), np.nan), Neighbourhood(best.row, driver.problem)
-        hints[space.free] = driver.strategy.end_fit(driver.context) * space.stretch_at(best.row)
+        hints, near = np.full(len(best.row), np.nan), Neighbourhood(best.row, run.problem)
+        hints[space.free] = run.strategy.end_fit(run.context) * space.stretch_at(best.row)
         first = FinalJacobian(best.row, np.broadcast_to(0.0, self.state.residual_count))
         first.begin(hints, near)
         return np.vstack([rows, first.rows(near)])
 
-    def conclude(
-        self, best: Best, measured: Evaluations, left_out: Array, driver: MethodDriver
-    ) -> Best:
-        state, x = self.state, best.row
+    def conclude(self, measured: Evaluations, left_out: Array, run: Driver) -> Best:
+        state, best, x = self.state, run.accounts.best, run.accounts.best.row
         pairs = zip(measured.rows, measured.outputs or (), strict=False)
         found = [(row, outputs) for row, outputs in pairs if outputs]
         if best.outputs is None and found and x is not None and np.array_equal(found[0][0], x):
@@ -151,23 +150,24 @@ class BestFit(BestPoint):
         is_cut_short = ((left_out != x).any(axis=0) > (rows != x).any(axis=0)).any()
         if is_cut_short and jacobian.stage is Stage.DIFFERENCES:
             found = []
-        near, nearby = Neighbourhood(x, driver.problem), [each[RESIDUALS] for _, each in found]
+        near, nearby = Neighbourhood(x, run.problem), [each[RESIDUALS] for _, each in found]
         jacobian.take(rows, nearby, near, self._scatter(jacobian.residuals))
         if self._jac is not None and jacobian.steps.size:
-            self._check_given(jacobian, near, driver.problem.space)
+            self._check_given(jacobian, near, run.space)
         if self.is_concluded:  # They may be large, and the best point has its own.
             jacobian.x = jacobian.residuals = np.empty(0)
         return best
 
-    def present(self, result: Result, best: Best, driver: MethodDriver) -> Result:
-        state, jacobian = self.state, self.state.jacobian if self.is_concluded else None
+    def present(self, result: Result, run: Driver) -> Result:
+        state, best = self.state, run.accounts.best
+        jacobian = state.jacobian if self.is_concluded else None
         fit = present_fit(
-            result, best, jacobian, driver.problem, self.loss, self._absolute_sigma, state.masked
+            result, best, jacobian, run.problem, self.loss, self._absolute_sigma, state.masked
         )
         fit.njev = state.njev
         fit._basis.wrong_slopes = state.wrong
         if best.row is not None:
-            name_parameters(fit, driver.problem.space.conditions.present(best.row))
+            name_parameters(fit, run.space.conditions.present(best.row))
         return fit
 
     def _scatter(self, residuals: Array) -> float:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from gravitate._base.types import Array
-from gravitate._constraints.projection import Projection
 from gravitate._numerics.cone import cone_moves
 from gravitate._numerics.ranges import Ranges
 from gravitate._run.problem import Problem
@@ -18,8 +17,8 @@ class Neighbourhood:
         self.real = ~space.discrete & (self.low < self.high) & space.conditions.present(x)
         #: No step is longer, so that there is room for several on one side.
         self.widest = self.real * (self.high / 8 - self.low / 8)
-        is_constrained = bool(problem.constraints) and len(space.free) > 0
-        self._projection = Projection(problem.constraints, space) if is_constrained else None
+        is_constrained = bool(problem.region) and len(space.free) > 0
+        self._projection = problem.region if is_constrained else None
 
     @property
     def is_constrained(self) -> bool:

@@ -15,7 +15,6 @@ import math
 
 import numpy as np
 
-from gravitate._base.jit import jit_when_hot
 from gravitate._base.types import Array
 
 LARGE = 1e100
@@ -25,25 +24,20 @@ FAILED = 1e300
 
 def score_values(values: Array, sign: float) -> tuple[Array, int, int]:
     """Return the scores of `sign * values`, the index of the first best, and the count of NaN."""
-    scores = np.empty(len(values))
-    best, failures = _score(values, sign, scores)
-    return scores, best, failures
-
-
-@jit_when_hot
-def _score(values: Array, sign: float, scores: Array) -> tuple[int, int]:
-    best = failures = 0
-    for i in range(len(values)):
-        value = sign * values[i]
-        if not value < math.inf:
-            failures += value != value
-            value = FAILED
-        elif abs(value) > LARGE:
-            value = math.copysign(LARGE * (1 + min(math.log(abs(value) / LARGE), 500.0)), value)
-        scores[i] = value
-        if value < scores[best]:
-            best = i
-    return best, failures
+    scores = values * sign
+    if not len(scores):
+        return scores, 0, 0
+    best = int(scores.argmin())
+    if scores.item(best) >= -LARGE and scores.item(scores.argmax()) <= LARGE:  # NaN fails both.
+        return scores, best, 0
+    for index in np.flatnonzero(abs(scores) > LARGE).tolist():
+        squeezed = LARGE * (1 + min(math.log(abs(scores[index]) / LARGE), 500.0))
+        scores[index] = (
+            FAILED if scores[index] == math.inf else math.copysign(squeezed, scores[index])
+        )
+    has_failed = np.isnan(scores)
+    scores[has_failed] = FAILED
+    return scores, int(scores.argmin()), int(has_failed.sum())
 
 
 def score_violations(violations: Array) -> Array:

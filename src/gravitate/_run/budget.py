@@ -1,9 +1,12 @@
-"""Limits on evaluations and time, and the length that they give to a method's schedules."""
+"""The user's limits on a run, and the length that they give to a method's schedules."""
 
 import math
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass
 from time import perf_counter
+
+from gravitate._base.checks import number, positive, whole
 
 #: When time is up, making points feasible may go on for this many seconds. So a quick batch is
 #: never cut short, and even a run with hardly any time evaluates something.
@@ -17,11 +20,32 @@ def default_evals(dim: int) -> int:
     return min(max(2_000 * dim, 10_000), 200_000)
 
 
+@dataclass(frozen=True)
+class StopRules:
+    """The user's arguments. `Run` picks them out, and a checkpoint stores them, by these names."""
+
+    max_evals: int | None = None
+    max_time: float | None = None
+    target: float | None = None
+    patience: int | None = None
+    tol: float = 0.0
+    max_batches: int | None = None
+
+    def __post_init__(self) -> None:
+        checks = {"max_evals": whole, "max_time": positive, "target": number, "patience": whole}
+        for name, check in checks.items():
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check(name, given))
+        object.__setattr__(self, "tol", number("tol", self.tol, least=0))
+
+
 class Budget:
     """With `max_time` alone there is no limit on evaluations, and the pace sets the schedule."""
 
-    def __init__(self, max_time: float | None) -> None:
-        self.max_time = max_time
+    def __init__(self, rules: StopRules) -> None:
+        self.rules, self.max_time = rules, rules.max_time
+        #: Whether the goal's final measurements have begun.
+        self.is_final = False
         self.restart_clock(0.0, 0)
 
     def allow(self, max_evals: int | None, reserve: Callable[[int], int]) -> None:
@@ -41,7 +65,7 @@ class Budget:
     def elapsed(self) -> float:
         return perf_counter() - self._start
 
-    def time_left(self, is_final: bool = False) -> float:
+    def time_left(self) -> float:
         """Return the seconds for which points may still be made feasible."""
         if self.max_time is None:
             return math.inf
@@ -49,7 +73,7 @@ class Budget:
         if self._cutoff is None and now >= self.deadline:
             self._cutoff = now + _GRACE
         cutoff = self.deadline + _GRACE if self._cutoff is None else self._cutoff
-        if is_final:
+        if self.is_final:
             cutoff += max(self.max_time, _LEAST_FINAL_TIME)
         return cutoff - now
 

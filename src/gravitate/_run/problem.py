@@ -1,6 +1,6 @@
 """The problem that a run solves, and the method that it uses."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +10,9 @@ from gravitate import methods
 from gravitate._base.checks import warn, yes_or_no
 from gravitate._base.memory import check_memory
 from gravitate._base.seeds import read_seed
-from gravitate._base.types import Array, PointsLike, Seed
-from gravitate._constraints.feasibility import Constraint
-from gravitate._constraints.linear_system import list_points
-from gravitate._constraints.reading import ConstraintsLike, read_constraints
-from gravitate._numerics.milp import TimeLeft
+from gravitate._base.types import PointsLike, Seed
+from gravitate._constraints.reading import ConstraintsLike
+from gravitate._constraints.region import FeasibleRegion
 from gravitate._run.limits import Limits, LimitsLike
 from gravitate._space.bounds import BoundsLike, read_bounds
 from gravitate._space.precision import Precision
@@ -30,9 +28,7 @@ class Problem:
     space: Space
     method: methods.Method[Any]
     limits: Limits
-    constraints: list[Constraint]
-    #: All the rows that meet the linear constraints, if they are few.
-    listed: Array | None
+    region: FeasibleRegion
     #: 1 to minimise, and -1 to maximise.
     sign: float
     noisy: bool
@@ -53,7 +49,7 @@ def read_problem(
     seed: Seed = None,
     rng: Seed = None,
     precisions: Mapping[int, Precision] | None = None,
-    time_left: TimeLeft,
+    time_left: Callable[[], float],
 ) -> Problem:
     """Check the user's arguments, which `minimize` documents."""
     settings = methods.get(method)
@@ -62,13 +58,11 @@ def read_problem(
     space = Space(*read_bounds(bounds, integrality), settings, x0, precisions)
     dim = len(space.free)
     check_memory(f"{type(settings).__name__} in {dim} dimensions", settings.memory(dim))
-    checked = read_constraints(constraints, space, time_left)
     return Problem(
         space=space,
         method=settings,
         limits=Limits(objective, limits),
-        constraints=checked,
-        listed=list_points(checked, space),
+        region=FeasibleRegion(constraints, space, settings._is_adaptive, time_left),
         sign=-1.0 if yes_or_no("maximize", maximize) else 1.0,
         noisy=yes_or_no("noisy", noisy),
         seed=read_seed(seed, rng),

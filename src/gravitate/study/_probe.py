@@ -11,7 +11,7 @@ import numpy as np
 from gravitate._base.jit import jit
 from gravitate._base.types import Array, Points
 from gravitate._numerics import fronts
-from gravitate._run.goals.front import FrontState
+from gravitate._run.front import FrontState
 from gravitate._run.run import Run
 from gravitate.methods import Swarm
 from gravitate.problems import Problem
@@ -31,8 +31,8 @@ class Probe:
         self._problem, self._run, self._is_timed = problem, run, is_timed
         self._marks, self._count, self._read_up_to = curve_evals(max_evals).tolist(), 0, 0
         self._due = self._marks[0]
-        self._widths = run.driver.context.upper - run.driver.context.lower
-        state = run.driver.method_state
+        self._widths = run.context.upper - run.context.lower
+        state = run.method_state
         self._swarm = state if isinstance(state, Swarm) and len(self._widths) else None
         #: The readings at each mark, where there is a swarm or a front.
         self.diversity = None if self._swarm is None else np.full(len(self._marks), np.nan)

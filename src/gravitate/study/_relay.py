@@ -54,8 +54,8 @@ def drive(
     probe: Probe,
 ) -> None:
     """Let the optimiser spend the budget of a run whose method is a `Relay`."""
-    exchange, context = run.driver.method_state, run.driver.context
-    is_plain, space = run.problem.limits.objective is None, run.problem.space
+    exchange, context = run.method_state, run.context
+    is_plain, space = run.limits.objective is None, run.space
     if not context.dim:
         loop.finish(progress=False)
         return
@@ -64,7 +64,7 @@ def drive(
     box[:, space.free] = context.lower, context.upper
 
     def fun(x: ArrayLike) -> Any:
-        if run.stopping.end_of_run():
+        if run.end_of_run():
             raise BudgetSpent
         rows = np.clip(np.atleast_2d(x), *box)[:, space.free]
         if not len(rows):

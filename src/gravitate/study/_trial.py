@@ -141,7 +141,7 @@ def _trial(cell: Cell, number: int) -> Outcome:
         cell.entrant, problem, cell.max_evals, stop, run_seed(case, number), case.is_timed
     )
     cpu_seconds = thread_time() - start - probe.own_seconds
-    is_infeasible, best = result.status == Status.INFEASIBLE, run.state.accounts.best
+    is_infeasible, best = result.status == Status.INFEASIBLE, run.accounts.best
     if result.status == Status.NO_VALUE or not (is_infeasible or np.isfinite(result.fun).all()):
         return Outcome(f"No finite value in {result.nfev} evaluations.")
     if probe.errors is None:
@@ -154,7 +154,7 @@ def _trial(cell: Cell, number: int) -> Outcome:
     settled = evals[values <= value + 0.02 * abs(value)][0]
     curve = np.append(np.inf, values)[evals.searchsorted(marks, "right")]
     is_front, is_limited = problem.front is not None, bool(problem.arguments.get("limits"))
-    space = run.problem.space
+    space = run.space
     rows = space.rows(result.x, "x") if is_front or best.row is None else best.row
     return Outcome(
         value=value,

@@ -1,5 +1,8 @@
-"""The `checkpoint=` argument: resume from the file, and keep it up to date."""
+"""The `checkpoint=` argument: hold the file, resume from it, and keep it up to date."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -9,7 +12,7 @@ from typing import Any
 from gravitate._base.checks import warn
 from gravitate._evaluate.call import Evaluator, Objective
 from gravitate._evaluate.program import Program
-from gravitate._evaluate.retest import retest
+from gravitate._evaluate.retest import retest, take_retest
 from gravitate._evaluate.template import contents
 from gravitate._files.checkpoints import archive, snapshot
 from gravitate._files.checkpoints.fingerprint import fingerprint
@@ -87,7 +90,7 @@ class Autosave:
 
     def _write(self) -> None:
         start = perf_counter()
-        if made := self._run.evaluated - self._opened_at[1]:
+        if made := self._run.accounts.nfev - self._opened_at[1]:
             in_turn = (time() - self._since) / made
             self._seconds = getattr(self._evaluator, "seconds_a_point", in_turn)
         notes = {"evaluation_seconds": self._seconds, "since": self._since}
@@ -96,7 +99,7 @@ class Autosave:
         self._due = start + max(_INTERVAL, (perf_counter() - start) / _MAX_SHARE)
 
     def _position(self) -> tuple[int, int]:
-        return self._run.state.accounts.nit, self._run.evaluated
+        return self._run.accounts.nit, self._run.accounts.nfev
 
     def _is_unchanged(self, document: dict[str, Any]) -> bool:
         """Return whether the code is the same, and no file is newer than the last call's start."""
@@ -118,7 +121,7 @@ class Autosave:
     def _test_function(self, accepts_change: bool) -> None:
         """Refuse the checkpoint unless the function gives its best point the same value."""
         run = self._run
-        best = run.goal.own_answer(run.state.accounts, run.driver)
+        best = run.goal.own_answer(run)
         if best.score >= INFEASIBLE and best.limited is None:
             return
         fresh, difference = retest(run, self._evaluator, best)
@@ -128,10 +131,35 @@ class Autosave:
                 f"{difference}. Mend that and call again, or give another path."
             )
         if difference and accepts_change:
-            run.settlement.settle_retest(fresh, None)
+            take_retest(run, fresh)
             self._saved_at = None
         elif difference:
             cause = f"the objective has changed, and at the best point {difference}"
             if not run.goal.is_fit:  # An Optimizer cannot load a fit.
                 cause += "; to accept that, run Optimizer.load(path).save(path)"
             raise snapshot.another_problem(self._path, cause)
+
+
+@contextmanager
+def exclusive(path: Path) -> Iterator[None]:
+    """The lock is the system's, so it ends with the process. Readers ignore it."""
+    from filelock import FileLock, Timeout  # It loads asyncio, which most runs never need.
+
+    lock_path = Path(f"{os.path.realpath(path)}.lock")
+    lock = FileLock(lock_path, fallback_to_soft=False)
+    try:
+        if lock_path.parent.is_dir():  # Otherwise writing the checkpoint says what is wrong.
+            lock.acquire(timeout=0)
+    except Timeout:
+        raise FileExistsError(
+            f"The checkpoint {path} is in use by another run: wait for it, or give another path."
+        ) from None
+    except (OSError, NotImplementedError) as error:
+        warn(f"The checkpoint {path} cannot be locked ({error}), so let no other run use it.")
+    try:
+        yield
+    finally:
+        if lock.is_locked:
+            with suppress(OSError):
+                lock_path.unlink()
+            lock.release()

@@ -10,7 +10,7 @@ from gravitate._auto.interface import reads_trials
 from gravitate._files.checkpoints import setup, snapshot
 from gravitate._fit.goal import BestFit
 from gravitate._numerics.losses import Loss
-from gravitate._run.results.result import Result
+from gravitate._run.result import Result
 from gravitate._run.run import Run
 
 
@@ -33,7 +33,7 @@ def read_result(path: Path) -> Result:
         )
     run = Run(**arguments)
     snapshot.adopt(run, document, path, with_method=reads_trials(run.problem.method))
-    run.budget.restart_clock(document["elapsed"], run.driver.context.spent)
+    run.budget.restart_clock(document["elapsed"], run.context.spent)
     result = run.result()
     if fit and saved["constraints"] and isinstance(run.goal, BestFit):
         run.goal.state.jacobian = None

@@ -25,7 +25,7 @@ def describe(run: Run) -> dict[str, Any]:
         "settings": describe_settings(method),
         "constraints": [
             [None if part is None else part.tolist() for part in (each.low, each.high, each.matrix)]
-            for each in problem.constraints
+            for each in problem.region.constraints
         ],
         "objective": problem.limits.objective,
         "limits": [

@@ -12,8 +12,8 @@ from gravitate._auto.interface import is_adaptive
 from gravitate._base.types import Array
 from gravitate._constraints.reading import ConstraintsLike
 from gravitate._files.checkpoints import archive, migrations, setup
-from gravitate._files.checkpoints.state import flatten, rebuild
-from gravitate._run.goals.objectives import front_arguments
+from gravitate._files.checkpoints.archive import flatten, rebuild
+from gravitate._run.front import front_arguments
 from gravitate._run.run import Run
 from gravitate._run.state import RunState
 from gravitate._space.bounds import BoundsLike, read_bounds
@@ -23,7 +23,7 @@ from gravitate.methods._registry import MethodLike
 
 def save(run: Run, path: Path, **notes: object) -> None:
     """Write a checkpoint, with `notes` on the function such as its fingerprint, `objective`."""
-    context = run.driver.context
+    context = run.context
     document = {
         "written_by": gravitate.__version__,
         "setup": setup.describe(run),
@@ -37,17 +37,17 @@ def save(run: Run, path: Path, **notes: object) -> None:
             "spent": context.spent,
             "rng": context.rng.bit_generator.state,
         },
-        "run": flatten(replace(run.state, trials=run.state.trials.snapshot())),
+        "run": flatten(replace(run.state, trials=run.trials.snapshot())),
         "goal": flatten(run.goal.state),
-        "state": flatten(run.driver.method_state),
+        "state": flatten(run.method_state),
     }
     archive.write(path, document | notes)
 
 
 def _constraint_values(run: Run) -> Array | None:
     """Return the nonlinear constraints at the best point, which stand in for their code."""
-    row = run.state.accounts.best.row
-    functions = [each.function for each in run.problem.constraints if not each.is_linear]
+    row = run.accounts.best.row
+    functions = [each.function for each in run.region.constraints if not each.is_linear]
     if row is not None and functions:
         with suppress(Exception):  # A constraint's own error may be why the run is being saved.
             return np.hstack([function(row[None]) for function in functions])
@@ -80,9 +80,9 @@ def restore(
         raise another_problem(path, "the constraints give other values at its best point")
     # Time is the whole run's budget only if there is no other. Otherwise it limits each call.
     elapsed = document["elapsed"] if run.budget.max_evals is None else 0.0
-    run.budget.restart_clock(elapsed, run.driver.context.spent)
+    run.budget.restart_clock(elapsed, run.context.spent)
     if not keep_pending:
-        run.scheduler.take_back()
+        run.take_back()
     run.carry_on(has_new_budget=run.budget.max_evals != earlier_budget)
 
 
@@ -91,10 +91,9 @@ def adopt(run: Run, document: dict[str, Any], path: Path, with_method: bool = Tr
     try:
         document = migrations.upgrade_run(document, run.problem)
         run.goal.state = rebuild(document["goal"], type(run.goal.state))
-        stored = _method_state(run, document) if with_method else run.driver.method_state
-        method_state = run.driver.method_state if stored is None else stored
-        run.restore(rebuild(document["run"], RunState), method_state, document["setup"]["seed"])
-        context, search = run.driver.context, document["search"]
+        stored = _method_state(run, document) if with_method else None
+        run.restore(rebuild(document["run"], RunState), stored, document["setup"]["seed"])
+        context, search = run.context, document["search"]
         context.budget, context.spent = search["budget"], search["spent"]
         context.rng.bit_generator.state = search["rng"]
     except (LookupError, TypeError, ValueError) as error:
@@ -105,7 +104,7 @@ def adopt(run: Run, document: dict[str, Any], path: Path, with_method: bool = Tr
 
 def _method_state(run: Run, document: dict[str, Any]) -> object:
     """Return the method's state, or None if it is that of another release's `auto`."""
-    kind = type(run.driver.method_state)
+    kind = type(run.method_state)
     if not is_adaptive(run.problem.method):
         return rebuild(document["state"], kind)
     with suppress(LookupError, TypeError, ValueError):

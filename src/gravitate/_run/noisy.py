@@ -11,11 +11,12 @@ from gravitate._base.stored import stored
 from gravitate._base.types import Array
 from gravitate._numerics.ranges import no_ranges
 from gravitate._numerics.scores import FAILED, INFEASIBLE
-from gravitate._run.accounts import Best
-from gravitate._run.goals.best_point import BestPoint
-from gravitate._run.method_driver import MethodDriver
-from gravitate._run.results.result import Result
+from gravitate._run.driver import Driver
+from gravitate._run.goal import BestPoint
+from gravitate._run.result import Result
 from gravitate._run.scoring import Evaluations
+from gravitate._run.state import Best
+from gravitate._run.trials import DONE
 from gravitate._space.space import Space
 
 #: An answer that may fail or break a limit first gets this share of the repeats.
@@ -59,8 +60,8 @@ class NoisyBest(BestPoint):
     def needs_another_batch(self) -> bool:
         return self.state.left > 0
 
-    def present(self, result: Result, best: Best, driver: MethodDriver) -> Result:
-        if result.nfev and driver.scoring.best_so_far().stderr is None:
+    def present(self, result: Result, run: Driver) -> Result:
+        if result.nfev and run.best_so_far().stderr is None:
             result.update(
                 message=f"{result.message} The value is the best seen, which is partly luck."
             )
@@ -77,33 +78,31 @@ class NoisyBest(BestPoint):
         least = min(max(total // 12, 3), _ENOUGH) if self._has_model else _ENOUGH
         return min(max(total // 25, least), 100, total // 3)
 
-    def final_rows(self, best: Best, driver: MethodDriver) -> Array:
-        state, space = self.state, driver.problem.space
+    def final_rows(self, run: Driver) -> Array:
+        state, space = self.state, run.space
         count, state.left = state.left, 0
         if state.answer is None:
-            state.answer = _estimate(best, driver)
-            count = max(self.reserve(driver.budget.max_evals or driver.context.spent, space), 1)
+            state.answer = _estimate(run)
+            count = max(self.reserve(run.budget.max_evals or run.context.spent, space), 1)
             # One or two repeats would often break a limit by chance.
-            can_test_limits = bool(driver.problem.limits.ends) and count >= _ENOUGH
-            if driver.reads_trials and (can_test_limits or driver.has_failures):
+            can_test_limits = bool(run.limits.ends) and count >= _ENOUGH
+            if run.reads_trials and (can_test_limits or run.accounts.nfail):
                 state.left = count - math.ceil(_TRIAL_SHARE * count)
                 count -= state.left
         if state.answer is None:
             return np.empty((0, len(space.variables)))
         return np.tile(state.answer, (count, 1))
 
-    def conclude(
-        self, best: Best, measured: Evaluations, left_out: Array, driver: MethodDriver
-    ) -> Best:
-        state = self.state
+    def conclude(self, measured: Evaluations, left_out: Array, run: Driver) -> Best:
+        state, best = self.state, run.accounts.best
         repeats = state.repeats = measured if state.repeats is None else state.repeats + measured
         state.is_concluded = not state.left or len(left_out) > 0
         if not len(repeats.rows):
             state.is_concluded = True
             return best
         repeats = _at_one_point(repeats, state.answer)
-        average = _average(repeats, driver)
-        fallback = None if average.score < INFEASIBLE else _fallback(best, repeats, driver)
+        average = _average(repeats, run)
+        fallback = None if average.score < INFEASIBLE else _fallback(best, repeats, run)
         if state.is_concluded:
             # Even a point that breaks a limit says more than one that failed.
             return fallback or (best if best.score < FAILED <= average.score else average)
@@ -111,24 +110,23 @@ class NoisyBest(BestPoint):
             state.answer, state.repeats = fallback.row, None
         return best
 
-    def pool(self, best: Best, replicates: Evaluations, driver: MethodDriver) -> Best:
+    def pool(self, replicates: Evaluations, run: Driver) -> Best:
         state = self.state
         at_answer = replicates.only(np.flatnonzero((replicates.rows == state.answer).all(axis=1)))
-        if not len(at_answer.rows):
-            return best
-        if state.is_concluded and not state.left:
-            return self.conclude(best, at_answer, at_answer.rows[:0], driver)
-        state.repeats = at_answer if state.repeats is None else state.repeats + at_answer
-        return best
+        if len(at_answer.rows):
+            if state.is_concluded and not state.left:
+                return self.conclude(at_answer, at_answer.rows[:0], run)
+            state.repeats = at_answer if state.repeats is None else state.repeats + at_answer
+        return run.accounts.best
 
 
-def _estimate(best: Best, driver: MethodDriver) -> Array | None:
+def _estimate(run: Driver) -> Array | None:
     """Return the row that the method takes for the best, or else that with the best value."""
-    if not driver.was_misled and (x := driver.strategy.estimate(driver.context)) is not None:
-        rows, violations, _ = driver.screen(driver.problem.space.decode(x[None]))
+    if not run.accounts.mismatch and (x := run.strategy.estimate(run.context)) is not None:
+        rows, violations, _ = run.region.screen(run.space.decode(x[None]))
         if not violations[0]:
             return np.array(rows[0])
-    return best.row
+    return run.accounts.best.row
 
 
 def _at_one_point(repeats: Evaluations, asked: Array | None) -> Evaluations:
@@ -143,24 +141,25 @@ def _at_one_point(repeats: Evaluations, asked: Array | None) -> Evaluations:
     return repeats.only(np.flatnonzero(groups.ravel() == np.lexsort([distances, -counts])[0]))
 
 
-def _average(repeats: Evaluations, driver: MethodDriver) -> Best:
+def _average(repeats: Evaluations, run: Driver) -> Best:
     """Return the repeated point, judged on its means."""
-    x = driver.problem.space.encode(repeats.rows[:1])[0]
-    noise = driver.strategy.noise_at(x, driver.context) if len(repeats.rows) < _ENOUGH else None
+    x = run.space.encode(repeats.rows[:1])[0]
+    noise = run.strategy.noise_at(x, run.context) if len(repeats.rows) < _ENOUGH else None
     value, stderr = _mean_and_error(repeats.values, noise)
     limited = _complete_rows(repeats)
-    means = _mean(limited)[None] if len(limited) else np.full((1, limited.shape[1]), np.nan)
-    score = driver.scoring.score_outputs(np.array([value]), means).scores.item()
-    violation = driver.screen(repeats.rows[:1], move=False)[2].item()
-    best = Best(repeats.rows[0], score, value, violation, stderr=stderr)
-    if outputs := [each for each in repeats.outputs or () if each is not None]:
-        best.outputs, best.limited = _mean_outputs(outputs), means[0] if means.size else None
-    return driver.scoring.with_limits(best)
+    means = _mean(limited) if len(limited) else np.full(limited.shape[1], np.nan)
+    outputs = [*filter(None, repeats.outputs or ())]
+    best = run.measured_best(
+        repeats.rows[0], value, means, _mean_outputs(outputs) if outputs else None
+    )
+    best.stderr = stderr
+    best.violation = max(best.violation, run.region.violations(repeats.rows[:1])[1].item())
+    return best
 
 
-def _fallback(best: Best, repeats: Evaluations, driver: MethodDriver) -> Best | None:
+def _fallback(best: Best, repeats: Evaluations, run: Driver) -> Best | None:
     """Return the best point seen that is safely feasible, given the noise in these repeats."""
-    scales, limited = driver.scoring.scales, _complete_rows(repeats)
+    scales, limited = run.state.scales, _complete_rows(repeats)
     safe = no_ranges() if scales is None else scales.ranges
     if limited.size:
         safe = safe.narrowed(_SAFE_MARGIN * _deviations(limited))
@@ -169,7 +168,16 @@ def _fallback(best: Best, repeats: Evaluations, driver: MethodDriver) -> Best | 
     )
     if is_safe and (repeats.rows[0] != best.row).any():
         return best
-    return driver.scoring.best_trial_within(safe, repeats.rows[0]) or (best if is_safe else None)
+    trials, at = run.trials, run.trials.where(DONE)
+    scores = run.score(trials.ids[at].tolist()).scores
+    fits = ~safe.broken(trials.limited[at]).any(axis=1) & (scores < INFEASIBLE)
+    if not (fits := fits & (trials.rows[at] != repeats.rows[0]).any(axis=1)).any():
+        return best if is_safe else None
+    position = at[np.where(fits, scores, np.inf).argmin()]
+    value, limited, outputs = trials.values.item(position), trials.limited[position].copy(), None
+    if run.limits.objective is not None:  # The other outputs are gone.
+        outputs = Outputs(run.limits.as_outputs(limited, scales) | {run.limits.objective: value})
+    return run.measured_best(trials.rows[position].copy(), value, limited, outputs)
 
 
 def _complete_rows(repeats: Evaluations) -> Array:

@@ -4,10 +4,10 @@ import numpy as np
 
 from gravitate._base.outputs import Outputs
 from gravitate._base.types import Array
-from gravitate._run.accounts import Accounts, Best
-from gravitate._run.method_driver import MethodDriver
-from gravitate._run.results.result import Result
+from gravitate._run.driver import Driver
+from gravitate._run.result import Result
 from gravitate._run.scoring import Evaluations
+from gravitate._run.state import Best
 from gravitate._space.space import Space
 
 
@@ -38,7 +38,7 @@ class BestPoint:
         """Return the arguments that a reader of the checkpoint needs to make this goal again."""
         return {}
 
-    def equip(self, driver: MethodDriver) -> None:
+    def equip(self, run: Driver) -> None:
         """Give the method's context what it needs to know of the goal."""
 
     def admits(self, outputs: Outputs) -> bool:
@@ -48,26 +48,26 @@ class BestPoint:
     def collect(self, evaluations: Evaluations, scores: Array) -> None:
         """Keep what the result needs of these evaluations, beyond the best."""
 
-    def prefers(self, challenger: Best, best: Best, driver: MethodDriver) -> bool:
+    def prefers(self, challenger: Best, run: Driver) -> bool:
         """Return whether a point with a better score is to replace the best."""
         return True
 
-    def answer(self, best: Best, driver: MethodDriver) -> list[Best]:
+    def answer(self, run: Driver) -> list[Best]:
         """Return the points that the answer is chosen from, the oldest first."""
-        return [best]
+        return [run.accounts.best]
 
-    def own_answer(self, accounts: Accounts, driver: MethodDriver) -> Best:
+    def own_answer(self, run: Driver) -> Best:
         """Return the point of the run's own that is to show whether the function has changed."""
-        return accounts.own or driver.scoring.best_so_far()
+        return run.accounts.own or run.best_so_far()
 
-    def known_answer(self, accounts: Accounts, driver: MethodDriver) -> Best | None:
+    def known_answer(self, run: Driver) -> Best | None:
         """Return a point of the answer whose value came from outside the run."""
-        return None if accounts.own is None else accounts.best
+        return None if run.accounts.own is None else run.accounts.best
 
-    def forget_known(self, driver: MethodDriver) -> None:
+    def forget_known(self, run: Driver) -> None:
         """Drop the known points from what `collect` has kept."""
 
-    def present(self, result: Result, best: Best, driver: MethodDriver) -> Result:
+    def present(self, result: Result, run: Driver) -> Result:
         """Return the result in the goal's own form."""
         return result
 
@@ -90,22 +90,20 @@ class BestPoint:
         """Return how many evaluations of a budget are kept for the final measurements."""
         return 0
 
-    def final_rows(self, best: Best, driver: MethodDriver) -> Array:
+    def final_rows(self, run: Driver) -> Array:
         """Return the rows to evaluate next. It is called until the goal `is_concluded`."""
         raise NotImplementedError
 
-    def conclude(
-        self, best: Best, measured: Evaluations, left_out: Array, driver: MethodDriver
-    ) -> Best:
+    def conclude(self, measured: Evaluations, left_out: Array, run: Driver) -> Best:
         """Take in the final measurements, and return the best point.
 
         `left_out` holds the rows for which the budget had no room.
         """
         raise NotImplementedError
 
-    def pool(self, best: Best, replicates: Evaluations, driver: MethodDriver) -> Best:
+    def pool(self, replicates: Evaluations, run: Driver) -> Best:
         """Take in final measurements that were not asked for, and return the best point."""
-        return best
+        return run.accounts.best
 
     def reopen(self) -> None:
         """Forget the final measurements, as the search goes on."""

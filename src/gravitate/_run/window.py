@@ -4,7 +4,7 @@ import numpy as np
 
 from gravitate._base.types import Array, Mask
 from gravitate._numerics.scores import FAILED, LARGE
-from gravitate._run.accounts import Accounts
+from gravitate._run.state import Accounts
 from gravitate._space.space import Space
 from gravitate._space.window import Window
 

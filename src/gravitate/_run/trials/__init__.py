@@ -1,1 +1,0 @@
-"""The table of trials, and what is looked up in it."""
