@@ -167,7 +167,10 @@ class Optimizer:
         run = self._run
         given = asked if points is None else points
         if given is None:
-            ids = self._awaited()
+            # An open batch may have been asked for before a checkpoint.
+            ids = self._last_asked() or [*run.state.out] or (run.state.batch and self._ask_batch())
+            if not ids:
+                raise RuntimeError("There are no points to tell values of: call ask() first.")
             which = "point from ask()" if len(ids) < len(run.state.out) else "open point"
             lead = f"{_NEEDS_A_VALUE} {which}, unless it is given points."
             told = read_values(run, values, len(ids), lead)
@@ -220,10 +223,11 @@ class Optimizer:
         optimizer._loaded_at = run.accounts.nfev
         return optimizer
 
-    def _last_asked(self) -> list[int]:
+    def _last_asked(self) -> Ids:
         """Return what is still out of the points that `ask()` last gave."""
         state = self._run.state
-        return [*filter(range(*state.last_asked).__contains__, state.out)]
+        out = [*filter((asked := range(*state.last_asked)).__contains__, state.out)]
+        return asked if len(out) == len(asked) else out
 
     def _ask_batch(self) -> Ids:
         """Return the batch until it is told, or all that is out if the method has to wait."""
@@ -231,14 +235,6 @@ class Optimizer:
         ids = self._last_asked() or run.ask_batch(at_least_one=True) or [*run.state.out]
         run.state.last_asked = [min(ids), max(ids) + 1] if ids else [0, 0]
         return ids
-
-    def _awaited(self) -> Ids:
-        """Return the trials for values that come without their points."""
-        state = self._run.state
-        # An open batch may have been asked for before a checkpoint.
-        if ids := self._last_asked() or [*state.out] or (state.batch and self._ask_batch()):
-            return ids
-        raise RuntimeError("There are no points to tell values of: call ask() first.")
 
     def _matched(self, points: PointsLike, asked: PointsLike | None) -> tuple[Indices, Array]:
         """Return the id that each told point closes, or -1, and the points' rows."""

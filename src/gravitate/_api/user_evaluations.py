@@ -17,7 +17,7 @@ from gravitate._evaluate.call import Finished, read_batch
 from gravitate._evaluate.readers.objectives import ObjectivesReader
 from gravitate._evaluate.readers.outputs import OutputReader, Reader
 from gravitate._evaluate.readers.residuals import ResidualReader
-from gravitate._evaluate.readers.values import as_numbers
+from gravitate._evaluate.readers.values import as_numbers, as_values
 from gravitate._files.logs.writer import EvaluationLog
 from gravitate._run.run import Run
 from gravitate._run.scoring import Evaluations
@@ -91,7 +91,7 @@ def read_values(run: Run, values: object, count: int, lead: str, whole: bool = T
     """
     try:
         if run.limits.objective is None and not run.goal.is_fit:
-            return read_batch(values, count, None)
+            return Finished(0, as_values(values, count))
         return _read_outputs(run, values, count, whole)
     except BadReturnError as error:
         cause = re.sub("^The (objective|function) returned", "It has", str(error))

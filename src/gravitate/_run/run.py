@@ -352,10 +352,15 @@ class Run(Stopping):
         if (batch := state.batch) is None:
             return
         ids = range(batch.start, batch.stop)
-        is_whole = not (state.out or self._queue) or PENDING not in trials.states[trials.at(ids)]
-        made = trials.among(ids, DONE) if is_whole or not state.out or trials.returned else []
+        states = trials.states[trials.at(ids)].tobytes()
+        made: Ids = ids
+        is_whole = PENDING not in states
+        if states.count(DONE) < len(ids) and (
+            is_whole or is_cut_off or not state.out or trials.returned
+        ):
+            made = trials.among(ids, DONE)
         if not (is_whole or is_cut_off or (not state.out and self._room() <= 0)):
-            if len(made) > 1 and not (batch.keeps_outputs or self.awaits_scales):
+            if trials.returned and made and not (batch.keeps_outputs or self.awaits_scales):
                 for trial in {*made} - {made[self.score(made).best]}:  # Only the best needs them.
                     trials.returned.pop(trial, None)
             return
