@@ -20,7 +20,7 @@ from gravitate import (
     pareto,
 )
 from gravitate._auto.models.warps import unwarped
-from gravitate._explain.surrogate import Surrogate
+from gravitate._explain.evidence import Surrogate
 
 PLATE = {"objective": "mass", "max_evals": 150, "seed": 1}
 

@@ -13,7 +13,7 @@ from helpers import SAMPLES
 
 from gravitate import study
 from gravitate.study._report.latex import escape, table_source
-from gravitate.study._report.tables import Outcome, Table
+from gravitate.study._report.tables import MeanError, Table
 
 pytestmark = pytest.mark.usefixtures("cli")
 PLAN = {"methods": ["gsa", "pso"], "problems": ["bbob/f3", "sphere"], "dims": 2, "runs": 2}
@@ -56,7 +56,7 @@ def test_the_paper_compiles_and_fits(methods, problems):
 
 def test_a_large_table_is_cut_into_parts_that_lose_nothing():
     rows = [
-        [f"f{i}", 2, *(Outcome(i + k / 100, 0.5, "win") for k in range(15))] for i in range(1, 51)
+        [f"f{i}", 2, *(MeanError(i + k / 100, 0.5, "win") for k in range(15))] for i in range(1, 51)
     ]
     header = ["Problem", "D", *(f"m{k}" for k in range(15))]
     source = table_source(Table("t", "Title", "Note", header, rows, {(8, 3)}), "t")

@@ -13,14 +13,7 @@ from gravitate.study._papers.published import PublishedFigure
 from gravitate.study._papers.ranks import compare_ranks
 from gravitate.study._papers.verdicts import _judge
 from gravitate.study._probe import diversity
-from gravitate.study._report import (
-    comparisons,
-    costs,
-    designs,
-    drawing,
-    overview_figures,
-    significance,
-)
+from gravitate.study._report import comparisons, drawing, figures
 from gravitate.study._samples import Experiment, Row, Sample, _floored
 
 BASE = np.arange(10.0, 16)
@@ -110,7 +103,7 @@ def test_signs_tallies_and_bold():
         d={"base": BASE, "mine": [1, 2, 3, 4, 5, 99]},
         e={"base": BASE, "mine": BASE + 9},
     )
-    duels = significance.duels(found, "base")
+    duels = comparisons.duels(found, "base")
     assert duels["mine"][2][:2] == pytest.approx((38 / 924, 76 / 924))
     table = comparisons.results(found, "base", duels)
     assert [row[3].sign for row in table.rows] == ["+", "+", "=", "=", "\N{MINUS SIGN}"]
@@ -124,7 +117,7 @@ def test_signs_tallies_and_bold():
     assert medians.rows[3][2:] == [12.5, 3.5]
     assert medians.marked == {(0, 3), (1, 3), (2, 3), (3, 3), (4, 2)}
     assert comparisons.ranking(found)[0].rows == [["mine", 1.2], ["base", 1.8]]
-    assert significance.tests(found, "base", duels)[0].rows == [
+    assert comparisons.tests(found, "base", duels)[0].rows == [
         ["mine", "2 / 2 / 1", "2 / 2 / 1", 0]
     ]
 
@@ -133,7 +126,7 @@ def test_signs_tallies_and_bold():
 def test_the_level_is_five_per_cent(last, outcome):
     """p is 38 / 924, and then 60 / 924."""
     found = experiment(a={"base": BASE, "mine": [7, 8, 9, 9.5, 11.5, last]})
-    assert significance.duels(found, "base")["mine"][0].outcome == outcome
+    assert comparisons.duels(found, "base")["mine"][0].outcome == outcome
 
 
 def test_the_bias_audit_divides_floored_medians():
@@ -196,10 +189,10 @@ def test_verdicts(statistic, published, ours, verdict):
 def test_the_t_tally_is_its_own_and_few_runs_are_no_tie():
     """3 runs apart have p = 0.1 by rank. 5 apart have 2 / 252, too much for 7 problems."""
     found = experiment(a={"base": BASE[:3], "mine": BASE[:3] - 9})
-    tally = significance.tests(found, "base", significance.duels(found, "base"))[0]
+    tally = comparisons.tests(found, "base", comparisons.duels(found, "base"))[0]
     assert tally.rows == [["mine", "0 / 0 / 0", "1 / 0 / 0", 1]]
     found = experiment(**{name: {"base": BASE[:5], "mine": BASE[:5] - 9} for name in "abcdefg"})
-    assert significance.duels(found, "base")["mine"][0].outcome == "too few runs"
+    assert comparisons.duels(found, "base")["mine"][0].outcome == "too few runs"
 
 
 def test_the_ranking_states_friedmans_p():
@@ -225,7 +218,7 @@ def test_the_effect_size_counts_pairs_with_a_tie_as_a_half():
     assert statistics.effect_size(first, second) == pytest.approx(6.5 / 12)
     assert statistics.effect_size(second, first) == pytest.approx(5.5 / 12)
     found = experiment(a={"base": second, "mine": first})
-    details = significance.tests(found, "base", significance.duels(found, "base"))[1]
+    details = comparisons.tests(found, "base", comparisons.duels(found, "base"))[1]
     assert details.rows[0][details.header.index("Effect size")] == pytest.approx(6.5 / 12)
 
 
@@ -234,15 +227,15 @@ def test_the_signed_rank_test_across_problems():
     gaps = [1, 2, -3, -4, -5, -6, -7, -80, 0]
     rows = {f"f{k}": {"base": [100], "mine": [0, 100 + gap, 999]} for k, gap in enumerate(gaps)}
     p = pytest.approx(10 / 256)
-    assert significance.across_problems(experiment(**rows), "base").rows == [
+    assert comparisons.across_problems(experiment(**rows), "base").rows == [
         ["mine", 9, 33, 3, p, p, "win"]
     ]
-    assert significance.across_problems(experiment(**rows), "mine").rows[0][-1] == "loss"
+    assert comparisons.across_problems(experiment(**rows), "mine").rows[0][-1] == "loss"
     both = {name: own | {"same": [100]} for name, own in rows.items()}
-    table = significance.across_problems(experiment(**both), "base")
+    table = comparisons.across_problems(experiment(**both), "base")
     assert [row[-2:] for row in table.rows] == [[pytest.approx(20 / 256), "tie"], [1, "tie"]]
     five = experiment(**{name: rows[name] for name in [*rows][2:7]})
-    assert significance.across_problems(five, "base").rows[0][-1] == "too few problems"
+    assert comparisons.across_problems(five, "base").rows[0][-1] == "too few problems"
 
 
 def test_the_expected_running_time_charges_misses_to_the_successes():
@@ -251,7 +244,7 @@ def test_the_expected_running_time_charges_misses_to_the_successes():
         "some": sample([0, 0, 1, 1], evals_to_target=[10, 30, nan, nan], nfev=[100, 100, 100, 60]),
         "none": sample([1], evals_to_target=[nan], nfev=[100]),
     }
-    table = costs.running_times(found)
+    table = comparisons.running_times(found)
     assert (table.rows, table.marked) == ([["a", 2, 1e-8, 200 / 2, None]], {(0, 3)})
 
 
@@ -264,22 +257,24 @@ def with_curves(*curves):
 def test_a_target_that_no_run_reached_gives_way_to_the_best_median():
     row = Row("f", 2, 1e-8, {"a": with_curves([9, 1, 1], [9, 9, 2], [9, 9, 9])})
     row.samples["b"] = with_curves([2, 2, 2], [9, 9, 9], [9, 9, 9])
-    assert costs.running_times(Experiment("", ["a", "b"], [row])).rows == [["f", 2, 2, 120, 210]]
+    assert comparisons.running_times(Experiment("", ["a", "b"], [row])).rows == [
+        ["f", 2, 2, 120, 210]
+    ]
 
 
 def test_adaptive_targets_span_the_results_that_fixed_ones_miss():
     row = Row("f", 2, 1e-8, {"a": with_curves([1e9, 1e7, 1e4], [np.inf, 1e8, 2e6], [1e10] * 3)})
-    targets = overview_figures.adaptive_targets(row)
+    targets = figures.adaptive_targets(row)
     assert targets[[0, 10, 50]] == pytest.approx([1e9, 1e8, 1e4])
     found, looks = Experiment("", ["a"], [row]), drawing.looks(["a"])
-    figures = (
-        overview_figures.targets_reached(found, looks, kind)
-        for kind in (overview_figures.fixed_targets, overview_figures.adaptive_targets)
+    drawn = (
+        figures.targets_reached(found, looks, kind)
+        for kind in (figures.fixed_targets, figures.adaptive_targets)
     )
     # 2e6 lies 2.7 decades down, so it reaches the first 27 targets.
-    assert [f.axes[0].lines[0].get_ydata()[-1] for f in figures] == [0, pytest.approx(78 / 153)]
+    assert [f.axes[0].lines[0].get_ydata()[-1] for f in drawn] == [0, pytest.approx(78 / 153)]
     row.has_optimum = False
-    assert overview_figures.adaptive_targets(row)[25] == pytest.approx((1e9 + 1e4) / 2)
+    assert figures.adaptive_targets(row)[25] == pytest.approx((1e9 + 1e4) / 2)
 
 
 def test_the_table_of_complexity_is_for_200000_evaluations():
@@ -287,7 +282,7 @@ def test_the_table_of_complexity_is_for_200000_evaluations():
     found = experiment(a={"m": [0]}, b={"m": [0]})
     found.rows[0].samples["m"] = sample([0, 0], nfev=[100_000] * 2, **times)
     found.rows[1].samples["m"] = sample([0], **dict.fromkeys(times, (math.nan,)))
-    assert costs.complexity(found).rows == [[2, "m", 0.5, 4, 10, 12]]
+    assert comparisons.complexity(found).rows == [[2, "m", 0.5, 4, 10, 12]]
 
 
 def test_diversity_is_the_mean_distance_from_the_centre_in_diagonals():
@@ -312,4 +307,4 @@ def test_infeasible_runs_come_last_by_their_violations():
     results = comparisons.results(found, "lucky", {})
     assert [cell and cell.mean for cell in results.rows[0][2:]] == [1, 5.5, None]
     assert results.marked == {(0, 3)}
-    assert designs.feasibility(found).rows[0][2:] == pytest.approx([100 / 3, 200 / 3, 0])
+    assert comparisons.feasibility(found).rows[0][2:] == pytest.approx([100 / 3, 200 / 3, 0])

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from gravitate import study
-from gravitate.study._report import comparisons, drawing, problem_figures, significance
+from gravitate.study._report import comparisons, drawing, figures
 from gravitate.study._samples import Experiment, Row, Sample
 
 MISS = np.nan
@@ -44,22 +44,22 @@ def test_ranks_and_bold_figures_follow_the_protocol(stops, order):
 
 def test_the_table_of_evaluations_has_a_median_only_where_most_runs_arrived():
     assert comparisons.evaluations(experiment_of(RUNS)).rows == [["f", 2, 800, 300, None, None]]
-    assert comparisons.evaluations(experiment_of(RUNS, stops=False)) is None
-    assert comparisons.evaluations(experiment_of(["far"])) is None
+    assert not comparisons.evaluations(experiment_of(RUNS, stops=False))
+    assert not comparisons.evaluations(experiment_of(["far"]))
 
 
 def test_a_miss_comes_after_every_run_that_arrived_and_before_a_worse_miss():
-    duels = significance.duels(experiment_of(RUNS), "slow")
+    duels = comparisons.duels(experiment_of(RUNS), "slow")
     assert duels["fast"][0].p == stats.mannwhitneyu([1, 2, 3, 4, 10], [5, 6, 7, 8, 9]).pvalue
     expected = stats.ttest_ind([100, 300, 200, 400, 1000], [700, 800, 1000, 600, 900])
-    assert duels["fast"][0].t[0] == pytest.approx(expected.statistic)
+    assert duels["fast"][0].t == pytest.approx(expected.statistic)
     assert (duels["far"][0].outcome, duels["far"][0].p) == ("loss", pytest.approx(2 / 252))
-    assert significance.duels(experiment_of(RUNS), "far")["near"][0].outcome == "win"
+    assert comparisons.duels(experiment_of(RUNS), "far")["near"][0].outcome == "win"
 
 
 def test_the_boxes_show_the_evaluations():
     (row,) = experiment_of(["fast"]).rows
-    _, boxes = problem_figures.convergence_and_boxes(row, drawing.looks(["fast"])).axes
+    _, boxes = figures.convergence_and_boxes(row, drawing.looks(["fast"])).axes
     heights = np.hstack([line.get_ydata() for line in boxes.lines])
     assert set(heights) == {100, 200, 300, 400, 1000}
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from gravitate import study
-from gravitate.study._report import drawing, significance
+from gravitate._base.display import distinct_labels
+from gravitate.study._report import comparisons
 from gravitate.study._results import Results
 from gravitate.study._samples import experiments
 
@@ -26,7 +27,7 @@ def test_a_miss_on_a_small_budget_is_no_win():
     study.run(plan | {"stop_at_target": True}, "s.db", workers=1)
     (row,) = (found := experiment_in("s.db")).rows
     assert row.measures("gsa").tolist() == [5000] * 5
-    assert significance.duels(found, "pso")["gsa"][0].t[0] > 0
+    assert comparisons.duels(found, "pso")["gsa"][0].t > 0
 
 
 def test_a_third_method_does_not_change_the_test_across_problems():
@@ -34,7 +35,7 @@ def test_a_third_method_does_not_change_the_test_across_problems():
         study.run(
             {"suites": "designs", "methods": methods, "max_evals": 60, "runs": 3}, path, workers=1
         )
-        return significance.across_problems(experiment_in(path), "pso").rows[0][:5]
+        return comparisons.across_problems(experiment_in(path), "pso").rows[0][:5]
 
     assert signed_ranks("2.db", ["pso", "gsa"]) == signed_ranks("3.db", ["pso", "gsa", "jade"])
 
@@ -92,5 +93,5 @@ def test_stopping_at_a_target_needs_an_optimum():
 
 def test_long_labels_stay_distinct():
     labels = [f"gsa(G0=10, alpha={alpha}, population=20)" for alpha in (5, 9)]
-    assert drawing.distinct_labels(labels, 22) == ["gsa(10, 5, 20)", "gsa(10, 9, 20)"]
-    assert len({*drawing.distinct_labels([f"{'a' * 20}{k}{'b' * 20}" for k in range(3)], 22)}) == 3
+    assert distinct_labels(labels, 22) == ["gsa(10, 5, 20)", "gsa(10, 9, 20)"]
+    assert len({*distinct_labels([f"{'a' * 20}{k}{'b' * 20}" for k in range(3)], 22)}) == 3

@@ -15,8 +15,8 @@ from helpers import SAMPLES, Recorded
 
 import gravitate
 from gravitate import problems, study
-from gravitate.study._report import drawing, grid_figures, problem_figures
-from gravitate.study._report.grids import grids
+from gravitate.study._report import drawing, figures
+from gravitate.study._report.drawing import grids
 from gravitate.study._results import Results
 from gravitate.study._samples import experiments
 
@@ -175,7 +175,7 @@ def test_mean_curves_with_a_title_and_labelled_boxes(cli):
     (row,), looks = experiment_in("a.db").rows, drawing.looks(["gsa", "pso"])
     errors = study.load("a.db").query("method == 'gsa'").error
     for average in ("mean", "median"):
-        figure = problem_figures.convergence_and_boxes(row, looks, average)
+        figure = figures.convergence_and_boxes(row, looks, average)
         curves, boxes = figure.axes
         assert 10 ** curves.lines[0].get_ydata()[-1] == pytest.approx(errors.agg(average))
     assert figure.get_suptitle() == "sphere, D = 2"
@@ -193,15 +193,15 @@ def test_a_grid_is_a_curve_or_a_heat_map():
     found, errors = experiment_in("a.db"), study.load("a.db").set_index("method").error
     runs = {method: np.array([error]) for method, error in errors.items()}
     looks = drawing.looks(found.methods, grids(found))
-    figures = dict(grid_figures.grid_figures(grids(found), looks, runs, "", "", "median"))
-    scale = drawing.Scale(errors.to_numpy())
-    gsa, alo = figures["alpha"].axes[0].lines
+    drawn = dict(figures.grid_figures(grids(found), looks, runs, "", "", "median"))
+    scale = drawing.Scale(runs.values())
+    gsa, alo = drawn["alpha"].axes[0].lines
     assert gsa.get_xdata().tolist() == [5, 20]
     assert gsa.get_ydata() == pytest.approx(
         scale(errors[["gsa(alpha=5)", "gsa(alpha=20)"]].to_numpy())
     )
     assert alo.get_ydata() == pytest.approx([scale(runs["alo"])[0]] * 2)
-    cells = figures["pso c1 c2"].axes[0].collections[0].get_array()
+    cells = drawn["pso c1 c2"].axes[0].collections[0].get_array()
     assert cells.shape == (3, 2)
     assert cells[2, 0] == pytest.approx(scale(runs["pso(c1=1, c2=2)"])[0])
 

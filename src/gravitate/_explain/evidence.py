@@ -1,13 +1,19 @@
 """A run's trials in the unit cube, and the models that are fitted to them."""
 
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.stats import qmc
 
 from gravitate._auto.models import tuning, warps
+from gravitate._auto.models.global_model import GlobalModel, Likelihood
+from gravitate._auto.models.numerics import modelling
+from gravitate._auto.models.warps import Warps
 from gravitate._base.columns import variable_names
 from gravitate._base.types import Array, Indices, Mask
-from gravitate._explain.surrogate import Surrogate
 from gravitate._run.results.record import RunRecord
 from gravitate._space.space import Rows, Space
 from gravitate._space.window import Window
@@ -24,6 +30,82 @@ _CROWDED = 0.02
 _TIED, _KEPT_TIES = 1e-3, 10
 #: No warp is tried if a model without one misses less than this share of the variance.
 _GOOD_ENOUGH = 0.005
+#: The length scales may differ far more than in a search, so that an idle variable shows as such.
+_LENGTH_SPREAD = 1.5
+_FIT_STEPS = 40
+#: For importances, the model is evaluated at so many points for each variable, or at the second
+#: count beyond so many variables.
+_SAMPLE, _SMALL_SAMPLE, _MANY = 1024, 256, 30
+#: The shares are uncertain if the model misses, or doubts, more than this share of the variance.
+_MOST_MISSED, _MOST_DOUBT = 0.025, 0.08
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    """A Gaussian process of one output, in its own units, with a test of its predictions."""
+
+    model: GlobalModel
+    #: The count of values that it was fitted to, and their least and greatest.
+    count: int
+    low: float
+    high: float
+    #: The share of their variance that it misses when each is left out in turn, and the share that
+    #: it puts down to noise.
+    missed: float
+    noise: float
+
+    @classmethod
+    def fit(
+        cls, points: Array, values: Array, unordered: Mask, is_noisy: bool, warps: Warps
+    ) -> Self | None:
+        with modelling():
+            likelihood = Likelihood(
+                points, values, warps(values), unordered, is_noisy, _LENGTH_SPREAD
+            )
+            model = likelihood.fit(likelihood.fit(None, 0).parameters, _FIT_STEPS)
+            posterior, warp, _ = model
+            # Rasmussen and Williams (2006), Eq. 5.12. Replicates are left out together.
+            groups = np.unique(points, axis=0, return_inverse=True)[1].ravel()
+            means = np.bincount(groups, warp(values)) / np.bincount(groups)
+            precisions = (posterior.inverse_root**2).sum(axis=0)
+            left_out = warp.undo(means - posterior.unit * posterior.weights / precisions)[groups]
+            weights = _shares_of_the_box(points)
+            missed = weights @ (left_out - values) ** 2
+            noises = posterior.noise * (posterior.unit / warp.slope(values)) ** 2
+            noise = weights @ noises if is_noisy else 0
+            variance = weights @ (values - weights @ values) ** 2
+            shares = np.nan_to_num(np.array([missed, noise]) / variance, nan=1).clip(0, 1)
+            return cls(model, len(values), values.min(), values.max(), *shares.tolist())
+        return None
+
+    def mean(self, points: Array) -> Array:
+        return self._undo(self.model.posterior.mean(points))
+
+    def band(self, points: Array, deviations: float) -> Array:
+        """Return three rows: the lower edge, the prediction and the upper edge."""
+        with modelling():
+            mean, deviation = self.model.posterior.predict(points)
+        return self._undo(mean + np.outer([-deviations, 0, deviations], deviation))
+
+    def _undo(self, warped: Array) -> Array:
+        """Return values. A logarithmic warp could make them absurd where there are no trials."""
+        reach = 10 * (self.high - self.low)
+        return self.model.warp.undo(warped).clip(self.low - reach, self.high + reach)
+
+
+def _shares_of_the_box(points: Array) -> Array:
+    """Return how much of the box is nearest to each point, as a search crowds round its answer."""
+    sample = np.random.default_rng(0).random((2000, points.shape[1]))
+    counts = np.bincount(cdist(sample, points).argmin(axis=1), minlength=len(points)) + 1
+    return np.asarray(counts / counts.sum())
+
+
+class Importance(NamedTuple):
+    #: A share for each variable: its total Sobol index, scaled so that the shares sum to 1.
+    shares: Array
+    #: The variance of the model's doubt over the box, as a share of that and its own variance.
+    doubt: float
+    is_uncertain: bool
 
 
 class Evidence:
@@ -32,18 +114,13 @@ class Evidence:
         self.names = variable_names(record.names, len(record.variables))
         self.space = space = Space(record.names, record.variables, Auto(), Rows([[*record.box[0]]]))
         space.frame(Window(record.box[0], record.box[1], horizon=record.box[1]))
-        self.points = space.encode(record.rows.clip(*record.box))
-        self.is_in_box = (record.rows == record.rows.clip(*record.box)).all(axis=1)
+        clipped = record.rows.clip(*record.box)
+        self.points, self.is_in_box = space.encode(clipped), (record.rows == clipped).all(axis=1)
         self.best = None if record.best is None else space.encode(record.best[None])[0]
         #: The objectives, all to be minimised.
         self.costs: Array = record.values * [*record.objectives.values()]
-        self._limit_models: dict[int, Surrogate | None] = {}
-
-    @property
-    def is_in_answer(self) -> Mask:
-        """Which variables the answer has."""
-        best = self.record.best
-        return self.space.conditions.present(self.record.box[0] if best is None else best)
+        #: Returns the model of a limited output by its index, or None if the trials are too few.
+        self.limit_model = cache(lambda k: self._fit(record.limited[:, k], _MOST_FOR_A_LIMIT))
 
     def snap(self, points: Array) -> Array:
         """Return the points with each discrete variable on one of its values."""
@@ -56,11 +133,21 @@ class Evidence:
         found = [self._fit(costs, most) for costs in self.costs.T]
         return [each for each in found if each] if all(found) else []
 
-    def limit_model(self, index: int) -> Surrogate | None:
-        if index not in self._limit_models:
-            values = self.record.limited[:, index]
-            self._limit_models[index] = self._fit(values, _MOST_FOR_A_LIMIT)
-        return self._limit_models[index]
+    def importance(self, model: Surrogate) -> Importance:
+        """Return the shares by Jansen's estimator (1999): the change as one variable is redrawn."""
+        free = self.space.free
+        count = _SMALL_SAMPLE if len(free) > _MANY else _SAMPLE
+        first, second = np.hsplit(qmc.Sobol(2 * len(free), seed=0).random(count), 2)
+        low, values, high = model.band(self.snap(first), 1)
+        totals = np.zeros(len(self.names))
+        with modelling():
+            for index in free:
+                mixed = np.where(free == index, second, first)
+                totals[index] = np.mean((model.mean(self.snap(mixed)) - values) ** 2)
+        unknown = np.mean((high - low) ** 2) / 4
+        doubt = float(unknown / (unknown + values.var() + 1e-300))
+        is_uncertain = model.missed - model.noise > _MOST_MISSED or doubt > _MOST_DOUBT
+        return Importance(totals / (totals.sum() or np.nan), doubt, is_uncertain)
 
     @cached_property
     def spread_out(self) -> Indices:

@@ -5,12 +5,9 @@ import reprlib
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from gravitate._base.columns import variable_names
 from gravitate._base.types import FilePath
-from gravitate._explain import page
 from gravitate._explain.findings import Findings
+from gravitate._explain.page import render
 from gravitate._files.checkpoints.inspection import read_result
 from gravitate._files.files import replacing
 from gravitate._run.results.result import Result
@@ -34,21 +31,22 @@ class Explanation:
     """
 
     def __init__(self, result: Result, title: str) -> None:
-        self._findings, self._title = Findings(result), title
-        self.importance = self._importance()
-        self.prices: dict[str, float] = self._findings.prices
-        self.alternatives = [*map(self._point, self._findings.alternatives.tolist())]
-        self.reasons: dict[str, str] = self._findings.reasons
+        findings = Findings(result)
+        self._findings, self._title = findings, title
+        self.importance: dict[str, float] = findings.shares
+        self.prices: dict[str, float] = findings.prices
+        self.alternatives: list[Any] = [*map(findings.point, findings.alternatives)]
+        self.reasons: dict[str, str] = findings.reasons
 
     def save(self, path: FilePath) -> Path:
         """Write the page as one HTML file that needs no other, and return its path."""
-        text, path = page.document(self._findings, self._title), Path(path).expanduser()
+        text, path = render(self._findings, self._title, is_file=True), Path(path).expanduser()
         with replacing(path, "the page") as file:
             file.write(text.encode("utf-8", errors="replace"))
         return path
 
     def _repr_html_(self) -> str:
-        return page.fragment(self._findings, self._title)
+        return render(self._findings, self._title, is_file=False)
 
     def __repr__(self) -> str:
         def listed(numbers: dict[str, float]) -> str:
@@ -57,30 +55,10 @@ class Explanation:
         shown = {
             "importance": listed({name: round(v, 2) for name, v in self.importance.items()}),
             "prices": listed(self.prices),
-            "alternatives": str(len(self.alternatives)),
+            "alternatives": len(self.alternatives),
         }
         lines = (f"{key}: {text}. {self.reasons.get(key, '')}" for key, text in shown.items())
         return "\n".join(map(str.rstrip, lines))
-
-    def _importance(self) -> dict[str, float]:
-        findings, x = self._findings, self._findings.result.x
-        if findings.evidence is not None:
-            names = findings.evidence.names
-        else:
-            first = x[0] if findings.is_front and len(x) else () if x is None else x
-            names = variable_names([*first] if isinstance(first, dict) else None, len(first))
-        shares = [each.shares for each in findings.importances] or [np.full(len(names), np.nan)]
-        return dict(zip(names, np.mean(shares, axis=0).tolist(), strict=True))
-
-    def _point(self, trial: int) -> Any:
-        """Return a trial's point as the function got it, and not with labels for options."""
-        assert self._findings.evidence is not None
-        record, space = self._findings.evidence.record, self._findings.evidence.space
-        point = space.points(record.rows[trial, None])[0]
-        if not isinstance(point, dict):
-            return point
-        columns = self._findings.result.trials
-        return {k: columns[k][trial] if columns[k].dtype == object else v for k, v in point.items()}
 
 
 def explain(run: Result | FilePath) -> Explanation:
@@ -116,7 +94,7 @@ def explain(run: Result | FilePath) -> Explanation:
         path = Path(run).expanduser()
         return Explanation(read_result(path), path.stem)
     if not isinstance(run, Result):
-        advice = " Pass its .result." * hasattr(run, "result")
+        advice = " Pass its .result." if hasattr(run, "result") else ""
         raise TypeError(
             f"explain takes a result or a checkpoint's path, not {reprlib.repr(run)}.{advice}"
         )

@@ -1,8 +1,7 @@
 """What each limit costs: its Lagrange multiplier, from local models of the trials at the answer."""
 
-from collections.abc import Callable
+from collections.abc import Iterable, Mapping
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
@@ -11,6 +10,7 @@ from scipy.optimize import nnls
 from gravitate._auto.models.numerics import modelling
 from gravitate._base.types import Array, Indices, Mask
 from gravitate._explain.evidence import Evidence
+from gravitate._run.limits import LimitReport
 
 #: The models are fitted to points that are at least so far apart, for each of these in turn. Near
 #: points give the truest slopes, unless the outputs are rounded or rough.
@@ -30,8 +30,6 @@ _GROUPS, _MOST_ERROR = 6, 0.025
 _MOST_FOR_CURVATURE = 14
 #: The outputs' noise is taken to be this share of their change over one spacing.
 _NOISE = 1e-3
-#: In the unit cube, a second derivative is taken to be about this share of a third.
-_CURVATURE = 1.0
 #: The normals of the active limits count as dependent beyond this condition number.
 _DEPENDENT = 1e4
 
@@ -41,57 +39,52 @@ _UNSETTLED = (
 )
 
 
-class Prices(NamedTuple):
-    #: One for each limit, and why any is NaN.
-    values: Array
-    reason: str = ""
-
-
 def prices(
-    evidence: Evidence, at_best: Array, is_active: Mask, has_better_beyond: Callable[[int], bool]
-) -> Prices:
-    """Return the change of the best value for a unit more of each limit's nearer end."""
+    evidence: Evidence, limits: Mapping[str, LimitReport], suspects: Iterable[int]
+) -> tuple[Array, str]:
+    """Return the change of the best value for a unit more of each limit's nearer end.
+
+    The sentence says why any is NaN. `suspects` are the limits beyond which a trial is better.
+    """
     record, space = evidence.record, evidence.space
-    low, high = record.ranges.low, record.ranges.high
-    sides = np.where(high - at_best <= at_best - low, 1, -1)
-    slacks = np.where(is_active, 0, np.fmin(high - at_best, at_best - low))
-    spread = abs(np.vstack([at_best, record.limited[evidence.spread_out]]) - at_best)
-    usual = np.nanmedian(np.nan_to_num(spread, nan=np.nan, posinf=1e300), axis=0) + 1e-300
-    is_real = (space.grid == 0) & evidence.is_in_answer[space.free]
+    at_best = np.array([limits[name]["value"] for name in record.limits])
+    is_active = [limits[name]["state"] != "slack" for name in record.limits]
+    is_real = (space.grid == 0) & space.conditions.present(record.best)[space.free]
     if not is_real.any() and not record.noisy:
         reason = "No variable is a real number, so the best value changes in jumps."
-        return Prices(np.where(is_active, np.nan, 0), reason * bool(is_active.any()))
-    tight = np.flatnonzero(slacks <= _TIGHT * usual)
-    found, reason = np.zeros(len(slacks)), ""
+        return np.where(is_active, np.nan, 0), reason
+    above, below = record.ranges.high - at_best, at_best - record.ranges.low
+    slacks = np.where(is_active, 0, np.fmin(above, below))
+    spread = abs(np.vstack([at_best, record.limited[evidence.spread_out]]) - at_best)
+    usual = np.nanmedian(spread.clip(max=1e300), axis=0) + 1e-300
+    is_tight = slacks <= _TIGHT * usual
+    if not record.noisy:
+        is_tight &= slacks / usual <= np.sort(slacks / usual)[:_MOST_LIMITS][-1]
+    found, reason = np.where(is_tight, np.nan, 0), _UNSETTLED
     if record.noisy:
-        found[tight], reason = np.nan, "The noise hides the slopes at the answer."
-    elif len(tight) > _MOST_LIMITS:
-        tight = np.flatnonzero(slacks <= np.sort(slacks / usual)[_MOST_LIMITS - 1] * usual)
-    if len(tight) > _MOST_LIMITS:
-        found[tight], reason = np.nan, f"More than {_MOST_LIMITS} limits are active at once."
-    elif len(tight) and not record.noisy:
-        local = _Neighbourhood(evidence, is_real, tight, sides[tight], at_best[tight])
-        multipliers, reason = local.multipliers(slacks[tight], (low == high)[tight]), _UNSETTLED
-        found[tight] = -multipliers * sides[tight] * next(iter(record.objectives.values()))
+        reason = "The noise hides the slopes at the answer."
+    elif is_tight.sum() > _MOST_LIMITS:
+        reason = f"More than {_MOST_LIMITS} limits are active at once."
+    elif is_tight.any():
+        sides = np.where(above <= below, 1, -1)
+        excesses = ((record.limited - at_best) * sides)[:, is_tight]
+        is_equality = record.ranges.low == record.ranges.high
+        local = _Neighbourhood(evidence, is_real, excesses)
+        found[is_tight] = local.multipliers(slacks[is_tight], is_equality[is_tight])
+        found *= -sides * [*record.objectives.values()]
     if not (abs(found) > 0).any():
         # Nothing is known to hold the answer, so a limit that looks slack may yet do so.
-        for index in np.flatnonzero(found == 0).tolist():
-            if has_better_beyond(index):
-                found[index], reason = np.nan, reason or _UNSETTLED
-    return Prices(found + 0.0, reason * bool(np.isnan(found).any()))
+        found[list(suspects)] = np.nan
+    return found + 0.0, reason
 
 
 class _Neighbourhood:
     """The trials that differ from the answer only in real variables, with the nearest first."""
 
-    def __init__(
-        self, evidence: Evidence, is_real: Mask, tight: Indices, sides: Array, at_best: Array
-    ) -> None:
+    def __init__(self, evidence: Evidence, is_real: Mask, excesses: Array) -> None:
         assert evidence.best is not None
         offsets = evidence.points - evidence.best
-        outputs = np.column_stack(
-            [evidence.costs, (evidence.record.limited[:, tight] - at_best) * sides]
-        )
+        outputs = np.column_stack([evidence.costs, excesses])
         is_usable = np.isfinite(outputs).all(axis=1) & ~offsets[:, ~is_real].any(axis=1)
         rows = np.flatnonzero(is_usable & evidence.is_in_box)
         rows = rows[np.linalg.norm(offsets[rows], axis=1).argsort(kind="stable")]
@@ -128,20 +121,20 @@ class _Neighbourhood:
 
         All come from the same weighted fit, so that their errors cancel in the Lagrangian.
         """
-        offsets, dim = self._offsets[rows], len(self._x)
-        first, second = np.triu_indices(dim * (dim <= _MOST_FOR_CURVATURE))
+        offsets, changes, dim = self._offsets[rows], self._changes[rows], len(self._x)
+        first, second = np.triu_indices(dim if dim <= _MOST_FOR_CURVATURE else 0)
         terms = np.column_stack(
             [offsets, np.ones(len(rows)), offsets[:, first] * offsets[:, second]]
         )
         remainders = np.linalg.norm(offsets, axis=1, keepdims=True) ** (3 if len(first) else 2)
         weights = 1 / (remainders + max(_NOISE * spacing, 1e-14))
-        priors = np.eye(terms.shape[1])[dim + 1 :] / _CURVATURE
+        # In the unit cube, a second derivative is taken to be about as large as a third.
+        priors = np.eye(terms.shape[1])[dim + 1 :]
         with modelling():
             if len(rows) > dim:
                 q, r = qr(np.vstack([terms * weights, priors]), mode="economic")
-                return np.asarray(
-                    solve_triangular(r, q[: len(rows)].T @ (self._changes[rows] * weights))[:dim].T
-                )
+                fitted: Array = solve_triangular(r, q[: len(rows)].T @ (changes * weights))
+                return fitted[:dim].T
         return None
 
 
@@ -159,7 +152,7 @@ def _balance(slopes: Array | None, x: Array, slacks: Array, is_equality: Mask) -
     rooms = np.append(x, 1 - x)
     distances = np.append(slacks / lengths[1:], np.where(rooms <= _ON_BOUND, rooms, np.inf))
     order = distances.argsort(kind="stable")
-    fewest, most = max(int((distances < 1e-12).sum()), 1), int((distances <= _NEAR).sum())
+    fewest, most = max(sum(distances < 1e-12), 1), sum(distances <= _NEAR)
     for tolerance, size in product(_UNBALANCED, range(fewest, min(most, len(x)) + 1)):
         held = order[:size]
         both_ways = held[held < count][is_equality[held[held < count]]]

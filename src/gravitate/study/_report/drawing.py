@@ -7,19 +7,22 @@ import base64
 import io
 import re
 import warnings
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex, to_rgb
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
+from gravitate._base.display import distinct_labels, shortened, shown, spans_decades
 from gravitate._base.types import Array
-from gravitate.study._report.grids import Grid
+from gravitate.study._samples import Experiment
 
 STYLE: Any = {
     "svg.fonttype": "none",
@@ -31,11 +34,37 @@ STYLE: Any = {
 }
 #: The width of every figure, in inches.
 WIDTH = 4.4
-_COLOURS = [to_hex(colour) for colour in colormaps["tab10"](range(10))]
 _MARKERS = "osv^DPX*<>hpd"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)))
 #: Stands for infinity where quantiles are taken.
 _BEYOND = 1e305
+
+
+class Grid(NamedTuple):
+    """Those of an experiment's methods that are one method on a grid of settings."""
+
+    method: str
+    #: The settings that vary, and their values in each label.
+    axes: tuple[str, ...]
+    points: dict[str, tuple[object, ...]]
+
+
+def grids(experiment: Experiment) -> list[Grid]:
+    """A plan labels the points of a grid as in `dnlgsa(k=5, gm=2)`."""
+    families: dict[tuple[str, ...], dict[str, Any]] = defaultdict(dict)
+    for label, settings in experiment.settings.items():
+        match = re.fullmatch(r"(.+?)\((\w+=.*)\)", label)
+        if match:
+            keys = re.findall(r"(?:^|, )(\w+)=", match[2])
+            if set(keys) <= set(settings):
+                families[match[1], *keys][label] = settings
+    found = []
+    for (method, *keys), family in families.items():
+        axes = tuple(key for key in keys if len({str(own[key]) for own in family.values()}) > 1)
+        if axes:
+            points = {label: tuple(map(own.get, axes)) for label, own in family.items()}
+            found.append(Grid(method, axes, points))
+    return found
 
 
 class Look(NamedTuple):
@@ -66,43 +95,46 @@ Looks = dict[str, Look]
 
 def looks(methods: Sequence[str], grids: Sequence[Grid] = ()) -> Looks:
     """Return a look for each method. The points of a grid share dashes, and shades of a colour."""
-    family_of = {label: (grid.method, *grid.axes) for grid in grids for label in grid.points}
-    families: dict[object, list[str]] = {}
-    for method in methods:
-        families.setdefault(family_of.get(method, method), []).append(method)
+    family_of = {label: [*grid.points] for grid in grids for label in grid.points}
+    firsts: dict[str, int] = {}
     found = {}
-    for index, members in enumerate(families.values()):
-        for place, method in enumerate(members):
-            paleness = 0.6 * place / len(members)
-            red, green, blue = (1 - paleness) * np.array(to_rgb(_COLOURS[index % 10])) + paleness
-            marker, offset = _MARKERS[(index + place) % len(_MARKERS)], 0.38 * (index + place) % 1
-            found[method] = Look(to_hex((red, green, blue)), marker, _DASHES[index % 4], offset)
-    return {method: found[method] for method in methods}
+    for method in methods:
+        family = family_of.get(method, [method])
+        index, place = firsts.setdefault(family[0], len(firsts)), family.index(method)
+        paleness = 0.6 * place / len(family)
+        colour: Any = (1 - paleness) * np.array(colormaps["tab10"](index % 10)[:3]) + paleness
+        marker, offset = _MARKERS[(index + place) % len(_MARKERS)], 0.38 * (index + place) % 1
+        found[method] = Look(to_hex(colour), marker, _DASHES[index % 4], offset)
+    return found
 
 
 class Scale:
     """Places values on an axis. Errors are drawn as their logarithms, which is quick."""
 
-    def __init__(self, values: Array) -> None:
-        above_zero = values[(values > 0) & (values < np.inf)]
-        is_wide = len(above_zero) and above_zero.max() / 30 > above_zero.min()
+    def __init__(self, values: Iterable[Array]) -> None:
+        every = np.hstack([*map(np.ravel, values)])
         #: Where 0 is drawn, if the scale is logarithmic.
-        self._floor = above_zero.min() / 10 if is_wide and not (values < 0).any() else None
+        self._floor = every[every > 0].min() / 10 if spans_decades(every) else None
 
     def __call__(self, values: Array) -> Array:
         """Return the heights. An infinite value has none."""
         values = np.where(values < np.inf, values, np.nan).clip(-1e300, 1e300)
         return values if self._floor is None else np.log10(np.maximum(values, self._floor))
 
-    def quartiles(self, rows: Array) -> Array:
-        """Return the heights of each column's quartiles, with none where that is infinite."""
-        heights = np.quantile(np.nan_to_num(self(rows), nan=_BEYOND), [0.25, 0.5, 0.75], axis=0)
+    def band(self, runs: Array, average: str) -> Array:
+        """Return three heights for each column: its quartiles, or its mean three times.
+
+        There is none where that is infinite.
+        """
+        if average == "mean":
+            return self(np.array([(runs / len(runs)).sum(axis=0)] * 3))  # No sum overflows.
+        heights = np.quantile(np.nan_to_num(self(runs), nan=_BEYOND), [0.25, 0.5, 0.75], axis=0)
         return np.where(heights < _BEYOND / 100, heights, np.nan)
 
     def label(self, height: float, _: object = None) -> str:
         if self._floor is None:
-            return f"{height:.5g}"
-        return f"{10**height:.2g}" if height % 1 else f"1e{height:g}"
+            return shown(height, 5)
+        return shown(10**height, 2) if height % 1 else f"1e{height:g}"
 
     def mark(self, axis: Any) -> None:
         if self._floor is not None:
@@ -110,9 +142,12 @@ class Scale:
         axis.set_major_formatter(self.label)
 
 
-def mean_of(rows: Array) -> Array:
-    """Return each column's mean, without overflow."""
-    return np.asarray((rows / len(rows)).sum(axis=0))
+def draw_band(axes: Axes, x: Array, band: Array, look: Look, label: str, markers: int = 6) -> None:
+    """Draw a line at the middle of three rows of heights, and shade between the others."""
+    low, middle, high = band
+    axes.fill_between(x, low, high, color=look.colour, alpha=0.15, linewidth=0)
+    is_drawn = np.isfinite(middle)  # Markers cannot be spaced along a line with gaps.
+    axes.plot(x[is_drawn], middle[is_drawn], **look.line(label, markers if is_drawn.any() else 0))
 
 
 def one_panel(title: str, xlabel: str, ylabel: str, height: float = 2.6) -> tuple[Figure, Axes]:
@@ -127,19 +162,6 @@ def one_panel(title: str, xlabel: str, ylabel: str, height: float = 2.6) -> tupl
 def mark_counts(axis: Any) -> None:
     axis.set_major_locator(ticker.MaxNLocator(5, integer=True, min_n_ticks=1))
     axis.set_major_formatter(ticker.EngFormatter(sep=""))
-
-
-def shortened(label: str, most: int) -> str:
-    """Cut a long label in the middle, as its end often tells it from the others."""
-    return label if len(label) <= most else f"{label[: most // 2 - 1]}..{label[1 - most // 2 :]}"
-
-
-def distinct_labels(labels: Sequence[str], most: int) -> list[str]:
-    """Shorten labels. If that would make two alike, leave out their settings' names first."""
-    for forms in (labels, [re.sub(r"\w+=", "", label) for label in labels]):
-        if len({*(short := [shortened(form, most) for form in forms])}) == len(labels):
-            return short
-    return [f"{k}: {shortened(label, most - 4)}" for k, label in enumerate(labels, start=1)]
 
 
 class Picture(NamedTuple):
@@ -168,9 +190,7 @@ def picture(name: str, caption: str, figure: Figure, has_shared_legend: bool = T
 def swatch(look: Look) -> str:
     """Return a short piece of the line, for the page's legend."""
     figure = Figure((0.42, 0.14), facecolor="none")
-    axes = figure.add_axes((0, 0, 1, 1))
-    axes.plot([0, 1, 2], [0, 0, 0], **look.line("", markevery=[1]))
-    axes.set_axis_off()
+    figure.add_artist(Line2D([0.05, 0.5, 0.95], [0.5] * 3, **look.line("", markevery=[1])))
     return _svg(figure)
 
 
@@ -180,12 +200,12 @@ def _svg(figure: Figure, page: Bbox | None = None) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _add_legend(figure: Figure) -> Bbox:
+def _add_legend(figure: Figure) -> Bbox | None:
     """Add a legend of the labelled lines below the axes, and return the page that holds both."""
     width, height = figure.get_size_inches()
     lines = [line for line in figure.axes[0].lines if line.get_gid()]
     if not (labels := distinct_labels([str(line.get_gid()) for line in lines], 56)):
-        return Bbox([[0, 0], [width, height]])
+        return None
     columns = max(int(width / (0.6 + 0.065 * max(map(len, labels)))), 1)
     figure.legend(
         lines,
@@ -199,4 +219,4 @@ def _add_legend(figure: Figure) -> Bbox:
         fontsize=8,
         frameon=False,
     )
-    return Bbox([[0, -0.08 - 0.17 * -(-len(labels) // columns)], [width, height]])
+    return Bbox([[0, -0.08 - 0.17 * np.ceil(len(labels) / columns)], [width, height]])

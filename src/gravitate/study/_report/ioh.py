@@ -21,10 +21,11 @@ def write_ioh(results: Results, folder: Path) -> None:
     """Write a folder for each method, with a JSON file for each problem."""
     runs = results.with_curves()
     runs = runs[runs["failure"].isna()].merge(results.cells[[*Results.CELL, "first_instance"]])
-    numbers = _function_numbers(list(dict.fromkeys(runs["problem"])))
-    known = runs["curve"].map(lambda curve: curve[curve < np.inf].max(initial=-np.inf))
-    worst = known.groupby([runs["problem"], runs["dim"]]).max()
-    worst = worst.where(worst > -np.inf, _NO_VALUE)
+    numbers = _function_numbers(runs["problem"].unique())
+    # A reader takes the row of the first evaluation for the start of a run, and fails on an
+    # infinite one. Its value was not kept, so the worst of any run on the problem stands in.
+    runs["worst"] = runs["curve"].map(lambda curve: max(curve[curve < np.inf], default=np.nan))
+    runs["worst"] = runs.groupby(["problem", "dim"])["worst"].transform("max").fillna(_NO_VALUE)
     is_one = runs["experiment"].nunique() == 1
     entrants = runs.groupby(["experiment", "method"], sort=False)
     for index, ((experiment, method), own) in enumerate(entrants, start=1):
@@ -33,6 +34,10 @@ def write_ioh(results: Results, folder: Path) -> None:
             home, number = folder / f"{index}-{slug(name)}", numbers[problem]
             stem = f"f{number}_{slug(problem)}"
             (home / f"data_{stem}").mkdir(parents=True, exist_ok=True)
+            scenarios = [
+                _scenario(rows, dim, home, f"data_{stem}/IOHprofiler_f{number}_DIM{dim}.dat")
+                for dim, rows in on_problem.groupby("dim")
+            ]
             description = {
                 "version": _FORMAT,
                 "suite": "BBOB" if problem.startswith("bbob/") else "unknown_suite",
@@ -41,16 +46,7 @@ def write_ioh(results: Results, folder: Path) -> None:
                 "maximization": False,
                 "algorithm": {"name": name, "info": "gravitate"},
                 "attributes": ["evaluations", "raw_y"],
-                "scenarios": [
-                    _scenario(
-                        rows,
-                        dim,
-                        worst[problem, dim],
-                        home,
-                        f"data_{stem}/IOHprofiler_f{number}_DIM{dim}.dat",
-                    )
-                    for dim, rows in on_problem.groupby("dim")
-                ],
+                "scenarios": scenarios,
             }
             text = json.dumps(description, indent=1)
             (home / f"IOHprofiler_{stem}.json").write_text(text, encoding="utf-8")
@@ -63,16 +59,14 @@ def _function_numbers(problems: list[str]) -> dict[str, int]:
     return {problem: own.get(problem) or next(free) for problem in problems}
 
 
-def _scenario(runs: Any, dim: int, worst: float, home: Path, path: str) -> dict[str, object]:
+def _scenario(runs: Any, dim: int, home: Path, path: str) -> dict[str, object]:
     lines, entries = [], []
     for run in runs.itertuples():
         final = run.value if np.isnan(run.error) else run.error
         earlier = run.curve_evals < run.nfev
         evals = np.append(run.curve_evals[earlier], run.nfev)
         values = np.append(run.curve[earlier], final)
-        # A reader takes the row of the first evaluation for the start of a run, and fails on an
-        # infinite one. Its value was not kept, so the worst of any run stands in.
-        values[values == np.inf] = worst
+        values[values == np.inf] = run.worst
         kept = np.append(True, values[1:] < values[:-1]) | (evals == run.nfev)
         lines += ["evaluations raw_y"]
         lines += [f"{n:.0f} {float(y)!r}" for n, y in zip(evals[kept], values[kept], strict=True)]

@@ -7,8 +7,15 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import cycle, product, zip_longest
+from string import Template
 
-from gravitate.study._report.tables import MISSING, Cell, Outcome, Table
+import numpy as np
+
+from gravitate._base.display import MISSING
+from gravitate._base.types import Indices
+from gravitate.study._report.tables import Cell, MeanError, Table
 
 #: What fits on a page at \footnotesize: characters, with those between columns, and lines.
 _WIDTH, _GAP, _LINES = 126, 2, 42
@@ -37,31 +44,53 @@ _ESCAPES = {
 _MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
 _ACCENTS = dict(zip(_MARKS, "`'^~=u.\"rHvc", strict=True))
 _GREEK_CAPITALS = ("gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "phi", "psi", "omega")
-_PREAMBLE = r"""\documentclass{article}
+_PAPER = Template(r"""\documentclass{article}
 \usepackage[margin=1in]{geometry}
 \usepackage{booktabs}
 \usepackage{graphicx}
 \begin{document}
 \sloppy
-"""
+{\centering\Large $title\par}\medskip
+$body
+\end{document}
+""")
+_TABLE = Template(r"""\begin{table*}[!htbp]
+\sloppy\centering$caption\smallskip
+\footnotesize\setlength{\tabcolsep}{4pt}
+\providecommand{\resizebox}[3]{#3}
+\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%
+\begin{tabular}{$alignment}
+\toprule
+$rows
+\bottomrule
+\end{tabular}}
+\par\smallskip\raggedright $note
+\end{table*}
+""")
+_FIGURE = Template(r"""\begin{minipage}[t]{0.48\linewidth}\centering
+\includegraphics[width=\linewidth,height=0.24\textheight,keepaspectratio]{$stem.pdf}
+\caption{$caption}\label{fig:$stem}
+\end{minipage}""")
+
+#: The lines of a cell.
+Lines = list[str]
 
 
 def escape(text: str) -> str:
     """Text stays text. What pdflatex has no glyph for is shown by its code, as U+4E2D."""
     plain = unicodedata.normalize("NFKC", text)
-    return "".join(map(_character, plain, plain[1:] + " "))
+    # Hyphens in a row would be set as a dash.
+    return "{}".join("".join(map(_character, part)) for part in re.split("(?<=-)(?=-)", plain))
 
 
-def _character(character: str, following: str) -> str:
+def _character(character: str) -> str:
     if character in _ESCAPES:
         return _ESCAPES[character]
-    if character == following == "-":
-        return "-{}"
     if character.isascii():
         return character if character.isprintable() else " "
     base, *marks = list(unicodedata.normalize("NFD", character))
-    if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
+    if base.isascii() and (accent := _ACCENTS.get("".join(marks))):
+        return rf"\{accent}{{{base}}}"
     if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(base, "")):
         name = greek[2].lower().replace("lamda", "lambda")
         if greek[1] == "SMALL" and "\N{GREEK SMALL LETTER ALPHA}" <= base <= "\u03c9":
@@ -80,79 +109,56 @@ def prose(text: str) -> str:
 def table_source(table: Table, label: str, context: str = "") -> str:
     """Each part repeats the header and the columns that name a row."""
     header = [_wrapped(name, _HEADER_WIDTH) for name in table.header]
-    body = [
-        [_lines(table, cell, column) for column, cell in enumerate(row)]
-        for row in (*table.rows, *table.footer)
-    ]
-    title = prose(f"{context}: {table.title}" if context else table.title)
-    floats: list[str] = []
-    for columns in _column_parts(table, [header, *body]):
-        room = _LINES - max(len(header[column]) for column in columns)
-        for rows in _row_parts([[row[column] for column in columns] for row in body], room):
-            caption = rf"\caption{{{title}.}}\label{{tab:{label}}}"
-            if floats:
-                caption = rf"\addtocounter{{table}}{{-1}}\caption[]{{{title} (continued).}}"
-            tabular = _tabular(table, header, body, rows, columns)
-            floats.append(
-                _float(caption, tabular, table.note if table.footer or not floats else "")
-            )
-            floats[-1] += "\\clearpage\n" * (len(floats) % _FLOATS_IN_A_ROW == 0)
-    return "% Needs booktabs and graphicx.\n" + "\n".join(floats)
+    body = [[*map(partial(_lines, table), table.header, row)] for row in table.rows + table.footer]
+    left = table.columns_with(str) | table.columns_with(MeanError)
+    title = prose(table.title if context in ("", table.title) else f"{context}: {table.title}")
+    caption, note = rf"\caption{{{title}.}}\label{{tab:{label}}}", table.note
+    source = "% Needs booktabs and graphicx.\n"
+    room = _LINES - max(map(len, header))
+    parts = product(_column_parts([header, *body], table.keys), _row_parts(body, room))
+    for number, (columns, rows) in enumerate(parts, start=1):
+        # The header's cells stand on their last lines, so it is made from the bottom up.
+        lines = _row([[*map(escape, header[k][::-1])] for k in columns])[::-1]
+        for index in rows:
+            if index in (rows[0], len(table.rows)):
+                lines.append(r"\midrule")
+            cells = [_cell(body[index][k], (index, k) in table.marked) for k in columns]
+            lines += _row(cells)
+            if max(map(len, cells)) > 1:
+                lines[-1] += "[2pt]"
+        source += _TABLE.substitute(
+            caption=caption,
+            alignment="".join("l" if k in left else "r" for k in columns),
+            rows="\n".join(lines),
+            note=prose(note),
+        )
+        if number % _FLOATS_IN_A_ROW == 0:
+            source += "\\clearpage\n"
+        caption = rf"\addtocounter{{table}}{{-1}}\caption[]{{{title} (continued).}}"
+        note = note if table.footer else ""
+    return source
 
 
-def _float(caption: str, tabular: list[str], note: str) -> str:
-    lines = [
-        r"\begin{table*}[!htbp]",
-        rf"\sloppy\centering{caption}\smallskip",
-        r"\footnotesize\setlength{\tabcolsep}{4pt}",
-        r"\providecommand{\resizebox}[3]{#3}",
-        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-        *tabular,
-        *([rf"\par\smallskip\raggedright {prose(note)}"] if note else []),
-        r"\end{table*}",
-    ]
-    return "\n".join(lines) + "\n"
+def _row(cells: list[Lines]) -> Lines:
+    return [" & ".join(line) + r" \\" for line in zip_longest(*cells, fillvalue="")]
 
 
-Lines = list[str]
+def _cell(lines: Lines, is_bold: bool) -> Lines:
+    first, *others = map(escape, lines)
+    return [rf"\textbf{{{first}}}" if is_bold else first, *others]
 
 
-def _tabular(
-    table: Table, header: list[Lines], body: list[list[Lines]], rows: range, columns: list[int]
-) -> list[str]:
-    def row_source(cells: list[Lines], index: int) -> Iterator[str]:
-        height = max(len(cells[column]) for column in columns)
-        for line in range(height):
-            texts = []
-            for column in columns:
-                blank = [""] * (height - len(cells[column]))
-                text = (blank + cells[column] if index < 0 else cells[column] + blank)[line]
-                is_bold = (index, column) in table.marked and not line
-                texts.append(rf"\textbf{{{escape(text)}}}" if is_bold else escape(text))
-            yield " & ".join(texts) + r" \\" + "[2pt]" * (index >= 0 < line == height - 1)
+def _lines(table: Table, heading: str, cell: Cell) -> Lines:
+    def number(value: float) -> str:
+        """The papers' own format."""
+        return f"{value:.{table.digits - 1}E}".replace("-", "\N{MINUS SIGN}")
 
-    signed = {k for row in table.rows for k, cell in enumerate(row) if isinstance(cell, Outcome)}
-    alignment = "".join("l" if k in signed or table.is_text(k) else "r" for k in columns)
-    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", *row_source(header, -1)]
-    for index in rows:
-        lines += [r"\midrule"] * (index in (rows.start, len(table.rows)))
-        lines += row_source(body[index], index)
-    return [*lines, r"\bottomrule", r"\end{tabular}}"]
-
-
-def _lines(table: Table, cell: Cell, column: int) -> Lines:
-    if isinstance(cell, Outcome) and cell.mean is not None:
-        spread = [] if cell.deviation is None else [f"({number(cell.deviation, table.digits)})"]
-        return [f"{number(cell.mean, table.digits)} {cell.sign}".rstrip(), *spread]
+    if isinstance(cell, MeanError) and cell.mean is not None:
+        mean = f"{number(cell.mean)} {cell.sign}".rstrip()
+        return [mean] if cell.deviation is None else [mean, f"({number(cell.deviation)})"]
     if not isinstance(cell, float):
         return _wrapped(table.show(cell), _TEXT_WIDTH)
-    decimals = table.decimals.get(table.header[column])
-    return [number(cell, table.digits) if decimals is None else f"{cell:.{decimals}f}"]
-
-
-def number(value: float, digits: int) -> str:
-    """The papers' own format."""
-    return f"{value:.{digits - 1}E}".replace("-", "\N{MINUS SIGN}")
+    return [f"{cell:.{table.decimals[heading]}f}" if heading in table.decimals else number(cell)]
 
 
 def _wrapped(text: str, width: int) -> Lines:
@@ -165,56 +171,42 @@ def _wrapped(text: str, width: int) -> Lines:
     return lines if len(lines) <= 6 else [*lines[:5], "..."]
 
 
-def _column_parts(table: Table, rows: list[list[Lines]]) -> list[list[int]]:
-    """Return the fewest parts that fit, with about as many columns in each."""
-    count, keys = len(table.header), list(range(table.keys))
-    widths = [
-        _GAP + max(len(line) for row in rows for line in [*row[column], ""])
-        for column in range(count)
-    ]
-    others = count - table.keys
-    for parts in range(1, others + 1):
-        edges = [table.keys + -(-others * part // parts) for part in range(parts + 1)]
-        found = [keys + list(range(edges[part], edges[part + 1])) for part in range(parts)]
-        fits = all(sum(widths[column] for column in columns) <= _WIDTH for columns in found)
-        if fits or others <= 2 * parts:
-            return found
-    return [keys]
+def _column_parts(rows: list[list[Lines]], keys: int) -> list[list[int]]:
+    """Return the fewest parts that fit, with about as many columns in each, and two at least."""
+    widths = _GAP + np.max([[max(map(len, cell)) for cell in row] for row in rows], axis=0)
+    others, count = np.arange(keys, len(widths)), 1
+    while True:
+        parts = [[*range(keys), *part] for part in np.array_split(others, count)]
+        if 2 * count >= len(others) or all(widths[part].sum() <= _WIDTH for part in parts):
+            return parts
+        count += 1
 
 
-def _row_parts(rows: list[list[Lines]], room: int) -> Iterator[range]:
-    heights = [(tallest := max(map(len, row))) + 0.25 * (tallest > 1) for row in rows]
-    even = sum(heights) / max(-(-sum(heights) // (room - 2)), 1)
-    start, used = 0, 0.0
-    for index, height in enumerate(heights):
-        if used >= even or used + height > room:
-            yield range(start, index)
-            start, used = index, 0.0
-        used += height
-    yield range(start, len(rows))
+def _row_parts(rows: list[list[Lines]], room: int) -> list[Indices]:
+    """Return parts of about equal height, each within so many lines."""
+    lines = np.array([max(map(len, row)) for row in rows])
+    heights = np.where(lines > 1, lines + 0.25, 1)
+    # A part is at most one row taller than its share.
+    count = int(heights.sum() / (room - heights.max(initial=0))) + 1
+    cuts = heights.cumsum().searchsorted(heights.sum() * np.arange(1, count) / count)
+    return np.split(np.arange(len(rows)), cuts)
 
 
 def section_source(
     title: str, notes: Sequence[str], tables: Sequence[str], figures: Sequence[tuple[str, str]]
-) -> str:
-    """`tables` are the stems of their files, and `figures` have a stem and a caption."""
-    lines = [rf"\section{{{prose(title)}}}", *(prose(note) + "\n" for note in notes)]
-    lines += [rf"\input{{{stem}}}" for stem in tables]
+) -> Iterator[str]:
+    """Yield its lines. `tables` are the stems of files, and `figures` have a stem and a caption."""
+    yield rf"\section{{{prose(title)}}}"
+    yield from (prose(note) + "\n" for note in notes)
+    yield from (rf"\input{{{stem}}}" for stem in tables)
     for first in range(0, len(figures), _FIGURES_A_PAGE):
-        lines += [r"\clearpage", r"\begin{figure*}[p]", r"\sloppy"]
-        for place, (stem, caption) in enumerate(figures[first : first + _FIGURES_A_PAGE]):
-            size = r"width=\linewidth,height=0.24\textheight,keepaspectratio"
-            lines += [
-                r"\begin{minipage}[t]{0.48\linewidth}\centering",
-                rf"\includegraphics[{size}]{{{stem}.pdf}}",
-                rf"\caption{{{prose(caption)}}}\label{{fig:{stem}}}",
-                r"\end{minipage}" + (r"\par\bigskip" if place % 2 else r"\hfill"),
-            ]
-        lines += [r"\end{figure*}"]
-    return "\n".join([*lines, r"\clearpage", ""])
+        yield "\\clearpage\n\\begin{figure*}[p]\n\\sloppy"
+        page = figures[first : first + _FIGURES_A_PAGE]
+        for (stem, caption), space in zip(page, cycle([r"\hfill", r"\par\bigskip"])):
+            yield _FIGURE.substitute(stem=stem, caption=prose(caption)) + space
+        yield r"\end{figure*}"
+    yield r"\clearpage"
 
 
-def paper_source(title: str, notes: Sequence[str], sections: Sequence[str]) -> str:
-    heading = rf"{{\centering\Large {prose(title)}\par}}\medskip"
-    lines = [_PREAMBLE + heading, *(prose(note) + "\n" for note in notes), *sections]
-    return "\n".join([*lines, r"\end{document}", ""])
+def paper_source(title: str, lines: Sequence[str]) -> str:
+    return _PAPER.substitute(title=prose(title), body="\n".join(lines))

@@ -2,18 +2,18 @@
 
 import csv
 import io
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from itertools import compress, count
+from typing import Any, NamedTuple, TypeAlias
 
+from gravitate._base.display import MISSING, shown
 from gravitate._files.quoting import safe_cell
 
-MISSING = "\N{EN DASH}"
 SIGNS = {"win": "+", "tie": "=", "loss": "\N{MINUS SIGN}"}
 
 
-class Outcome(NamedTuple):
+class MeanError(NamedTuple):
     """A method's runs on a problem, and how its test against the baseline came out."""
 
     #: It is None if no run is feasible.
@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
         return SIGNS.get(self.test, "")
 
 
-Cell: TypeAlias = str | int | float | Outcome | None
+Cell: TypeAlias = str | int | float | MeanError | None
 
 
 @dataclass
@@ -48,46 +48,45 @@ class Table:
     #: Rows that sum up the others, and so are left out of the CSV.
     footer: list[list[Cell]] = field(default_factory=list)
 
+    def __bool__(self) -> bool:
+        """A table with no rows is left out."""
+        return bool(self.rows)
+
+    def add(self, keys: list[Cell], cells: Iterable[Cell], bold: Iterable[bool] = ()) -> None:
+        """Add a row. `bold` says which of the cells after its keys are marked."""
+        self.marked |= {(len(self.rows), k) for k in compress(count(len(keys)), bold)}
+        self.rows.append([*keys, *cells])
+
     def show(self, cell: Cell) -> str:
-        if isinstance(cell, Outcome):
+        if isinstance(cell, MeanError):
             spread = "" if cell.deviation is None else f" \N{PLUS-MINUS SIGN} {cell.deviation:.2E}"
             mean = "infeasible" if cell.mean is None else f"{cell.mean:.2E}"
             return f"{mean}{spread} {cell.sign}".rstrip()
-        if isinstance(cell, float):
-            if 10**self.digits <= abs(cell) < 1e7:
-                return f"{cell:.0f}"
-            return re.sub(r"e\+?(-?)0*", r"e\1", f"{cell:.{self.digits}g}")
-        return MISSING if cell is None else str(cell)
+        return MISSING if cell is None else shown(cell, self.digits)
 
-    def is_text(self, column: int) -> bool:
-        return any(isinstance(row[column], str) for row in self.rows)
+    def columns_with(self, kind: type = str) -> set[int]:
+        return {k for row in self.rows for k, cell in enumerate(row) if isinstance(cell, kind)}
 
     def to_text(self) -> str:
-        lines: list[list[str]] = [
-            self.header,
-            *([self.show(cell) for cell in row] for row in self.rows),
-        ]
+        lines = [self.header, *([*map(self.show, row)] for row in self.rows)]
+        texts = self.columns_with(str)
         formats = [
-            f"{'<' if self.is_text(column) else '>'}{max(len(line[column]) for line in lines)}"
-            for column in range(len(self.header))
+            f"{'<' if k in texts else '>'}{max(map(len, column))}"
+            for k, column in enumerate(zip(*lines, strict=True))
         ]
-        padded = ["  ".join(map(format, line, formats)).rstrip() for line in lines]
-        return "\n".join([self.title, *padded])
+        return "\n".join(
+            [self.title, *("  ".join(map(format, n, formats)).rstrip() for n in lines)]
+        )
 
     def to_csv(self) -> str:
         """With every digit, empty cells for what is missing, and a column for each part of one."""
+        columns: list[list[Any]] = []
+        for name, *cells in zip(self.header, *self.rows, strict=True):
+            if MeanError in map(type, cells):
+                for part in MeanError._fields:
+                    columns.append([f"{name} {part}", *(getattr(c, part, None) for c in cells)])
+            else:
+                columns.append([name, *cells])
         text = io.StringIO()
-        split = {k for row in self.rows for k, cell in enumerate(row) if isinstance(cell, Outcome)}
-
-        def flat(row: Sequence[Cell], is_header: bool) -> Iterator[Cell]:
-            for column, cell in enumerate(row):
-                if column not in split:
-                    yield cell
-                elif is_header:
-                    yield from (f"{cell} {part}" for part in Outcome._fields)
-                else:
-                    yield from cell if isinstance(cell, Outcome) else (None,) * 3
-
-        rows = [flat(self.header, True), *(flat(row, False) for row in self.rows)]
-        csv.writer(text).writerows(map(safe_cell, row) for row in rows)
+        csv.writer(text).writerows(map(safe_cell, row) for row in zip(*columns, strict=True))
         return text.getvalue()
