@@ -7,14 +7,14 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-RELEASE = "303cc07"
+RELEASE = "650d3b3"
 ROOT = Path(__file__).parents[1]
 
 
 @contextmanager
-def released_source(release=RELEASE):
+def released_source():
     """Yield a folder to put on PYTHONPATH."""
-    packed = subprocess.check_output(["git", "archive", release, "src"], cwd=ROOT)
+    packed = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(packed)) as tar:
         tar.extractall(folder, filter="data")
         yield Path(folder, "src")

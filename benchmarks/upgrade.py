@@ -1,4 +1,4 @@
-"""Runs that release 650d3b3 saved, resumed there and here: `python benchmarks/upgrade.py [FOLDER]`
+"""Runs that the last release saved, resumed there and here: `python benchmarks/upgrade.py [FOLDER]`
 
 The release's checkpoints and scores are kept in FOLDER, if one is given.
 """
@@ -128,7 +128,7 @@ def scores(folder):
 
 def compare(folder):
     if not (folder / "scores.json").exists():
-        with released_source("650d3b3") as release:
+        with released_source() as release:
             environment = os.environ | {"PYTHONPATH": str(release)}
             subprocess.run([sys.executable, __file__, folder, "save"], env=environment, check=True)
     both = np.transpose([json.loads((folder / "scores.json").read_text()), scores(folder)])
