@@ -14,8 +14,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Optimizer, least_squares, minimize, pareto
 from gravitate._constraints.reading import read_constraints
-from gravitate._numerics.lattice import IntegerSystem
-from gravitate._numerics.milp import MILP
+from gravitate._numerics.integers import MILP, IntegerSystem
 
 ROOTS = np.sqrt([2, 3, 5, 7, 11])
 

@@ -64,7 +64,7 @@ def test_jac_among_names_log_scales_and_fixed_variables(slopes):
 @pytest.mark.parametrize(
     ("jac", "said"),
     [
-        (lambda x: np.ones((3, 2)), r"has shape \(3, 2\), but needs shape \(1, 3\)"),
+        (lambda x: np.ones((3, 2)), r"returned the shape \(3, 2\), but needs \(1, 3\)"),
         (lambda x: None, "returned a NoneType"),
         (lambda x: "steep", "returned a str"),
         (lambda x: x[7], "raised IndexError"),

@@ -5,7 +5,7 @@ The clock is ambient, so that the solvers between a run and a user's constraint 
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
 #: A function that returns the seconds for which work may go on.
@@ -13,7 +13,7 @@ TimeLeft = Callable[[], float]
 
 
 class OutOfTimeError(Exception):
-    """Takes the place of a call of a user's constraint. It never leaves `_constraints`."""
+    """Ends the innermost `deadline` block, and goes no further."""
 
 
 def no_time_limit() -> float:
@@ -25,13 +25,19 @@ _clock: ContextVar[TimeLeft] = ContextVar("clock", default=no_time_limit)
 
 @contextmanager
 def deadline(time_left: TimeLeft) -> Iterator[None]:
-    """Limit the work within this block."""
+    """Limit the work in this block. If `check_time` finds no time left, the block ends there."""
     token = _clock.set(time_left)
     try:
-        yield
+        with suppress(OutOfTimeError):
+            yield
     finally:
         _clock.reset(token)
 
 
 def seconds_left() -> float:
     return _clock.get()()
+
+
+def check_time() -> None:
+    if seconds_left() <= 0:
+        raise OutOfTimeError

@@ -19,6 +19,19 @@ def excess(values: Array, low: Array, high: Array) -> Array:
     return outside
 
 
+def factor_range(coefficients: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """Return for each column the range of x with low <= coefficient x <= high in every row.
+
+    A coefficient of 0 sets no limit.
+    """
+    with np.errstate(all="ignore"):
+        at_low, at_high = low / coefficients, high / coefficients
+    return (
+        np.fmin(at_low, at_high).max(axis=0, initial=-np.inf, where=coefficients != 0),
+        np.fmax(at_low, at_high).min(axis=0, initial=np.inf, where=coefficients != 0),
+    )
+
+
 @stored("ranges", 1)
 @dataclass(slots=True)
 class Ranges:

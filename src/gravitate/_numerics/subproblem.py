@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import daqp
 import numpy as np
-from scipy.sparse import block_array, csr_array, eye_array
+from scipy.sparse import block_array, eye_array
 
 from gravitate._base.types import Array, Indices, Mask
-from gravitate._numerics.deadline import seconds_left
-from gravitate._numerics.lattice import IntegerSystem
-from gravitate._numerics.milp import MILP, TimeLeft, has_many_rows, most_broken, no_time_limit
+from gravitate._numerics.deadline import TimeLeft, no_time_limit, seconds_left
+from gravitate._numerics.integers import MILP, IntegerSystem, has_many_rows, most_broken
 
 #: The first is far inside any margin. A degenerate problem may need the second.
 _TOLERANCES = (1e-13, 1e-9)
@@ -61,20 +60,17 @@ class Subproblem:
     def solve(self) -> Solution | None:
         """Return the best real step, or None if there is no feasible one."""
         if not has_many_rows(*self.rows.shape):
-            return self._solve_all_rows()
-        count, dim = self.rows.shape
+            return self._solve_with(slice(None))
         lengths = np.fmax(row_lengths(self.rows), 1e-150)
         rounding = _ROUNDING_SHARE * self.tolerance
         used: Indices = np.empty(0, np.intp)
-        while (found := self._only_rows(used)._solve_all_rows()) is not None:
+        while (found := self._solve_with(used)) is not None:
             values = self.rows @ found.step
             violations = (np.fmax(self.low - values, values - self.high) - rounding) / lengths
             violations[used] = 0
-            added = most_broken(violations, _TOLERANCES[0], 10 * dim)
+            added = most_broken(violations, _TOLERANCES[0], 10 * len(found.step))
             if not len(added):
-                multipliers = np.zeros(count)
-                multipliers[used] = found.multipliers
-                return Solution(found.step, multipliers)
+                return found
             used = np.append(used, added)
         return None
 
@@ -102,24 +98,17 @@ class Subproblem:
     def _best_of(self, *found: Solution | None) -> Solution | None:
         return min(filter(None, found), key=lambda each: self.cost(each.step), default=None)
 
-    def _only_rows(self, used: Indices) -> "Subproblem":
-        return replace(
-            self,
-            rows=self.rows[used],
-            low=self.low[used],
-            high=self.high[used],
-            tolerance=np.broadcast_to(self.tolerance, len(self.rows))[used],
-        )
-
-    def _solve_all_rows(self) -> Solution | None:
+    def _solve_with(self, used: Indices | slice) -> Solution | None:
+        """Solve with only these rows."""
         free = self.upper - self.lower > 1e-15
         step, multipliers = np.where(free, 0, self.lower), np.zeros(len(self.rows))
-        rows, used = self.rows[:, free], self.rows @ step
-        low, high = self.low - used, self.high - used
+        whole_rows, tolerances = self.rows[used], np.full(len(self.rows), self.tolerance)[used]
+        rows, taken = whole_rows[:, free], whole_rows @ step
+        low, high = self.low[used] - taken, self.high[used] - taken
         lengths = row_lengths(rows)
         live = lengths > 0
-        allowed = np.fmax(_TOLERANCES[1] * (abs(self.rows) @ abs(step)), self.tolerance)
-        allowed = np.fmax(allowed, _TOLERANCES[0] * row_lengths(self.rows))
+        allowed = np.fmax(_TOLERANCES[1] * (abs(whole_rows) @ abs(step)), tolerances)
+        allowed = np.fmax(allowed, _TOLERANCES[0] * row_lengths(whole_rows))
         if np.any(~live & (np.fmax(low, -high) > allowed)):
             return None
         if not free.any():
@@ -132,7 +121,7 @@ class Subproblem:
         upper = np.concatenate([self.upper[free], high[live] / lengths]).clip(-1e30, 1e30)
         lower = np.concatenate([self.lower[free], low[live] / lengths]).clip(-1e30, 1e30)
         attempts = [(lower, upper, tolerance) for tolerance in _TOLERANCES]
-        rounding = _ROUNDING_SHARE * np.broadcast_to(self.tolerance, len(live))[live] / lengths
+        rounding = _ROUNDING_SHARE * tolerances[live] / lengths
         if np.count_nonzero(rounding) > 1:
             rounding = np.append(np.zeros(len(hessian)), rounding)
             attempts.append((lower - rounding, upper + rounding, _TOLERANCES[0]))
@@ -148,7 +137,8 @@ class Subproblem:
             )
             if flag > 0 and np.isfinite(found).all():
                 step[free] = found.clip(self.lower[free], self.upper[free])
-                multipliers[live] = info["lam"][len(found) :] * size / lengths
+                places = np.arange(len(multipliers))[used][live]
+                multipliers[places] = info["lam"][len(found) :] * size / lengths
                 return Solution(step, multipliers)
         return None
 
@@ -186,7 +176,7 @@ class Subproblem:
         costs = steps @ self.gradient + (steps @ self.hessian * steps).sum(axis=1) / 2
         best = None
         for step in steps[np.argsort(costs, kind="stable")[:_COMPLETED]]:
-            best = self._best_of(best, self.holding(listed, step)._complete(grid, thorough))
+            best = self._best_of(best, self.holding(listed, step).solve_on(grid, thorough))
             if best is not None and not thorough:
                 break
         return best, best is not None and (is_complete or not thorough)
@@ -205,13 +195,6 @@ class Subproblem:
             np.rint(self.upper[listed] / grid[listed]),
         )
 
-    def _complete(self, grid: Array, thorough: bool) -> Solution | None:
-        """Solve for the variables that are not held."""
-        relaxed = self.solve()
-        if relaxed is None or not np.any((grid > 0) & (self.lower < self.upper)):
-            return relaxed
-        return self._dive(relaxed, grid, thorough)[0]
-
     def _dive(self, relaxed: Solution, grid: Array, thorough: bool) -> tuple[Solution | None, bool]:
         """Branch and bound, depth first. Return the best step, and whether that is the answer."""
         whole, spacing = grid > 0, np.where(grid, grid, 1)
@@ -229,11 +212,11 @@ class Subproblem:
                 best, bar = rounded, cost - _GAP * abs(cost)
                 if not thorough:
                     return best, True
-            fractions = whole * (found.step - nearest) / spacing
+            fractions = np.where(whole, (found.step - nearest) / spacing, 0)
             d = abs(fractions).argmax()
             # Beside a large coefficient even a tiny fraction may be what makes the step feasible.
             if abs(fractions[d]) > _WHOLE or (rounded is None and fractions[d]):
-                floor = nearest[d] - grid[d] * (fractions[d] < 0)
+                floor = nearest[d] - grid[d] if fractions[d] < 0 else nearest[d]
                 is_branched = np.arange(len(grid)) == d
                 below = replace(node, upper=np.where(is_branched, floor, node.upper))
                 above = replace(node, lower=np.where(is_branched, floor + grid[d], node.lower))
@@ -248,27 +231,25 @@ class Subproblem:
         root = np.linalg.cholesky(self.hessian).T
         reach = np.linalg.norm(root * np.where(whole, grid, grid[whole].mean()), axis=1)
         cones = reach[:, None] * root / 2
-        slope = (self.gradient + self.hessian @ relaxed) * spacing
-        size = max(abs(slope).max(), abs(cones * spacing).max())
-        cones, lengths = cones / size, np.fmax(abs(self.rows * spacing).max(axis=1), 1e-150)
-        rows = block_array(
-            [
-                [csr_array(self.rows * spacing / lengths[:, None]), None],
-                [csr_array(cones * spacing), -eye_array(dim)],
-                [csr_array(-cones * spacing), -eye_array(dim)],
-            ],
-            format="csr",
-        )
-        lower = np.where(whole, np.rint(self.lower / spacing), self.lower)
-        upper = np.where(whole, np.rint(self.upper / spacing), self.upper)
+        centres, cones = cones @ relaxed, cones * spacing
+        slope, rows = (self.gradient + self.hessian @ relaxed) * spacing, self.rows * spacing
+        size = max(abs(slope).max(), abs(cones).max())
+        lengths = np.fmax(abs(rows).max(axis=1), 1e-150)
+        ends = np.array([self.lower, self.upper]) / spacing
+        lower, upper = np.where(whole, np.rint(ends), ends)
+        blocks = [
+            [rows / lengths[:, None], None],
+            [cones / size, -eye_array(dim)],
+            [-cones / size, -eye_array(dim)],
+        ]
         found = MILP(
-            cost=np.concatenate([slope / size, np.ones(dim)]),
-            rows=rows,
-            low=np.concatenate([self.low / lengths, np.full(2 * dim, -np.inf)]),
-            high=np.concatenate([self.high / lengths, cones @ relaxed, -cones @ relaxed]),
-            lower=np.append(lower, np.zeros(dim)),
-            upper=np.append(upper, np.full(dim, np.inf)),
-            integer=np.append(whole, np.zeros(dim, bool)),
+            cost=np.append(slope / size, np.ones(dim)),
+            rows=block_array(blocks, format="csr"),
+            low=np.append(self.low / lengths, np.full(2 * dim, -np.inf)),
+            high=np.concatenate([self.high / lengths, centres / size, -centres / size]),
+            lower=np.pad(lower, (0, dim)),
+            upper=np.pad(upper, (0, dim), constant_values=np.inf),
+            integer=np.pad(whole, (0, dim)),
         ).solve()
         if found.x is None:
             return None
@@ -285,8 +266,5 @@ def _has_odd_ratios(matrix: Array) -> bool:
     """Return whether some row is no multiple of a row of small whole numbers."""
     sizes = abs(matrix)
     ratios = sizes / np.where(sizes > 0, sizes, np.inf).min(axis=1, keepdims=True)
-    is_plain = np.zeros(len(matrix), bool)
-    for smallest in range(1, 101):
-        multiples = ratios * smallest
-        is_plain |= (abs(multiples - np.rint(multiples)) < 1e-6).all(axis=1)
-    return not is_plain.all()
+    multiples = np.multiply.outer(np.arange(1, 101), ratios)
+    return not (abs(multiples - np.rint(multiples)) < 1e-6).all(axis=2).any(axis=0).all()

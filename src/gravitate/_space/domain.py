@@ -1,25 +1,39 @@
 """The user's variables: their points, and the rows of numbers that stand for those."""
 
+import math
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Set
+from dataclasses import replace
+from decimal import Decimal
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from numbers import Real as Number
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
 
+from gravitate._base.checks import unknown
 from gravitate._base.types import Array, Mask, Points
-from gravitate._space.bounds import label
-from gravitate._space.conditions import Conditions
-from gravitate._space.steps import Steps
+from gravitate._numerics.integers import unfold
 from gravitate._space.variables import (
+    MAX_INTEGER,
     Choice,
     Integer,
     Real,
     Variable,
+    label,
     matching_options,
     spelling,
     step_of,
 )
+
+#: Powers of ten up to this one are exact as floats.
+_MOST_DECIMALS = 22
+#: A float may miss its level by this share of its size, as when it is written with six digits,
+_SIX_DIGITS = 5.1e-6
+#: but by at least the first and at most the second share of a step.
+_LEAST_MISS, _MOST_MISS = 1e-6, 1e-2
 
 
 class Domain:
@@ -33,20 +47,19 @@ class Domain:
     def __init__(self, names: list[str] | None, variables: list[Variable]) -> None:
         self.names, self.variables = names, variables
         self.conditions = Conditions(names, variables)
-        self.steps = {
-            index: Steps(each, step)
-            for index, each in enumerate(variables)
-            if not isinstance(each, Choice) and (step := step_of(each))
-        }
-        ends = [
-            (0, len(v.options) - 1) if isinstance(v, Choice) else (v.low, v.high) for v in variables
-        ]
         #: The bounds of a row.
-        self.ends = np.array(ends, dtype=float).T.copy()
-        self.discrete = np.array([not isinstance(v, Real) for v in variables])
+        self.ends = np.empty((2, len(variables)))
+        self.steps: dict[int, Steps] = {}
+        for index, each in enumerate(variables):
+            if isinstance(each, Choice):
+                self.ends[:, index] = 0, len(each.options) - 1
+            elif step := step_of(each):
+                self.steps[index] = Steps(each, step)
+                self.ends[:, index] = self.steps[index].ends
+            else:
+                self.ends[:, index] = each.low, each.high
+        self.discrete = np.array([not isinstance(v, Real) or bool(v.step) for v in variables])
         self.log = np.array([not isinstance(v, Choice) and v.log for v in variables])
-        for index, steps in self.steps.items():
-            self.ends[:, index], self.discrete[index] = steps.ends, True
 
     def points(self, rows: Array) -> Points:
         """Return fresh objects, which the objective may keep or overwrite."""
@@ -114,15 +127,15 @@ class Domain:
         is_off = np.zeros(rows.shape, bool)
         for index in self.steps:
             is_off[:, index] = rows[:, index] > np.floor(rows[:, index])
-        words = ""
-        for row, index in np.argwhere(is_off)[:1].tolist():
-            level, steps = rows[row, index], self.steps[index]
-            value = steps.values(np.array(level))
-            below, above = steps.values((level // 1 + np.arange(2)).clip(*self.ends[:, index]))
-            place = f"between its steps {below:.12g} and" if below < above else "beyond its step"
-            name = label(self.names, index)
-            words = f"{value:.12g} for variable {name}, which is {place} {above:.12g}"
-        return np.asarray(is_off.any(axis=1)), words
+        if not is_off.any():
+            return np.zeros(len(rows), bool), ""
+        row, index = np.argwhere(is_off)[0].tolist()
+        level = rows[row, index]
+        nearest = np.clip([np.floor(level), np.ceil(level)], *self.ends[:, index])
+        value, below, above = self.steps[index].values(np.append(level, nearest))
+        place = f"between its steps {below:.12g} and" if below < above else "beyond its step"
+        words = f"{value:.12g} for variable {label(self.names, index)}, which is {place}"
+        return np.asarray(is_off.any(axis=1)), f"{words} {above:.12g}"
 
     def within_bounds(self, rows: Array) -> tuple[Array, Mask]:
         """Return the rows, and which are inside. Rounding may have put one just past a bound."""
@@ -152,20 +165,17 @@ class Domain:
             counts = np.where(conditions.present(rows)[:, index], self.counts[index], 1)
             if counts.sum() > most:
                 return None
-            repeats = counts.astype(np.intp)
-            rows = rows.repeat(repeats, axis=0)
-            rows[:, index] += np.arange(len(rows)) - (repeats.cumsum() - repeats).repeat(repeats)
+            parents, offsets = unfold(counts)
+            rows = rows[parents]
+            rows[:, index] += offsets
         return rows
 
     @cached_property
     def _first_options(self) -> dict[int, Array]:
-        choices = {i: each for i, each in enumerate(self.variables) if isinstance(each, Choice)}
         return {
-            index: np.array(
-                [min(matching_options(each, o), default=0) for o in each.options], float
-            )
-            for index, each in choices.items()
-            if len({*map(spelling, each.options)}) < len(each.options)
+            index: np.array([min(matching_options(each, o), default=0) for o in each.options])
+            for index, each in enumerate(self.variables)
+            if isinstance(each, Choice) and len({*map(spelling, each.options)}) < len(each.options)
         }
 
     def _table(self, points: object, name: str) -> Array:
@@ -204,3 +214,129 @@ def _value(variable: Variable, number: float) -> Any:
     if isinstance(variable, Choice):
         return variable.options[int(number)]
     return int(number) if isinstance(variable, Integer) else number
+
+
+class Steps:
+    """Level k has the value `origin + k * step`."""
+
+    def __init__(self, variable: Real | Integer, step: float) -> None:
+        self._bounds = low, high = variable.low, variable.high
+        self.origin, self.step = _origin_of(variable), step
+        self._is_whole = isinstance(variable, Integer)
+        # In whole units of the last decimal place, the sum is exact and only a division rounds.
+        origin, size = Decimal(repr(self.origin)), Decimal(repr(step))
+        decimals = max(0, *(-int(each.normalize().as_tuple().exponent) for each in (origin, size)))
+        terms = [float(each.scaleb(decimals)) for each in (origin, size, Decimal(1))]
+        is_exact = decimals <= _MOST_DECIMALS and abs(terms[0]) + terms[1] < MAX_INTEGER / 10
+        self._first, self._stride, self._divisor = terms if is_exact else [self.origin, step, 1.0]
+        #: The least and the greatest level. A bound that only rounding keeps out is let in.
+        self.ends = [self._level_of_bound(low, -1), self._level_of_bound(high, 1)]
+
+    def values(self, levels: Array) -> Array:
+        """Return the values as a person would type them: 0.15, and not 0.15000000000000002."""
+        values = (self._first + levels * self._stride) / self._divisor
+        return np.where(levels == self.ends[1], np.fmin(values, self._bounds[1]), values)
+
+    def levels(self, values: Array) -> Array:
+        """Return the levels. They are whole, unless more than rounding puts a value between two."""
+        levels = (values - self.origin) / self.step
+        allowed = (_SIX_DIGITS * abs(values) / self.step).clip(_LEAST_MISS, _MOST_MISS)
+        with np.errstate(invalid="ignore"):
+            miss = abs(levels - np.rint(levels))
+        is_level = miss <= (_LEAST_MISS / self.step if self._is_whole else allowed)
+        return np.where(is_level, np.rint(levels), levels) + 0.0  # Adding 0 turns -0 into 0.
+
+    def _level_of_bound(self, bound: float, way: int) -> float:
+        if math.isinf(bound):
+            return bound
+        rounding = 0 if self._is_whole else 4 * math.ulp(max(abs(bound), abs(self.origin)))
+        return way * math.floor((way * (bound - self.origin) + rounding) / self.step)
+
+
+def _origin_of(variable: Real | Integer) -> float:
+    """Return the value from which steps count: the first end that is not open, or else 0."""
+    return next(filter(math.isfinite, (variable.low, variable.high)), 0)
+
+
+class Conditions:
+    """A variable is present if each parent that its `when` names is present at an allowed level."""
+
+    def __init__(self, names: list[str] | None, variables: list[Variable]) -> None:
+        #: Which variables may be absent.
+        self.applies_to: Mask = np.array([bool(each.when) for each in variables])
+        self.exist = bool(self.applies_to.any())
+        if self.exist and names is None:
+            raise ValueError("`when` names other variables, so give bounds as a dict.")
+        self._names, self._variables = names or [], variables
+        #: For each conditional variable, the allowed levels of each of its parents.
+        self.parents = {k: self._read(k) for k, each in enumerate(variables) if each.when}
+        #: The conditional variables, each after its parents.
+        self.order = self._sorted()
+
+    def present(self, rows: Array) -> Mask:
+        """Return which variables each row has."""
+        present = np.ones(rows.shape, bool)
+        for index in self.order:
+            for parent, levels in self.parents[index].items():
+                is_allowed = (np.rint(rows[..., parent, None]) == levels).any(axis=-1)
+                present[..., index] &= present[..., parent] & is_allowed
+        return present
+
+    def _read(self, index: int) -> dict[int, Array]:
+        parents, lead = {}, f"Bad `when` for variable {self._names[index]!r}"
+        for name, given in (self._variables[index].when or {}).items():
+            if name not in self._names:
+                raise ValueError(f"{lead}. {unknown('variable', name, self._names)}")
+            parent = self._variables[place := self._names.index(name)]
+            if not isinstance(parent, Choice | Integer):
+                raise ValueError(f"{lead}: {name!r} is a Real, and not a Choice or an Integer.")
+            levels: list[int] = []
+            for option in _listed_options(parent, given):
+                if not (found := _levels(parent, option)):
+                    shown = shorten(repr(getattr(parent, "options", parent)), 200)
+                    raise ValueError(f"{lead}: {name!r} cannot be {option!r}, as it is {shown}.")
+                levels += found
+            if not levels:
+                raise ValueError(f"{lead}: it lists no option of {name!r}.")
+            parents[place] = np.unique(levels).astype(float)
+        return parents
+
+    def _sorted(self) -> list[int]:
+        try:
+            return [k for k in TopologicalSorter(self.parents).static_order() if k in self.parents]
+        except CycleError as error:
+            circle = " needs ".join(repr(self._names[index]) for index in error.args[1][::-1])
+            raise ValueError(f"`when` goes round in a circle: {circle}.") from None
+
+
+def with_numbered_conditions(
+    named: Mapping[str, Variable], whens: Mapping[str, Mapping[str, list[float]]]
+) -> dict[str, Variable]:
+    """Return the variables, each with a `when` that is given as `Domain.allowed_numbers` has it."""
+
+    def options(parent: Variable, numbers: list[float]) -> list[Any]:
+        return [parent.options[int(n)] for n in numbers] if isinstance(parent, Choice) else numbers
+
+    return {
+        name: replace(each, when={p: options(named[p], n) for p, n in whens.get(name, {}).items()})
+        for name, each in named.items()
+    }
+
+
+def _listed_options(parent: Variable, given: object) -> Collection[object]:
+    """Return the options that one entry of a `when` allows. An option may itself be a tuple."""
+    is_several = isinstance(given, list | tuple | range | Set | np.ndarray)
+    if not is_several or (isinstance(parent, Choice) and matching_options(parent, given)):
+        return [given]
+    return given  # type: ignore[return-value]
+
+
+def _levels(parent: Choice | Integer, option: object) -> list[int]:
+    """Return the numbers that stand for this option in a row."""
+    if isinstance(parent, Choice):
+        return matching_options(parent, option)
+    if not isinstance(option, Number) or not parent.low <= float(option) <= parent.high:
+        return []
+    origin = 0 if parent.step == 1 else _origin_of(parent)
+    level, rest = divmod(float(option) - origin, parent.step)
+    return [int(level)] if rest == 0 else []

@@ -2,22 +2,51 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gravitate._base.jit import jit_when_hot
+from gravitate._base.jit import jit
 from gravitate._base.method import Method
 from gravitate._base.types import Array, Mask, PointsLike
-from gravitate._space.bounds import label
 from gravitate._space.domain import Domain
-from gravitate._space.precision import Precision
-from gravitate._space.variables import Choice, Variable, is_ordered
+from gravitate._space.variables import Choice, Variable, is_ordered, label
 from gravitate._space.window import Window, first_window
-from gravitate.physics import clip
 
 #: No more points are listed than a run remembers.
 MAX_LISTED = 100_000
+#: A float has no more significant digits than this, nor a usual one more decimal places.
+_ALL_DIGITS, _ALL_DECIMALS = 17, 340
+
+
+class Precision(NamedTuple):
+    """A number is rounded to so many significant digits, and then to so many decimal places."""
+
+    digits: int = _ALL_DIGITS
+    decimals: int = _ALL_DECIMALS
+
+    def coarser(self, other: "Precision") -> "Precision":
+        return Precision(*map(min, self, other))
+
+    def round(self, value: float) -> float:
+        return round(float(f"{value:.{self.digits}g}"), self.decimals) + 0.0
+
+    def spacing(self, value: float) -> float:
+        """Return the gap between the numbers that can be written near this one."""
+        power = math.floor(math.log10(abs(value))) if 0 < abs(value) < math.inf else -math.inf
+        return 10.0 ** max(power - self.digits + 1, -self.decimals)
+
+    def inner_ends(self, low: float, high: float) -> tuple[float, float]:
+        """Return the least and the greatest number in this range that can be written."""
+        least, most = self.round(low), self.round(high)
+        if least < low:
+            least = self.round(least + self.spacing(low))
+        if most > high:
+            most = self.round(most - self.spacing(high))
+        return least, most
+
+    def round_within(self, values: Array, low: float, high: float) -> Array:
+        return np.array([*map(self.round, values.tolist())]).clip(*self.inner_ends(low, high))
 
 
 class Rows(list[list[float]]):
@@ -29,6 +58,8 @@ class Space(Domain):
 
     There, fixed variables are left out and log scales are straight. The whole number n owns the
     stretch from n - 1/2 to n + 1/2, or on a log scale that from log(n) to log(n + 1).
+
+    Steps, spacings and slopes are measured in the unit cube, which is the box of `auto`.
     """
 
     def __init__(
@@ -44,16 +75,26 @@ class Space(Domain):
         self._precisions = precisions or {}
         self.log &= self.counts != 2  # Two values have no scale, and BGSA needs equal stretches.
         self._method, self._log_whole = method, self.log & self.discrete
-        if method._is_binary:
-            self._check_binary()
+        #: What is added to a whole number before it is rounded down.
+        self._half = np.where(self.log, 0, 0.5)
+        if method._is_binary and (has_more := self.counts > 2).any():
+            raise ValueError(
+                f"BGSA takes only variables with two values, and variable "
+                f"{label(names, has_more.argmax())} has more: use (0, 1) with integrality=True, "
+                "Integer(0, 1) or a Choice of two."
+            )
         self.x0 = self._rounded(self._read_x0(x0))
         self.first_window = self._open_window()
         self.frame(self.first_window)
-        self.is_choice: Mask = np.array([isinstance(v, Choice) for v in variables])[self.free]
-        #: For each coordinate, whether it is a choice with no order. Only `auto` uses an order.
-        self.unordered = self.is_choice.copy()
-        if method._is_adaptive:
-            self.unordered &= ~np.array([*map(is_ordered, variables)])[self.free]
+        # Only `auto` uses the order of a choice.
+        has_order = [
+            is_ordered(each) if method._is_adaptive else not isinstance(each, Choice)
+            for each in variables
+        ]
+        #: For each variable, whether it is free and its neighbouring values are alike.
+        self.has_slope: Mask = self._is_free & has_order
+        #: For each coordinate, whether it is a choice with no order.
+        self.unordered: Mask = ~self.has_slope[self.free]
         #: All the rows of a small space with conditions, where there is no formula for them.
         self.listing = self.every_row(MAX_LISTED) if self.conditions.exist else None
         #: The count of points, which is infinite with a real variable or an open end. With
@@ -69,15 +110,12 @@ class Space(Domain):
         start = self._straighten(self.low - 0.5 * self.discrete)
         stop = self._straighten(self.high + 0.5 * self.discrete)
         self._is_free = (self.low < self.high) & (start < stop)
-        self._plain = bool(np.all(self._is_free & ~self.log & ~self.discrete))
-        self._plain &= not self._precisions
+        self._plain = all(self._is_free & ~self.log & ~self.discrete) and not self._precisions
         self.free = np.flatnonzero(self._is_free)
         self._ends = start, stop = start[self.free], stop[self.free]
-        box: tuple[Array, Array] = (
-            self._method.box(start, stop) if len(self.free) else (start, stop)
-        )
-        self.lower, self.upper = box
-        self._scale = (stop - start) / (self.upper - self.lower)
+        self.lower, self.upper = self._method.box(start, stop) if len(start) else self._ends
+        self._widths = stop - start
+        self._scale = self._widths / (self.upper - self.lower)
         self._offset = start - self.lower * self._scale
         #: For each coordinate: the least spacing of its values, or 0 if it is real.
         self.grid = self._spacing(self.high + 0.5)
@@ -87,25 +125,16 @@ class Space(Domain):
         """Whether every point has all the variables, and `grid` is the spacing everywhere."""
         return not (self.conditions.exist or self._log_whole.any())
 
-    def _check_binary(self) -> None:
-        gaps = self.ends[1] - self.ends[0]
-        for index in np.flatnonzero(gaps > self.discrete):
-            raise ValueError(
-                f"BGSA takes only variables with two values, and variable "
-                f"{label(self.names, int(index))} has more: use (0, 1) with integrality=True, "
-                "Integer(0, 1) or a Choice of two."
-            )
-
     def _open_window(self) -> Window | None:
         is_auto = self._method._is_adaptive
         if is_auto and len(self.x0):
             exempt = self.conditions.applies_to  # x0 may not show their sizes.
             return first_window(self.x0, self.ends, self.log, self.discrete, exempt)
-        for index in np.flatnonzero(np.isinf(self.ends).any(axis=0)):
+        if (is_open := np.isinf(self.ends).any(axis=0)).any():
             need = "x0, a starting point" if is_auto else 'method="auto" and an x0'
             raise ValueError(
-                f"Bad bounds for variable {label(self.names, int(index))}: an open end needs "
-                f"{need}. Or give it finite bounds."
+                f"Bad bounds for variable {label(self.names, is_open.argmax())}: an open end "
+                f"needs {need}. Or give it finite bounds."
             )
         return None
 
@@ -117,17 +146,23 @@ class Space(Domain):
                 f"The method proposed an array of shape {coordinates.shape}, "
                 f"not one or more rows of {len(self.free)}."
             )
-        moved = np.empty(shape)
+        low, high = (self.low, self.high) if self._plain else self._ends
+        # Both ways give the same bits. The loop is quicker, but a run must wait for the compiler.
+        if self._method._is_adaptive:
+            moved = (self._offset + self._scale * coordinates).clip(low, high)
+            has_nan = np.isnan(moved).any()
+        else:
+            moved = np.empty(shape)
+            has_nan = _stretch(coordinates, self._offset, self._scale, low, high, moved)
+        if has_nan:
+            raise ValueError("The method proposed a point with NaN in it.")
         if self._plain:
-            _stretch(coordinates, self._offset, self._scale, self.low, self.high, moved)
             return moved
-        _stretch(coordinates, self._offset, self._scale, *self._ends, moved)
-        rows = np.tile(self.low, (len(coordinates), 1))
+        rows = np.tile(self.low, (len(moved), 1))
         rows[:, self.free] = moved
         np.exp(rows, out=rows, where=self.log & self._is_free)
-        whole = self.discrete
-        rows[:, whole] = np.floor(rows[:, whole] + 0.5 * ~self.log[whole])
-        return self._rounded(clip(rows, self.low, self.high))
+        np.floor(rows + self._half, out=rows, where=self.discrete)
+        return self._rounded(rows.clip(self.low, self.high))
 
     def encode(self, rows: Array) -> Array:
         """Return coordinates. An absent variable lies midway, as nothing is known of it."""
@@ -140,9 +175,9 @@ class Space(Domain):
         return np.ascontiguousarray(np.clip(coordinates, self.lower, self.upper))
 
     def stretch_at(self, row: Array) -> Array:
-        """Return the derivative of each free variable by its coordinate."""
+        """Return the derivative of each free variable by its share of the box."""
         sizes = np.where(self.log, row + 0.5 * self._log_whole, 1)
-        stretch: Array = self._scale * sizes[self.free]
+        stretch: Array = self._widths * sizes[self.free]
         return stretch
 
     def grid_at(self, row: Array) -> Array:
@@ -155,18 +190,19 @@ class Space(Domain):
         A whole number moves along its tangent, so that a step on `grid_at` is a whole one.
         """
         change, curved = np.zeros(len(row)), self.log & ~self.discrete
-        change[self.free] = step * self._scale
+        change[self.free] = step * self._widths
         change *= np.where(self._log_whole, row + 0.5, 1)
         moved = np.where(curved, row * np.exp(change * curved), row + change)
         within: Array = np.where(self.discrete, np.rint(moved), moved).clip(self.low, self.high)
         return within
 
-    def step_between(self, start: Array, end: Array) -> Array:
-        """Return the step in coordinates for which `moved` leads from one row to another."""
-        change = self._straighten(end) - self._straighten(start)
-        np.divide(end - start, start + 0.5, out=change, where=self._log_whole)
-        step: Array = change[self.free] / self._scale
-        return step
+    def steps_to_ends(self, row: Array) -> Array:
+        """Return the two steps for which `moved` leads to the lower and the upper corner."""
+        ends = np.array([self.low, self.high])
+        change = self._straighten(ends) - self._straighten(row)
+        np.divide(ends - row, row + 0.5, out=change, where=self._log_whole)
+        steps: Array = change[:, self.free] / self._widths
+        return steps
 
     def resolution(self) -> float:
         """Return the widest gap in coordinates that rounding leaves between a real's values."""
@@ -193,7 +229,8 @@ class Space(Domain):
             )
         given, fault = self.numbers(rows), self.off_steps(rows)[1]
         rows[:, self.discrete] = np.rint(rows[:, self.discrete])
-        for row, index in np.argwhere(~((low <= rows) & (rows <= high) & np.isfinite(rows))):
+        if not (is_inside := (low <= rows) & (rows <= high) & np.isfinite(rows)).all():
+            row, index = np.argwhere(~is_inside)[0]
             least, most = self.numbers(self.ends)[:, index]
             raise ValueError(
                 f"x0 has {given[row, index]:g} for variable {label(self.names, index)}, "
@@ -211,7 +248,7 @@ class Space(Domain):
 
     def _spacing(self, row: Array) -> Array:
         sizes = np.where(self._log_whole, row + 0.5, 1)[self.free]
-        spacing: Array = self.discrete[self.free] / (self._scale * sizes)
+        spacing: Array = self.discrete[self.free] / (self._widths * sizes)
         return spacing
 
     def _straighten(self, rows: Array) -> Array:
@@ -219,16 +256,34 @@ class Space(Domain):
         return straight
 
 
-@jit_when_hot
+class SpaceLayout:
+    """The `Layout` of a space that is not regular. All its points are in coordinates."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self.conditional: Mask = space.conditions.applies_to[space.free]
+
+    def snap(self, points: Array) -> Array:
+        return self._space.encode(self._space.decode(points)) if len(points) else points
+
+    def present(self, points: Array) -> Mask:
+        space = self._space
+        return space.conditions.present(space.decode(points))[:, space.free]
+
+    def grid_at(self, x: Array) -> Array:
+        return self._space.grid_at(self._space.decode(x[None])[0])
+
+
+@jit
 def _stretch(
     coordinates: Array, offset: Array, scale: Array, low: Array, high: Array, rows: Array
-) -> None:
-    undefined = 0
+) -> bool:
+    """Fill the rows, and return whether any of them has a NaN."""
+    has_nan = False
     for i in range(len(rows)):
         for d in range(len(low)):
             value = offset[d] + scale[d] * coordinates[i, d]
-            undefined += value != value
+            has_nan |= value != value
             value = low[d] if value < low[d] else value
             rows[i, d] = high[d] if value > high[d] else value
-    if undefined:
-        raise ValueError("The method proposed a point with NaN in it.")
+    return has_nan
