@@ -21,6 +21,8 @@ from gravitate._space.space import Space
 _MARGIN = 1e-12
 _DAMPING = 1e-3
 _MAX_HALVINGS = 6
+#: A variable on a bound counts as having this much room, as it may have to move the other way.
+_LEAST_ROOM = 1e-6
 #: After this many Newton steps, each has to leave no more than this share of the violation. From
 #: far away in a wide box, many steps of that kind are needed.
 _USUAL_STEPS = 30
@@ -46,6 +48,7 @@ class Projection:
 
     Each step is the shortest that meets the linearised constraints and keeps whole numbers whole,
     so linear ones take a single step. If all the feasible points are `listed`, none is needed.
+    For a published method, only real variables move.
     """
 
     def __init__(
@@ -53,11 +56,11 @@ class Projection:
         constraints: list[Constraint],
         space: Space,
         listed: Array | None = None,
-        reals_only: bool = False,
+        is_published: bool = False,
     ) -> None:
-        self.constraints, self._space = constraints, space
+        self._constraints, self._space, self._is_published = constraints, space, is_published
         self._real = space.has_slope & ~space.discrete
-        self._varied = self._real if reals_only else space.has_slope
+        self._varied = self._real if is_published else space.has_slope
         self._derivatives = [
             None if each.is_linear else Derivatives(each.function, each.jac, self._varied, space)
             for each in constraints
@@ -86,13 +89,13 @@ class Projection:
 
     def measure(self, row: Array) -> tuple[Array, Ranges]:
         """Return the values of all the constraints, and their limits at this row."""
-        parts, ranges = zip(*(each.measure(row) for each in self.constraints), strict=True)
+        parts, ranges = zip(*(each.measure(row) for each in self._constraints), strict=True)
         self._counts = [*map(len, parts)]
         return np.concatenate(parts), reduce(add, ranges)
 
     def jacobian(self, row: Array) -> Array:
         """After `measure`, return the derivatives in the unit cube. An unknown one is 0."""
-        parts = zip(self.constraints, self._derivatives, self._counts, strict=True)
+        parts = zip(self._constraints, self._derivatives, self._counts, strict=True)
         blocks = [slopes.at(row, count) if slopes else each.matrix for each, slopes, count in parts]
         with np.errstate(over="ignore"):
             jacobian: Array = np.vstack(blocks)[:, self._space.free] * self._space.stretch_at(row)
@@ -173,7 +176,13 @@ class Projection:
     def _step(self, row: Array, problem: Subproblem, beyond: Beyond) -> Array | None:
         gaps = np.clip(0, problem.low, problem.high)
         gap = abs(gaps).max(initial=0)
-        step = self._shortest(row, problem, gap / _SMALL_GAP if 0 < gap < _SMALL_GAP else 1.0)
+        units = gap / _SMALL_GAP if 0 < gap < _SMALL_GAP else 1.0
+        if self._is_published:
+            # Each variable moves in proportion to its room. The nearest point would map whole
+            # regions onto a bound, and the method would find the function flat there.
+            room = np.where(gaps @ problem.rows < 0, -problem.lower, problem.upper)
+            units *= np.sqrt(room + _LEAST_ROOM)
+        step = self._shortest(row, problem, units)
         if step is None and _is_lopsided(problem.rows):
             # Beside a variable with a far wider range, the solver does not see the others.
             whole_range = np.ones(len(problem.lower))
