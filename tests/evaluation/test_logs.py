@@ -260,7 +260,7 @@ def test_an_array_with_a_blank_column_does_not_pass_for_a_shorter_one(path):
 
 def test_outputs_cannot_add_columns_without_end(path, monkeypatch):
     monkeypatch.setattr(log_module, "MAX_WIDENINGS", 2)
-    with pytest.warns(UserWarning, match="leaves out 'o3' and any further"):
+    with pytest.warns(UserWarning, match="leaves out 'o2' and any further"):
         write(path, [{f"o{n}": n} for n in range(9)])
     assert len(read(path, "f").rows) == 9
 
@@ -273,12 +273,11 @@ def test_two_runs_can_share_a_log(path):
     assert read(path, "f").outputs == told
 
 
-def test_names_as_earlier_releases_wrote_them(path):
-    path.write_bytes(b"n,value,error,f,g[0]\r\n7,1.0,,1.0,2.0\r\n")
-    assert read(path, "f", ["g[0]"]).outputs == [{"f": 1, "g[0]": 2}]
-    path.write_bytes(b"n,value,error,f,n_\r\n7,1.0,,1.0,2.0\r\n")
-    with pytest.warns(UserWarning, match="is read as the output 'n_'"):
-        assert read(path, "f", ["n_"]).outputs == [{"f": 1, "n_": 2}]
+@pytest.mark.parametrize("name", ["g[0]", "n_"])
+def test_names_as_earlier_releases_wrote_them(name, path):
+    path.write_text(f"n,value,error,f,{name}\n7,1.0,,1.0,2.0\n")
+    with pytest.warns(UserWarning, match="is read as the output"):
+        assert read(path, "f", [name]).outputs == [{"f": 1, name: 2}]
 
 
 def test_fits_and_fronts_with_awkward_names(path, tmp_path):

@@ -162,7 +162,7 @@ def test_a_formula_counts_once_its_readings_are_in(cli):
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [
-        ("solvent", "solvnt", "no column solvent in row 1. Is it solvnt?"),
+        ("solvent", "solvnt", "no column solvent in row 1, which has run, Dose (g), solvnt"),
         ("note", "yield", "columns D and E"),
         ("40.25", "spilt", "Cell E3 of lab.csv, under yield, has 'spilt'"),
         ("1.5", "1.5 g", "Cell B3 of lab.csv, under Dose (g), has '1.5 g', but needs a number"),

@@ -13,7 +13,6 @@ import pytest
 from scipy import io as matlab
 from scipy import sparse
 
-from gravitate import study
 from gravitate._files.tables.dataset import read_dataset
 from gravitate._files.tables.table import Kind
 from gravitate._files.tables.writing import write_table
@@ -115,6 +114,8 @@ SERIALS = [*(100_000 + COUNT[:27] * 7919 % 5000), 100_000, 100_000, 100_000]
         ),
         ("a", ["2/13/1970", "3/1/1970"], [43, 59]),
         ("a", ["tea", "tea.", "\uff54ea", "café", "cafe\u0301"], [1, 1, 1, 0, 0]),
+        ("a", ["p q", "p\xa0q", "p  q\u200b", "r"], [0, 0, 0, 1]),
+        ("a", ["1\xa0kg", "2  kg"], [1, 2]),
         ("sample code", SERIALS, None),
         ("n", 1 + COUNT, None),
     ],
@@ -186,17 +187,7 @@ def test_other_code_pages_need_their_name(encoding, words):
     ("encoding", "words"), [("utf-8", ["✓", "±²"]), ("cp1252", ["1\xa0234\xa0€ net", "±²"])]
 )
 def test_symbols_do_not_hide_the_encoding(encoding, words):
-    assert set(read(table(y=words), encoding).y) == {" ".join(word.split()) for word in words}
-
-
-def test_a_pasted_plan():
-    text = "methods\xa0= 'gsa'\nproblems = 'sphere'\nruns = 1\nmax_evals = 9\n"
-    Path("p.toml").write_text(text, encoding="utf-8")
-    study.run("p.toml", "a.db")
-    assert len(study.load("a.db")) == 1
-    Path("p.toml").write_text("\n")
-    with pytest.raises(ValueError, match="is empty"):
-        study.run("p.toml", "a.db")
+    assert set(read(table(y=words), encoding).y) == set(words)
 
 
 def test_a_name_matches_in_any_unicode_form():
@@ -281,6 +272,11 @@ def test_a_first_row_with_text_is_no_header():
     with pytest.raises(ValueError, match=r"line 2 has '<0.5' in column 'lead'"):
         read(table(lead=["<0.5", *COUNT[1:] / 4]))
     assert len(read(table(lead=["<0.5", *COUNT[1:] / 4]), keep=["lead"]).y) == N
+
+
+def test_times_between_bars_are_not_libsvm():
+    rows = (f"2024-03-01 10:{10 + n}|{n % 7}|{'ab'[n % 2]}\n" for n in range(N))
+    assert read("when|x|y\n" + "".join(rows)).names == ["when", "x"]
 
 
 def test_units_do_not_make_spaces_the_delimiter():

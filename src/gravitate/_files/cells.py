@@ -21,10 +21,11 @@ _FORMS = {
     )
     for mark, group in (".,", ",.")
 }
-_UNIT = re.compile(r"^([+-]?)[$€£¥] ?| ?[%$€£¥]$")
+_UNIT = re.compile(r"^([+-]?)[$€£¥] *| *[%$€£¥]$")
 _FORMULA = re.compile(r"\s*([=@]|[+-]\s*\S)|[\t\r]")
 _NUMBER = re.compile(r"\s*[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?\s*")
 _WIDE_OR_NARROW = re.compile("[\u3000\uff01-\uffee]+")
+_INVISIBLE = re.compile("[\ufeff\u200b]")
 _UNIT_OF_HEADING = re.compile(r"(?<=.)\s*(\(.*\)|\[.*\]|/.*)$")
 
 
@@ -34,28 +35,6 @@ class Stored(str):
 
 class StoredDate(str):
     """A cell that a workbook stores as a date."""
-
-
-class Tidied(str):
-    """A cell whose inner spacing was evened out."""
-
-    typed: str
-
-
-def tidied(cell: str) -> str:
-    """Return the cell with single spaces, and none at its ends."""
-    if cell.isascii() and cell.isprintable() and " " not in cell:
-        return cell
-    tidy = " ".join(cell.replace("\ufeff", "").replace("\u200b", "").split())
-    if tidy == cell.strip():
-        return tidy
-    marked = Tidied(tidy)
-    marked.typed = cell.strip()
-    return marked
-
-
-def as_typed(cell: str) -> str:
-    return cell.typed if isinstance(cell, Tidied) else cell
 
 
 def is_missing(cell: str) -> bool:
@@ -70,7 +49,7 @@ def is_missing_number(cell: str) -> bool:
 def _bare(cell: str) -> str:
     """Return the cell without a currency or per cent sign, and with a plain minus."""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).translate({0x2212: "-", 0x2019: "'"})
+        cell = unicodedata.normalize("NFKC", fold_form(cell)).translate({0x2212: "-", 0x2019: "'"})
     if cell.startswith("(") and cell.endswith(")"):  # An accountant's negative.
         cell = "-" + cell[1:-1]
     return _UNIT.sub(r"\1", cell.removeprefix("'"))
@@ -94,12 +73,10 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
     """Return the decimal marks that some cell can only be read with."""
     proven: set[str] = set()
     for cell in cells:
-        if len(proven) == len(MARKS):
-            break
         if ("." in cell or "," in cell) and not isinstance(cell, Stored):
             fits = [mark for mark, form in _FORMS.items() if form.fullmatch(_bare(cell))]
             if len(fits) == 1:
-                proven.add(fits[0])
+                proven.update(fits)
     return proven
 
 
@@ -125,16 +102,16 @@ def safe_cell(cell: Value) -> Value | str:
 
 
 def fold_form(text: str) -> str:
-    """Without differences of Unicode form or width. NFKC would also flatten exponents."""
-    if text.isascii():
-        return text
-    plain = _WIDE_OR_NARROW.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
-    return unicodedata.normalize("NFC", plain)
+    """Remove differences of spacing, Unicode form and width. NFKC would also flatten exponents."""
+    if not text.isascii():
+        text = _WIDE_OR_NARROW.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    return " ".join(text.split())
 
 
 def plain(text: str) -> str:
-    """Remove what a file may add or change: our guard on formulas, spacing and Unicode form."""
-    return " ".join(fold_form(text).removeprefix("'").split())
+    """Remove our guard on formulas as well as what `fold_form` does."""
+    return fold_form(text.removeprefix("'"))
 
 
 def folded(text: str) -> str:
@@ -143,7 +120,7 @@ def folded(text: str) -> str:
 
 
 def _without_unit(text: str) -> str:
-    return folded(_UNIT_OF_HEADING.sub("", text)).replace(" ", "_")
+    return folded(_UNIT_OF_HEADING.sub("", plain(text))).replace(" ", "_")
 
 
 def match_names(

@@ -20,7 +20,7 @@ from statistics import median_high
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from gravitate._base.checks import check_size, require, unknown
-from gravitate._files.cells import Stored, StoredDate, looks_numeric, tidied
+from gravitate._files.cells import Stored, StoredDate, looks_numeric
 from gravitate._files.files import MAX_BYTES, check_shape, decode, lines_of
 
 if TYPE_CHECKING:
@@ -31,6 +31,8 @@ Finder: TypeAlias = Callable[[list[str]], dict[str, list[int]]]
 
 DELIMITERS = {"comma": ",", "tab": "\t", "semicolon": ";", "bar": "|", "space": " "}
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+#: What a cell may have at its ends without showing it.
+_BLANKS = " \t\n\r\f\v\xa0\u2002\u2003\u2007\u2009\u200b\u202f\u3000\ufeff"
 #: Room for a title, a header and notes, beyond the rows of data.
 SPARE_ROWS = 50
 #: The start of a file: whole lines, however wide, but not many of the widest.
@@ -77,9 +79,6 @@ class Grid(NamedTuple):
             self.lines[:SPARE_ROWS], key=lambda line: len(find(line.cells)), default=Line(1, [])
         )
 
-    def count_names(self, find: Finder) -> int:
-        return len(find(self.header(find).cells))
-
     def below(self, header: Line) -> list[Line]:
         """Return the lines below the header, without any copies of it."""
         lines = (line for line in self.lines if line.number > header.number)
@@ -88,11 +87,13 @@ class Grid(NamedTuple):
 
 def read_grid(path: Path, data: bytes, find: Finder) -> Grid:
     """Read a log or a sheet, with the delimiter or from the worksheet that gives the most names."""
+
+    def count_names(grid: Grid) -> int:
+        return len(find(grid.header(find).cells))
+
     if is_workbook(data):
-        return workbook_grid(
-            path, data, None, lambda grid: grid.count_names(find), "hide all but one"
-        )
-    return text_grid(path, decode(path, data), None, lambda grid: grid.count_names(find))
+        return workbook_grid(path, data, None, count_names, "hide all but one")
+    return text_grid(path, decode(path, data), None, count_names)
 
 
 def spread(lines: list[Line]) -> list[Line]:
@@ -141,14 +142,11 @@ def _split(text: str, delimiter: str, path: Path | None = None) -> Iterator[Line
     lines, mark = lines_of(text), DELIMITERS[delimiter]
     if delimiter == "space":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    is_tidy = text.isascii() and all(c == mark or c not in text for c in '" \t\f\v')
     reader, start = csv.reader(lines, delimiter=mark, skipinitialspace=True), 1
     for cells in reader:
         if path and reader.line_num > start and _swallows_rows(cells, mark):
             raise ValueError(f"{path} has a stray quotation mark (on line {start}).")
-        if not is_tidy:
-            cells = [*map(tidied, cells)]
-        if any(cells):
+        if any(cells := [cell.strip(_BLANKS) for cell in cells]):
             yield Line(start, cells)
         start = reader.line_num + 1
 
@@ -212,7 +210,7 @@ def workbook_grids(path: Path, data: bytes, sheet: str | None) -> list[Grid]:
     visible = [page for page in book.worksheets if page.sheet_state == "visible"]
     pages = [book[sheet]] if sheet else visible or book.worksheets
     with _reading_workbook(path):  # A sheet's XML is parsed only now.
-        return [Grid([*_sheet_lines(path, page)], None, page.title) for page in pages]
+        return [*map(_sheet_grid, pages)]
 
 
 @contextmanager
@@ -226,14 +224,11 @@ def _reading_workbook(path: Path) -> Iterator[None]:
         raise ValueError(f"{path} is damaged or is not an .xlsx workbook ({error}).") from None
 
 
-def _sheet_lines(path: Path, page: "Worksheet") -> Iterator[Line]:
+def _sheet_grid(page: "Worksheet") -> Grid:
     page.reset_dimensions()  # Some programs store a wrong extent.
-    rows = count = 0
-    for number, row in enumerate(page.iter_rows(values_only=True), start=1):
-        if any(cells := [*map(_sheet_cell, row)]):
-            rows, count = rows + 1, count + len(cells)
-            check_shape(path, rows - SPARE_ROWS, count // rows)
-            yield Line(number, cells)
+    rows = enumerate(page.iter_rows(values_only=True), start=1)
+    lines = (Line(number, [*map(_sheet_cell, row)]) for number, row in rows)
+    return Grid([line for line in lines if line.filled], None, page.title)
 
 
 def _sheet_cell(cell: object) -> str:
@@ -241,4 +236,4 @@ def _sheet_cell(cell: object) -> str:
         return Stored(cell)
     if isinstance(cell, datetime):
         return StoredDate(str(cell).removesuffix(" 00:00:00"))
-    return "" if cell is None else tidied(str(cell))
+    return "" if cell is None else str(cell).strip(_BLANKS)

@@ -22,7 +22,6 @@ from gravitate._base.outputs import Outputs
 from gravitate._base.types import Array
 from gravitate._files.cells import (
     MARKS,
-    as_typed,
     decimal_mark,
     folded,
     is_missing_number,
@@ -84,11 +83,11 @@ class _Reader:
 
         data, find = read_bytes(path), partial(match_names, names.fixed + self._needed)
         own = _own_grid(path, data, names)
-        self._grid = grid = own or read_grid(path, data, find)
+        grid = own or read_grid(path, data, find)
         if not grid.lines:  # An empty file is a log with no rows.
             grid.lines.append(Line(1, names.fixed))
         header = grid.lines[0] if own else grid.header(find)
-        self._header = [read_text(as_typed(cell)) for cell in header.cells]
+        self._header = [*map(read_text, header.cells)]
         #: The places of the variables, the value and any error.
         self._places = (
             {name: place for place, name in enumerate(names.fixed)}
@@ -97,8 +96,11 @@ class _Reader:
         )
         self._inputs = [self._places[name] for name in names.variables]
         self._value = self._places[names.value]
+        #: Where the file stops, if that is within a cell.
+        self._last_line = None if grid.is_ended else grid.lines[-1].number
+        self._last_place = len(grid.lines[-1].cells) - 1
         self._lines = self._whole_lines(grid.below(header))
-        self._outputs = self._find_outputs(is_own=bool(own))
+        self._outputs = self._find_outputs(is_own=bool(own)) if self._needed else {}
         self._check_needed()
         self._limited = [name for name in limits.ends if name in self._outputs]
         #: Arrays with a column that is blank in every row. They must not pass for shorter ones.
@@ -117,9 +119,11 @@ class _Reader:
         numeric = {*self._inputs, self._value} - choices.keys()
         needed = [place for name in self._needed for place in self._outputs.get(name, {}).values()]
         others = [place for elements in self._outputs.values() for place in elements.values()]
-        telling = self._sample([*numeric, *needed])
-        self._mark = decimal_mark(telling, self._sample(others)) or grid.usual_mark
-        self._is_mark_sure = decimal_mark(telling, ()) is not None
+        self._shown_mark = decimal_mark(self._sample([*numeric, *needed]), self._sample(others))
+        self._mark, self._has_commas = (
+            self._shown_mark or grid.usual_mark,
+            grid.delimiter == "comma",
+        )
         self._options = {
             place: match_options(options, {line.cells[place] for line in self._lines}, self._mark)
             for place, options in choices.items()
@@ -159,29 +163,23 @@ class _Reader:
             if is_cut or (line.filled <= 1 and not line.cells[self._value]):
                 self._note(_TORN, line)
             else:
-                whole.append(Line(line.number, [*map(as_typed, line.cells)]).padded(width))
+                whole.append(line.padded(width))
         return whole
 
     def _find_outputs(self, is_own: bool) -> dict[str, _Elements]:
         outputs: dict[str, _Elements] = {}
-        fixed, needed = set(self._places.values()), self._needed
-        held = {
-            place: self._names.output_in(column)
-            for place, column in enumerate(self._header)
-            if needed and place not in fixed and (column or is_own or "" in needed)
-        }
-        present = {name for name, _ in held.values()}
-        for place, (name, indices) in held.items():
-            column = self._header[place]
+        names, needed = self._names, self._needed
+        present = {names.output_in(column)[0] for column in self._header}
+        for place, column in enumerate(self._header):
+            if place in self._places.values() or not (column or is_own):
+                continue
+            name, indices = names.output_in(column)
             # Earlier releases wrote an output such as g[0] or z_ under that very name.
             if column in needed and column not in present and name not in needed:
-                siblings = {self._header[k] for k in held if held[k][0] == name}
-                if not indices or siblings.difference(needed):
-                    warn(
-                        f"The column {column} of {self._path} is read as the output {column!r}, "
-                        f"though it may belong to the output {name!r}. If this is right, rename "
-                        f"it {self._names.of_output(column)[0]}."
-                    )
+                warn(
+                    f"The column {column} of {self._path} is read as the output {column!r}, though "
+                    f"it may belong to the output {name!r}. If this is right, add a _ to its name."
+                )
                 name, indices = column, ()
             if outputs.setdefault(name, {}).setdefault(indices, place) != place:
                 if name in needed:
@@ -286,10 +284,11 @@ class _Reader:
     def _output(self, line: Line, name: str, elements: _Elements) -> dict[str, object]:
         """Return an output under its name, or if it is no whole array, under its columns."""
         places, shape = elements.values(), _shape(elements)
-        if any(self._may_be_cut(line, place, name) for place in places):
+        if line.number == self._last_line and self._last_place in places:
             if name not in self._needed:  # Those get a notice of their own.
                 self._note(_CUT_SHORT, line, name)
-            return {}
+            if name != self._objective or line.cells[self._last_place] != line.cells[self._value]:
+                return {}  # It may have lost its end. Only the objective has a copy to confirm it.
         if name in self._needed:
             numbers = self._numbers(line, name, elements, shape)
             return {} if numbers is None else {name: numbers}
@@ -300,13 +299,6 @@ class _Reader:
             return {self._header[place]: item for place, item in zip(places, items, strict=True)}
         is_mixed = len({isinstance(item, str) for item in items}) > 1
         return {name: np.array(items, object if is_mixed else None).reshape(shape)}
-
-    def _may_be_cut(self, line: Line, place: int, name: str) -> bool:
-        """Return whether the file stops in this cell. The value can confirm the objective."""
-        last = self._grid.lines[-1]
-        if self._grid.is_ended or (line.number, place + 1) != (last.number, len(last.cells)):
-            return False
-        return name != self._objective or line.cells[place] != line.cells[self._value]
 
     def _numbers(
         self, line: Line, name: str, elements: _Elements, shape: tuple[int, ...] | None
@@ -336,14 +328,14 @@ class _Reader:
         """Return the number in a cell, with whichever decimal mark it can be read."""
         cell = line.cells[place]
         number = read_number(cell, self._mark)
-        if number is not None and self._is_mark_sure:
+        # Between commas, 1.234 is what we write ourselves.
+        is_sure = self._shown_mark or (self._has_commas and "," not in cell)
+        if number is not None and (is_sure or math.isnan(number)):
             return number
         other = read_number(cell, "," if self._mark == "." else ".")
         if number is None:
             return other
-        # Between commas, 1.234 is what we write ourselves.
-        is_usual = self._grid.delimiter == "comma" and self._mark == "." and "," not in cell
-        if other is not None and other != number and not math.isnan(number) and not is_usual:
+        if other not in (None, number):
             self._note(_GUESSED_MARK, line, self._header[place])
         return number
 
@@ -387,6 +379,4 @@ def _shape(elements: _Elements) -> tuple[int, ...] | None:
 
 
 def _is_undefined(output: float | Array) -> bool:
-    if isinstance(output, float):
-        return math.isnan(output)
-    return bool(output.size and np.isnan(output).all())
+    return np.size(output) > 0 and bool(np.isnan(output).all())

@@ -1,6 +1,5 @@
 """How a log spells names, text, numbers and options, so that each reads back as it was."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -78,10 +77,8 @@ def read_number(cell: str, mark: str) -> float | None:
 def read_empty_array(cell: str) -> Array | None:
     """Return the array that `write_empty_array` has described, or None for any other cell."""
     if found := _EMPTY_ARRAY.fullmatch(cell):
-        with suppress(ValueError):  # NumPy has no array of that shape.
-            shape = [int(length) for length in (found[1] or "0").split("x")]
-            if not math.prod(shape):
-                return np.empty(shape)
+        with suppress(ValueError):  # That shape is not an empty one, or NumPy has no such array.
+            return np.empty(0).reshape([*map(int, (found[1] or "0").split("x"))])
     return None
 
 

@@ -8,7 +8,6 @@ import reprlib
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from itertools import islice
 from pathlib import Path
 from time import perf_counter
 from typing import BinaryIO, Literal, NamedTuple, TypeAlias
@@ -75,7 +74,7 @@ class EvaluationLog:
             if isinstance(each, Choice)
         }
         self._labels = {name: option_labels(options) for name, options in self._choices.items()}
-        self._waiting: deque[_Cells] = deque()
+        self._waiting: list[_Cells] = []
         self._waiting_bytes = 0
         #: How many rows had no room to wait, and how many the user was last told are missing.
         self._dropped = self._reported = 0
@@ -113,8 +112,11 @@ class EvaluationLog:
         start = perf_counter()
         try:
             self._file.refresh()
-            while self._waiting:
-                self._write_oldest()
+            while rows := self._waiting[:_ROWS_PER_WRITE]:
+                self._add_new_columns(rows)
+                self._file.append(rows)
+                del self._waiting[:_ROWS_PER_WRITE]
+                self._waiting_bytes -= sum(map(_size, rows))
         except (OSError, ValueError) as error:
             if (taken := perf_counter() - start) > _SLOW_ATTEMPT:
                 self._next_attempt = perf_counter() + _PAUSE_FACTOR * taken
@@ -143,22 +145,17 @@ class EvaluationLog:
     def _warn(self, consequence: str) -> None:
         warn(f"Cannot write the log {self._file.path}: {self._cause}. {consequence}")
 
-    def _write_oldest(self) -> None:
-        rows = [*islice(self._waiting, _ROWS_PER_WRITE)]
+    def _add_new_columns(self, rows: list[_Cells]) -> None:
         present = set(self._file.columns)
-        if new := [*dict.fromkeys(c for row in rows for c in row if c not in present)]:
-            self._add_columns(new)
-        self._file.append(rows)
-        for _ in rows:
-            self._waiting_bytes -= _size(self._waiting.popleft())
-
-    def _add_columns(self, new: list[str]) -> None:
-        if self._widenings == MAX_WIDENINGS + 1:  # The first columns needed no copy.
+        new = [*dict.fromkeys(column for row in rows for column in row if column not in present)]
+        if not new:
+            return
+        if self._widenings == MAX_WIDENINGS:
             warn(
                 f"The outputs keep getting new names, so {self._file.path} leaves out "
                 f"{new[0]!r} and any further ones."
             )
-        if self._widenings > MAX_WIDENINGS:
+        if self._widenings >= MAX_WIDENINGS:
             new = [column for column in new if self._names.output_in(column)[0] in self._needed]
         if new:
             self._file.add_columns(new)
@@ -177,35 +174,26 @@ class EvaluationLog:
     def _output_cells(self, outputs: Outputs) -> _Cells:
         stored = dict(outputs.storable())
         cells: _Cells = {}
-        for name in outputs:
+        for name, given in outputs.items():
             value = stored.get(name)
             if name in self._needed:
-                cells |= self._needed_cells(name, outputs[name] if value is None else value)
-            elif value is not None and getattr(value, "size", 1) <= MAX_ELEMENTS:
-                cells |= self._cells(name, value)
+                value = _as_needed(given) if value is None else value
+            elif value is None or getattr(value, "size", 1) > MAX_ELEMENTS:
+                continue
+            shape = getattr(value, "shape", ())
+            if 0 in shape:
+                cells[self._names.of_output(name)[0]] = write_empty_array(shape)
+            else:
+                items = value.ravel().tolist() if isinstance(value, np.ndarray) else [value]
+                columns = self._names.of_output(name, shape)
+                cells.update(zip(columns, map(write_output, items), strict=True))
         return cells
 
-    def _needed_cells(self, name: str, value: object) -> _Cells:
-        """Return the cells of an output that the run reads as numbers, with NaN for None."""
-        if not isinstance(value, int | float | str | np.ndarray):
-            numbers = as_numbers(value)
-            value = math.nan if numbers is None else numbers
-        cells = self._cells(name, value)
-        if [*cells.values()] != ["nan"]:
-            return cells
-        # A bare NaN may stand for an array, whose columns it then fills.
-        columns = self._file.columns[len(self._names.fixed) :]
-        present = [column for column in columns if self._names.output_in(column)[0] == name]
-        return cells if not present or cells.keys() & present else dict.fromkeys(present, "nan")
 
-    def _cells(self, name: str, value: object) -> _Cells:
-        if isinstance(value, str) or type(value) is float:
-            return {self._names.of_output(name)[0]: write_output(value)}
-        array = np.asarray(value)
-        if not array.size:
-            return {self._names.of_output(name)[0]: write_empty_array(array.shape)}
-        columns = self._names.of_output(name, array.shape)
-        return dict(zip(columns, map(write_output, array.ravel().tolist()), strict=True))
+def _as_needed(value: object) -> object:
+    """Return an output that the run reads as numbers, with NaN for None."""
+    numbers = as_numbers(value)
+    return math.nan if numbers is None else numbers
 
 
 def _size(row: _Cells) -> int:

@@ -7,7 +7,6 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
 
@@ -50,7 +49,16 @@ class Sheet(ABC):
         self.path, self.grid = path, read_grid(path, data, find)
         self.header = self.grid.header(find)
         found = find(self.header.cells)
-        self.places = [self._place(name, found.get(name, []), columns) for name in columns]
+        for name in columns:
+            if name not in found:
+                raise ValueError(
+                    f"{path} has no column {name} in row {self.header.number}, which has "
+                    f"{', '.join(filter(None, self.header.cells))}."
+                )
+            if len(found[name]) > 1:
+                letters = " and ".join(map(column_letters, found[name]))
+                raise ValueError(f"{path} has {name} in the columns {letters}. Rename all but one.")
+        self.places = [found[name][0] for name in columns]
         self.inputs, self.outputs = self.places[:variables], self.places[variables:]
         self.lines = [line.padded(len(self.header.cells)) for line in self.grid.below(self.header)]
         self.with_settings = [
@@ -76,20 +84,6 @@ class Sheet(ABC):
     def last_row(self) -> int:
         """Return the number of the last row with settings, or else the header's."""
         return max(dict(self.with_settings).keys() - self.totals, default=self.header.number)
-
-    def _place(self, name: str, found: list[int], columns: Sequence[str]) -> int:
-        if len(found) > 1:
-            letters = " and ".join(map(column_letters, found))
-            raise ValueError(
-                f"{self.path} has {name} in the columns {letters}. Rename all but one."
-            )
-        if not found:
-            others = [cell for cell in self.header.cells if cell and cell not in columns]
-            advice = "".join(f" Is it {near}?" for near in get_close_matches(name, others, 1))
-            raise ValueError(
-                f"{self.path} has no column {name} in row {self.header.number}.{advice}"
-            )
-        return found[0]
 
 
 def column_letters(place: int) -> str:

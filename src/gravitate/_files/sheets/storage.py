@@ -109,9 +109,10 @@ def check_not_in_use(path: Path) -> None:
                 f"{path.name} is open in another program, so save and close it first. If it is "
                 f"not, delete the file {name} that the program left beside it."
             )
-    if path.exists() and (_is_locked(path) or not path.stat().st_mode & 0o222):
-        cause = "open in another program" if path.stat().st_mode & 0o222 else "read-only"
-        raise PermissionError(f"{path.name} is {cause}, so no rows can be added to it.")
+    if path.exists() and not path.stat().st_mode & 0o222:
+        raise PermissionError(f"{path.name} is read-only, so no rows can be added to it.")
+    if _is_locked(path):
+        raise PermissionError(f"{path.name} is open in another program, so close it first.")
 
 
 def write_file(path: Path, data: bytes, was: bytes) -> None:

@@ -1,5 +1,6 @@
 """Weka's format, split into values as Weka's own ArffLoader splits it."""
 
+import codecs
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -20,8 +21,8 @@ _TOKEN_OR_EMPTY = re.compile(rf"{_TOKEN.pattern}|(?:^|(?<=,))(?=\s*,)")
 _QUOTE_OR_BRACE = re.compile(r"""['"{}]""")
 _BRACES = {"{", "}"}
 _WEIGHT = re.compile(r"{ [\d.eE+-]+ }")
-_ESCAPE = re.compile(r"\\([0-7]{1,3}|u[0-9a-fA-F]{4}|.)")
-_ESCAPED = {"t": "\t", "n": "\n", "r": "\r", "b": "\b", "f": "\f"}
+#: Java's escapes, which Python has too. Before any other character, a backslash is dropped.
+_ESCAPE = re.compile(r"\\(?:[0-3]?[0-7]{1,2}|u[0-9a-fA-F]{4}|[tnrbf]|(?P<plain>.))")
 
 #: A value, or None for a gap. Only a bare ? is a gap, and a quoted one is a value.
 _Cell = str | None
@@ -32,7 +33,8 @@ class _Attribute:
         if not (found := _ATTRIBUTE.fullmatch(line)):
             raise ValueError("gives an attribute no type")
         self.name, declared = _unquoted(found[1]), found[2]
-        self.kind, self.categories, self.date_pattern = Kind.CATEGORY, None, ""
+        self.kind, self.date_pattern = Kind.CATEGORY, ""
+        self.categories: list[str] = []
         #: What a sparse row means by leaving it out: 0, the first category, or the start of 1970.
         self.zero: _Cell = "0"
         if declared.startswith("{"):
@@ -79,28 +81,21 @@ def read_arff(path: Path, text: str) -> Table:
     table, numbers = Table([], ["ARFF"], decimal="."), [*data]
     names = unique(attribute.name for attribute in attributes)
     for name, attribute, cells in zip(names, attributes, zip(*rows, strict=True), strict=True):
-        if attribute.categories is not None:
-            cells = _declared_cells(table, name, attribute.categories, numbers, cells)
-        gap = "" if attribute.kind is Kind.CATEGORY and "?" in cells else "?"
+        gap = "?"
+        if attribute.kind is Kind.CATEGORY and "?" in cells:
+            if attribute.categories and "?" not in attribute.categories:
+                table.notices.append(f"{name!r} does not declare the quoted '?', so it is a gap.")
+            else:
+                gap = ""
         texts = [gap if cell is None else cell for cell in cells]
-        table.columns.append(
-            Column(name, texts, numbers, attribute.kind, attribute.date_pattern, gap)
-        )
+        column = Column(name, texts, numbers, attribute.kind, attribute.date_pattern, gap)
+        if attribute.categories and (strays := set(texts) - {*attribute.categories, gap}):
+            cell = next(cell for cell in texts if cell in strays)
+            raise ValueError(
+                f"line {column.line_of(cell)} has {cell[:40]!r}, which {name!r} does not declare"
+            )
+        table.columns.append(column)
     return table
-
-
-def _declared_cells(
-    table: Table, name: str, categories: list[str], lines: list[int], cells: tuple[_Cell, ...]
-) -> tuple[_Cell, ...]:
-    """Refuse a category that is not declared. An undeclared '?' can only be a gap."""
-    allowed = {*categories, None, "?"}
-    for line, cell in zip(lines, cells, strict=True):
-        if cell not in allowed:
-            raise ValueError(f"line {line} has {str(cell)[:40]!r}, which {name!r} does not declare")
-    if "?" in categories or "?" not in cells:
-        return cells
-    table.notices.append(f"{name!r} does not declare the quoted '?', so it is taken for a gap.")
-    return tuple(None if cell == "?" else cell for cell in cells)
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
@@ -161,7 +156,4 @@ def _unquoted(token: str) -> str:
 
 
 def _unescaped(escape: re.Match[str]) -> str:
-    code = escape[1]
-    if code[0] in "01234567":
-        return chr(int(code, 8))
-    return chr(int(code[1:], 16)) if len(code) > 1 else _ESCAPED.get(code, code)
+    return escape["plain"] or codecs.decode(escape[0], "unicode_escape")

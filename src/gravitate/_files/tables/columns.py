@@ -9,6 +9,7 @@ import numpy as np
 from gravitate._base.types import Array
 from gravitate._files.cells import (
     Stored,
+    fold_form,
     is_missing,
     is_missing_number,
     looks_numeric,
@@ -83,7 +84,7 @@ def read_columns(
             raise _stray(column, strays[0], "numbers")
     for column in columns:
         if (too_large := abs(column.values) > _LARGEST).any():
-            raise _stray(column, column.cells[too_large.argmax()], "numbers")
+            raise _stray(column, column.cells[int(too_large.argmax())], "numbers")
 
 
 def _read_plain_numbers(column: Column, decimal: str | None) -> set[str] | None:
@@ -106,7 +107,7 @@ def _numerals(counts: Mapping[str, int], is_lenient: bool) -> dict[str, str]:
     numerals = {cell: cell for cell in counts if not is_missing_number(cell)}
     total = sum(counts[cell] for cell in numerals)
     others = [cell for cell in numerals if not looks_numeric(cell)]
-    with_units = {cell: parts for cell in others if (parts := _number_and_unit(cell))}
+    with_units = {cell: parts for cell in others if (parts := _number_and_unit(fold_form(cell)))}
     units = Counter[str]()
     for cell, (_, unit) in with_units.items():
         units[unit] += counts[cell]
@@ -114,7 +115,7 @@ def _numerals(counts: Mapping[str, int], is_lenient: bool) -> dict[str, str]:
         unit = units.most_common(1)[0][0]
         numerals |= {cell: number for cell, (number, its) in with_units.items() if its == unit}
         if len(units) > 1:  # They may be measurements, unlike 1st and 2nd, or seats 12A and 12B.
-            is_spaced = all(" " in cell or "." in cell for cell in with_units)
+            is_spaced = all(re.search(r"[\s.]", cell) for cell in with_units)
             return numerals if is_spaced and len(with_units) > 10 else {}
         others = [cell for cell in others if cell not in with_units]
     numbers = [numerals[cell] for cell in numerals.keys() - others]
@@ -196,7 +197,7 @@ def read_categories(column: Column) -> None:
             f"{column.name!r} mixes numbers with text, first {words[0][:40]!r} on line "
             f"{column.line_of(words[0])}, so it is text."
         )
-    ranks = {value: rank for rank, value in enumerate(sorted(set(spelt.values())))}
+    ranks = {value: rank for rank, value in enumerate(sorted(set(spelt.values()), key=fold_form))}
     column.set_values(Kind.CATEGORY, {cell: ranks[value] for cell, value in spelt.items()})
 
 
@@ -210,15 +211,15 @@ def _stray(column: Column, cell: str, kind: str) -> ValueError:
 def is_identifier(column: Column, following: Column | None, is_first: bool, has_name: bool) -> bool:
     """Text that seldom repeats, or whole numbers that count the rows or are named as an ID."""
     values = known_values(column)
+    count = len(np.unique(values))
     if column.kind is Kind.CATEGORY:
-        count = len(np.unique(values))
         return count > max(len(values) / 2, 10) or count == len(column.values)
     is_named = has_name and not _NO_NAME.fullmatch(column.name)
     if column.kind is Kind.MEASURE:  # Such as 1007A.
-        return bool(_ID_NAME.search(column.name)) and len(set(values)) > 0.8 * len(values)
+        return bool(_ID_NAME.search(column.name)) and count > 0.8 * len(values)
     if not (is_named or is_first) or not _are_distinct_and_whole(column):
         return False
-    counts_rows = len(np.unique(values)) == len(values) == np.ptp(values) + 1 > 2
+    counts_rows = count == len(values) == np.ptp(values) + 1 > 2
     if is_named:
         is_measured = _MEASURE_NAME.search(column.name)
         return bool(_ID_NAME.search(column.name) or (counts_rows and not is_measured))

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from itertools import compress, zip_longest
 from pathlib import Path
 from typing import Any
@@ -100,7 +101,7 @@ def read_dataset(
     with _explained(path, table.how):
         read_columns(table, columns, aim, kept)
     y = _read_target(aim, folds, regression, notices)
-    subjects = group and _read_groups(table, group, folds)
+    subjects = _read_groups(table, group, folds) if group else None
     features = _usable(table, [column for column in columns if column is not aim], kept)
     if not features:
         raise ValueError(f"{path} has no usable features. {' '.join(notices)}")
@@ -176,27 +177,27 @@ def _without_garbage_collection() -> Iterator[None]:
 
 
 def _leave_out_unlabelled(table: Table, aim: Column) -> None:
-    if isinstance(aim.cells, np.ndarray):
-        labelled = (~np.isnan(aim.cells)).tolist()
-    else:
-        values = set(aim.cells)
-        if "" in values and len(values) == 2 and max(values).lower() in _TICKS:
-            aim.kind, aim.cells = Kind.CATEGORY, [cell or "blank" for cell in aim.cells]
-            table.notices.append(f"The blanks of {aim.name!r} are taken for a class.")
-            return
-        words = {cell for cell in values if not is_missing_number(cell)}
-        are_numbers = words and all(map(looks_numeric, words)) and aim.kind is not Kind.CATEGORY
-        gaps = values - words if are_numbers else set(filter(aim.is_gap, values))
-        labelled = [cell not in gaps for cell in aim.cells]
+    aim.cells = aim.texts()
+    values = set(aim.cells)
+    if "" in values and len(values) == 2 and max(values).lower() in _TICKS:
+        aim.kind, aim.cells = Kind.CATEGORY, [cell or "blank" for cell in aim.cells]
+        table.notices.append(f"The blanks of {aim.name!r} are taken for a class.")
+        return
+    words = {cell for cell in values if not is_missing_number(cell)}
+    are_numbers = words and all(map(looks_numeric, words)) and aim.kind is not Kind.CATEGORY
+    gaps = values - words if are_numbers else set(filter(aim.is_gap, values))
+    labelled = [cell not in gaps for cell in aim.cells]
     if not any(labelled):
         raise ValueError(f"The target {aim.name!r} has no values; choose another with --target.")
     if count := labelled.count(False):
         table.notices.append(f"Left out {counted(count, 'row')} with no {aim.name}.")
         lines = [*compress(aim.lines, labelled)]
         for column in table.columns:
-            cells, column.lines = column.cells, lines
-            is_array = isinstance(cells, np.ndarray)
-            column.cells = cells[labelled] if is_array else [*compress(cells, labelled)]
+            column.lines = lines
+            if isinstance(column.cells, np.ndarray):
+                column.cells = column.cells[labelled]
+            else:
+                column.cells = [*compress(column.cells, labelled)]
 
 
 def _read_target(
@@ -236,13 +237,11 @@ def _read_target(
 
 def _labels(column: Column, notices: list[str]) -> list[str]:
     """Return text, in which the cells that mean the same are the same."""
-    if isinstance(column.cells, np.ndarray):
-        return [f"{value + 0:.15g}" for value in column.values]
+    texts = column.texts()
     if column.kind is Kind.DATE:
         first: dict[float, str] = {}
-        return [*map(first.setdefault, column.values, column.cells)]
-    plain = {cell: _label(cell, column.mark) for cell in set(column.cells)}
-    cells = [plain[cell] for cell in column.cells]
+        return [*map(first.setdefault, column.values, texts)]
+    cells = [*map(cache(lambda cell: _label(cell, column.mark)), texts)]
     spelt, remarks = unify(column.name, Counter(cells), lambda c: _label(category_key(c), "."))
     notices += remarks
     return [spelt[cell] for cell in cells]
@@ -263,7 +262,7 @@ def _read_groups(table: Table, column: Column, folds: int) -> NDArray[Any]:
     except ValueError:  # Any text names a group.
         read_categories(column)
     if (gaps := np.isnan(column.values)).any():
-        line = column.lines[gaps.argmax()]
+        line = column.lines[int(gaps.argmax())]
         raise ValueError(f"Line {line} has no {column.name}, so its group is not known.")
     groups = np.unique(_labels(column, []), return_inverse=True)[1]
     if (count := groups.max() + 1) < max(folds, 3):
@@ -275,7 +274,8 @@ def _read_groups(table: Table, column: Column, folds: int) -> NDArray[Any]:
 def _usable(table: Table, columns: list[Column], kept: list[Column]) -> list[Column]:
     """Return the features, and add to the notices what became of the others."""
     fates: dict[str, list[str]] = defaultdict(list)
-    features, remarks = [], []
+    features: list[Column] = []
+    remarks: list[str] = []
     first = table.columns[1 if table.target == 0 else 0]  # LIBSVM's label comes before it.
     for column, following in zip_longest(columns, columns[1:]):
         fate, gaps = _CATEGORIES if column.kind is Kind.CATEGORY else "", np.isnan(column.values)

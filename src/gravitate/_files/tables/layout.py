@@ -3,10 +3,12 @@
 import math
 import re
 from collections import Counter
-from statistics import median
+from itertools import zip_longest
+from statistics import median, mode
 
 from gravitate._files.cells import (
     counted,
+    fold_form,
     folded,
     is_missing,
     is_missing_number,
@@ -76,27 +78,21 @@ def _columns(rows: list[Line], titles: list[str], is_text: bool) -> list[Column]
     """Return the columns that are not blank. A workbook's lines end at their last filled cell."""
     if titles[:1] == ["#"] and len(titles) == len(rows[0].cells) + 1:  # As NumPy writes a header.
         titles = titles[1:]
-    widths = Counter(len(row.cells) for row in rows)
-    width = widths.most_common(1)[0][0] if is_text else max(len(titles), *widths)
-    even = (row.cells if len(row.cells) == width else row.padded(width).cells for row in rows)
-    columns = [*zip(*even, strict=False)]
     if is_text:  # A cell too many or too few would shift the columns unseen.
-        least = max((k + 1 for k, cells in enumerate(columns) if any(cells)), default=1)
+        width = least = mode(len(row.cells) for row in rows)
+        while least > 1 and not any(row.cell(least - 1) for row in rows):
+            least -= 1
         for number, cells in rows:
             if len(cells) < least or any(cells[width:]):
                 raise ValueError(f"line {number} has {len(cells)} cells, and most have {width}")
         if titles and (len(titles) < least - 1 or any(titles[width:])):
             raise ValueError(f"the header has {len(titles)} cells, and the rows have {width}")
-        if titles and len(titles) == width - 1 and all(columns[-1]):
+        if titles and len(titles) == width - 1 and all(row.cell(width - 1) for row in rows):
             titles = ["", *titles]  # R leaves out the title of its row names.
+    used = [*filter(any, zip_longest(titles, *(row.cells for row in rows), fillvalue=""))]
     blank, lines = "unnamed" if titles else "column", [row.number for row in rows]
-    used = [
-        pair
-        for pair in zip(titles + [""] * width, columns, strict=False)
-        if pair[0] or any(pair[1])
-    ]
-    names = unique(title or f"{blank} {n}" for n, (title, _) in enumerate(used, start=1))
-    return [Column(name, cells, lines) for name, (_, cells) in zip(names, used, strict=True)]
+    names = unique(" ".join(each[0].split()) or f"{blank} {n}" for n, each in enumerate(used, 1))
+    return [Column(name, each[1:], lines) for name, each in zip(names, used, strict=True)]
 
 
 def _filled_cells(line: Line) -> list[tuple[int, str]]:
@@ -105,9 +101,8 @@ def _filled_cells(line: Line) -> list[tuple[int, str]]:
 
 def _shared_values(line: Line, others: list[Line]) -> int:
     """Count the line's first cells that are values which other rows have in that column."""
-    rows = [each for each in others if each.cells != line.cells]
     return sum(
-        [row.cell(place) for row in rows].count(cell) > 1
+        [row.cell(place) for row in others if row.cells != line.cells].count(cell) > 1
         for place, cell in _filled_cells(line)[:20]
         if not is_missing_number(cell)
     )
@@ -125,12 +120,12 @@ def _is_note(line: Line, most_cells: float, sample: list[Line]) -> bool:
 
 def _closing_totals(lines: list[Line]) -> int:
     """Count the last lines that a word marks as a summary, unless it is a category there."""
+    if _adds_up(lines):
+        return 1
     count = 0
     for index, line in enumerate(lines[:1:-1][:8], start=1):
         texts = (pair for pair in _filled_cells(line) if not looks_numeric(pair[1]))
         place, word = next(texts, (0, ""))
-        if not word and index == 1 and _adds_up(lines):
-            return 1
         is_total = _TOTAL.fullmatch(word)
         if not (is_total or _STATISTIC.fullmatch(word)):
             break
@@ -147,8 +142,9 @@ def _adds_up(lines: list[Line]) -> bool:
     filled = _filled_cells(lines[-1])[:5]
     for place, cell in filled:
         mark = "," if "," in cell and "." not in cell else "."
-        *column, last = (parse_number(line.cell(place), mark) or 0 for line in lines)
-        if not last or not math.isclose(sum(column), last, rel_tol=1e-3):
+        above = (parse_number(line.cell(place), mark) or 0 for line in lines[:-1])
+        last = parse_number(cell, mark)
+        if not last or not math.isclose(sum(above), last, rel_tol=1e-3):
             return False
     return len(filled) > 1 and len(lines) > 5
 
@@ -168,20 +164,23 @@ def _may_be_data(line: Line, sample: list[Line]) -> bool:
 
 
 def _first_data_line(lines: list[Line]) -> int:
-    """Return the first line that has numbers or gaps where the later lines have numbers."""
+    """Return the first line that has more numbers than words where the later lines have numbers."""
     later = lines[len(lines) // 3 :][:200]
     votes = Counter(
         k for line in later for k, cell in enumerate(line.cells[:_TELLING]) if _is_value(cell)
     )
     numeric = [k for k, count in votes.items() if count > len(later) / 2]
-    for index, line in enumerate(lines[:SPARE_ROWS] if numeric else []):
+    for index, line in enumerate(lines[:SPARE_ROWS]):
         cells = [line.cells[k] for k in numeric if k < len(line.cells)]
-        numbers = sum(map(_is_value, cells))
-        gaps = sum(map(is_missing_number, cells))
+        are_values = [_is_value(cell) for cell in cells if not is_missing_number(cell)]
         is_title = index == 0 and line.filled == 1 < len(numeric)  # Such as a year.
-        if numbers > len(cells) - numbers - gaps and len(cells) > len(numeric) / 2 and not is_title:
+        if _mostly(are_values) and len(cells) > len(numeric) / 2 and not is_title:
             return index
     return 0
+
+
+def _mostly(truths: list[bool]) -> bool:
+    return sum(truths) > len(truths) / 2
 
 
 def _looks_like_header(lines: list[Line], target: str | None) -> bool:
@@ -199,10 +198,10 @@ def _looks_like_header(lines: list[Line], target: str | None) -> bool:
         if (place < _TELLING or place == len(first) - 1) and not (
             looks_numeric(cell) or is_missing(cell)
         ):
-            column = [row[place] for row in rest if place < len(row)]
+            column = [fold_form(row[place]) for row in rest if place < len(row)]
             if len(set(column)) <= len(column) / 4:
-                strangers.append(cell not in column)
-    return sum(strangers) > len(strangers) / 2
+                strangers.append(fold_form(cell) not in column)
+    return _mostly(strangers)
 
 
 def _is_value(cell: str) -> bool:

@@ -14,7 +14,7 @@ from gravitate._files.files import check_shape, lines_of
 from gravitate._files.tables.table import Column, Table, listed
 
 _LIBSVM_LINE = re.compile(
-    r"\s*(?P<label>[^\s:]+)(?:[ \t]+qid:[^\s:]+)?(?P<pairs>(?:[ \t]+\d+:[^\s:]+)*+)\s*"
+    r"\s*(?P<label>[^\s:;]+)(?:\s+qid:\d+)?(?P<pairs>(?:\s+\d+:[\w.+-]+)*+)\s*"
 )
 _LABELS = re.compile(r"y|labels?|class(es)?|targets?|gnd", re.I)
 _RESAVE = "in MATLAB, save('data.mat', 'X', 'y', '-v7') with just the matrix and its labels"
@@ -23,11 +23,9 @@ _RESAVE = "in MATLAB, save('data.mat', 'X', 'y', '-v7') with just the matrix and
 def is_libsvm(text: str) -> bool:
     """Most lines are a label and index:value pairs. Times such as 09:30 are not such pairs."""
     lines = [line for _, line in islice(_content(text), 20)]
-    plain = (line for line in lines if "," not in line.partition(":")[2] and ";" not in line)
-    pairs = [found["pairs"] for line in plain if (found := _LIBSVM_LINE.fullmatch(line))]
-    if len(pairs) <= 0.7 * len(lines) or not any(pairs):
-        return False
-    return not all(re.fullmatch(r"\s+\d\d?:[0-5]\d", each) for each in pairs if each)
+    pairs = [found["pairs"] for found in map(_LIBSVM_LINE.fullmatch, lines) if found]
+    are_times = all(re.fullmatch(r"(\s+\d\d?:[0-5]\d)?", each) for each in pairs)
+    return len(pairs) > 0.7 * len(lines) and not are_times
 
 
 def read_libsvm(path: Path, text: str) -> Table:
@@ -58,7 +56,7 @@ def read_libsvm(path: Path, text: str) -> Table:
 
 def _content(text: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(lines_of(text), start=1):
-        if (content := line.partition("#")[0].replace("\N{NO-BREAK SPACE}", " ")).strip():
+        if (content := line.partition("#")[0]).strip():
             yield number, content
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gravitate._base.checks import unknown
 from gravitate._base.types import Array
-from gravitate._files.cells import fold_form, is_missing, match_names
+from gravitate._files.cells import Stored, fold_form, is_missing, match_names
 
 
 class Kind(Enum):
@@ -37,6 +37,11 @@ class Column:
     values: Array = field(init=False)
     mark: str = "."
     notices: list[str] = field(default_factory=list)
+
+    def texts(self) -> Sequence[str]:
+        if not isinstance(self.cells, np.ndarray):
+            return self.cells
+        return ["" if np.isnan(x) else Stored(str(x).removesuffix(".0")) for x in self.cells]
 
     def is_gap(self, cell: str) -> bool:
         return is_missing(cell) if self.gap is None else cell == self.gap

@@ -5,10 +5,8 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 
-import numpy as np
-
 from gravitate._base.checks import require
-from gravitate._files.cells import Stored, StoredDate, as_typed, safe_cell
+from gravitate._files.cells import Stored, StoredDate, safe_cell
 from gravitate._files.files import replacing
 from gravitate._files.grid import csv_text
 from gravitate._files.tables.table import Column, Kind
@@ -52,12 +50,9 @@ def write_table(features: Sequence[Column], target: Column, are_labels: bool, pa
 
 def _cells(column: Column) -> Iterator[str]:
     """Yield the name, and then the cells."""
-    yield str(column.name)
-    for cell in column.cells:
-        if isinstance(cell, str):
-            yield with_points(as_typed(cell), column.mark)
-        else:
-            yield "" if np.isnan(cell) else Stored(str(cell).removesuffix(".0"))
+    yield column.name
+    for cell in column.texts():
+        yield with_points(cell, column.mark)
 
 
 def _workbook_cell(sheet: object, text: str, is_numeric: bool) -> object:
