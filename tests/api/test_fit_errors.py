@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 from scipy.integrate import solve_ivp
 
-from gravitate._fit.roughness import roughness
+from gravitate._numerics.differences import roughness
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 GAP = np.isin(np.arange(len(T)), range(10, 30))

@@ -8,7 +8,6 @@ import pytest
 from helpers import assert_same
 
 from gravitate import Choice, Optimizer, methods, minimize, problems
-from gravitate._auto.local import bfgs
 from gravitate._auto.local.line_search import next_step
 from gravitate._auto.populations import lshade
 from gravitate._auto.populations.gaussian import Gaussian
@@ -229,14 +228,6 @@ def test_a_creeping_descent_leaves_the_budget_to_the_populations():
     problem = problems.get("bbob/f6", 20)
     spent = spending(problem, problem.bounds, 10_000)
     assert spent["descent"] < spent["cma-es"] / 2
-
-
-def test_bfgs_follows_its_equation():
-    move, change, inverse = np.array([0.1, -0.2]), np.array([1.0, -3]), np.diag([0.1, 0.02])
-    left = np.eye(2) - np.outer(move, change) / (move @ change)
-    expected = left @ inverse @ left.T + np.outer(move, move) / (move @ change)
-    found, line, *_ = bfgs.direction(np.full(2, 0.5), change, 0 * change, move, inverse, 0.3, 0.5)
-    np.testing.assert_allclose([*found, line], [*expected, -move])
 
 
 def test_l_shade_crosses_in_either_frame_and_stays_in_the_box():

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Choice, Optimizer, Real, minimize
+from gravitate._auto.local.stepper import secant_update
 from gravitate._auto.local.trust_region import damped_bfgs
 from gravitate._auto.populations.lagrangian import Lagrangian
 from gravitate._numerics.ranges import Ranges
@@ -168,6 +169,15 @@ def test_the_damped_update_meets_its_secant_equation(change, secant):
     updated = damped_bfgs(np.eye(2), np.array([1.0, 0]), np.array(change))
     np.testing.assert_allclose(updated[0], secant, atol=1e-7)
     assert np.linalg.eigvalsh(updated).min() > 0
+
+
+def test_one_update_is_bfgs_for_the_hessian_and_for_its_inverse():
+    move, change, inverse = np.array([0.1, -0.2]), np.array([1.0, -3]), np.diag([0.1, 0.02])
+    left = np.eye(2) - np.outer(move, change) / (move @ change)
+    expected = left @ inverse @ left.T + np.outer(move, move) / (move @ change)
+    np.testing.assert_allclose(secant_update(inverse, change, move, along=move), expected)
+    hessian = damped_bfgs(np.linalg.inv(inverse), move, change)
+    np.testing.assert_allclose(np.linalg.inv(hessian), expected, 1e-6)
 
 
 def test_the_lagrangian_follows_its_equations():

@@ -4,17 +4,26 @@ Short central differences come first, and then a line of points that shows any r
 do not stand clear of that are widened. If the errors are still in doubt, a ladder of sizes follows.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
 
 from gravitate._base.stored import stored
-from gravitate._base.types import Array
-from gravitate._fit import ladder
-from gravitate._fit.nearby import Neighbourhood
-from gravitate._fit.roughness import LINE_POINTS, roughness
-from gravitate._numerics.differences import MAX_SMALL_JACOBIAN, fit_jacobian, triangular_factor
+from gravitate._base.types import Array, Indices
+from gravitate._numerics.differences import (
+    MAX_SMALL_JACOBIAN,
+    Linearised,
+    disagree,
+    fit_jacobian,
+    open_moves,
+    read_jacobian,
+    roughness,
+    triangular_factor,
+)
+from gravitate._run.problem import Problem
+from gravitate._space.space import Space
 
 #: The first step, as a share of a parameter whose scale the search has not measured.
 _FIRST_SHARE = 3e-8
@@ -32,10 +41,67 @@ _MAX_FACTOR, _MAX_ROUNDS = 1e3, 6
 _BENT = 0.1
 #: The line's spacing, as a share of a parameter's error with the others held, and of its value.
 _LINE_SHARE_OF_ERROR, _LINE_SHARE_OF_VALUE = 0.3, 0.01
+#: The points on the line, besides the fit itself.
+LINE_POINTS = 6
+#: Each rung's steps are this many times the last's. A short budget reaches the first few rungs.
+_RATIO, RUNGS = 4.0, (1, -1, 2, 3, -2, 4, -3, 5, 6, -4)
 #: A rough model's steps are wide already, so its ladder ends at this rung.
 _TOP_IF_ROUGH = 3
 #: Noise of up to this many times the estimate of rounding is no roughness.
 _ROUNDING_SLACK = 1e3
+#: A user's slopes are wrong if they are off by this share, or in a rough model by the second,
+_WRONG, _WRONG_IF_ROUGH = 0.002, 0.1
+#: plus this many times the differences' own error.
+_ERRORS = 5
+
+
+class Neighbourhood:
+    """Feasible points about `x`. They keep to the window, as a model may fail far outside it."""
+
+    def __init__(self, x: Array, problem: Problem) -> None:
+        space, self._region = problem.space, problem.region
+        self.x, self.low, self.high = x, np.fmin(space.low, x), np.fmax(space.high, x)
+        self.real = ~space.discrete & (self.low < self.high) & space.conditions.present(x)
+        #: No step is longer, so that there is room for several on one side.
+        self.widest = np.where(self.real, self.high / 8 - self.low / 8, 0)
+        self.is_constrained = bool(self._region) and len(space.free) > 0
+        #: The constraints, with their slopes by the parameters.
+        self.linearised: Linearised | None = None
+        if self.is_constrained:
+            values, jacobian, ranges = self._region.linearise(space.encode(x[None])[0])
+            normals = np.zeros((len(values), len(x)))
+            normals[:, space.free] = jacobian / space.stretch_at(x)
+            self.linearised = values, normals, ranges
+
+    def differences(self, steps: Array) -> Array:
+        """Return a point along each direction, and then one on each other side that is open."""
+        moves = open_moves(self.x, steps, self.low, self.high, True, self.linearised)
+        return self._feasible(moves, steps)
+
+    def line(self, steps: Array) -> Array:
+        """Return `LINE_POINTS` points that with `x` are evenly spaced on a line, or else fewer."""
+        moves = open_moves(self.x, LINE_POINTS * steps, self.low, self.high, False, self.linearised)
+        if not len(moves):
+            return moves
+        # Uneven parts, so that the moves of parameters with like effects do not cancel.
+        spacing = np.linspace(1, 0.5, len(moves)) @ moves / LINE_POINTS
+        rows = self._feasible(np.outer([-3, -2, -1, 1, 2, 3], spacing), steps)
+        if len(rows) == LINE_POINTS:
+            return rows
+        return self._feasible(np.outer(np.arange(LINE_POINTS) + 1, spacing), steps)
+
+    def holds(self, rows: Array) -> Array:
+        """Return those of the rows that lie within the window."""
+        return np.compress(((self.low <= rows) & (rows <= self.high)).all(axis=1), rows, axis=0)
+
+    def _feasible(self, moves: Array, steps: Array) -> Array:
+        rows = self.holds(self.x + moves)
+        if not self.is_constrained:
+            return rows
+        # The projection takes up the constraints' curvature, and nothing more.
+        found = [(row, *self._region.approach_row(row)) for row in rows]
+        near = [at for row, at, is_met in found if is_met and (abs(at - row) <= steps / 10).all()]
+        return np.reshape(near, (-1, len(steps)))
 
 
 class Stage(StrEnum):
@@ -80,11 +146,10 @@ class FinalJacobian:
     def rows(self, near: Neighbourhood) -> Array:
         """Return the points to evaluate next."""
         if self.stage is Stage.LINE:
-            return near.line(self.due, LINE_POINTS)
+            return near.line(self.due)
         if self.stage is Stage.LADDER:
-            rungs = ladder.rungs(self.x, self.offsets).items()
-            top = _TOP_IF_ROUGH if self.roughness else np.inf
-            return near.holds(np.vstack([rows for rung, rows in rungs if rung <= top]))
+            rungs = [rung for rung in RUNGS if rung <= _TOP_IF_ROUGH or not self.roughness]
+            return near.holds(np.vstack([self._rung(rung) for rung in rungs]))
         rows = near.differences(self.due)
         # The second side shows the residuals' error. A large Jacobian gets only two points there.
         is_frugal = self._is_large and not self.roughness
@@ -117,7 +182,7 @@ class FinalJacobian:
     @property
     def lengths(self) -> Array:
         """The norm of each parameter's slopes."""
-        return np.asarray(np.sqrt(np.einsum("ij,ij->i", self.transposed, self.transposed)))
+        return np.sqrt(np.einsum("ij,ij->i", self.transposed, self.transposed))
 
     @property
     def rounding(self) -> float:
@@ -135,9 +200,7 @@ class FinalJacobian:
         return self.x.size * self.residuals.size > MAX_SMALL_JACOBIAN
 
     def _within_reach(self, steps: Array, near: Neighbourhood) -> Array:
-        return np.asarray(
-            np.fmin(np.fmax(steps, _LEAST_ULPS * np.spacing(abs(self.x))), near.widest)
-        )
+        return steps.clip(_LEAST_ULPS * np.spacing(abs(self.x)), near.widest)
 
     def _take_differences(self, rows: Array, found: list[Array], near: Neighbourhood) -> float:
         """Keep the slopes that these points give. Return their misfit if it is gross, or else 0."""
@@ -166,7 +229,7 @@ class FinalJacobian:
         """Make the line due, about as long as the errors."""
         errors = scatter / np.fmax(self.lengths, 1e-150)
         spacing = np.fmin(_LINE_SHARE_OF_ERROR * errors, _LINE_SHARE_OF_VALUE * abs(self.x))
-        self.due, self.stage = np.fmin(np.fmax(spacing, self.steps), near.widest / 2), Stage.LINE
+        self.due, self.stage = spacing.clip(self.steps, near.widest / 2), Stage.LINE
 
     def _take_line(self, rows: Array, found: list[Array]) -> None:
         if len(found) < LINE_POINTS:
@@ -182,7 +245,7 @@ class FinalJacobian:
         wider = self._wider_steps(near, scatter)
         if (is_short := wider > 2 * self.steps).any() and self.rounds < _MAX_ROUNDS:
             # Under constraints, no parameter can be measured alone.
-            self.due = np.where(is_short, wider, self.steps * near.is_constrained)
+            self.due = np.where(is_short, wider, self.steps if near.is_constrained else 0)
             self.stage = Stage.DIFFERENCES
         elif self._is_large or self._is_clear():
             self.stage = Stage.DONE
@@ -194,21 +257,87 @@ class FinalJacobian:
         changes = self.lengths * self.steps
         wanted = np.clip(scatter, _LEAST_CHANGE * self.noise, _MOST_CHANGE * self.noise)
         # A change that may be all noise gives no measure of how short its step is.
-        is_noise = changes < _DOUBTFUL * self.roughness
-        factors = np.fmax(wanted / np.fmax(changes, wanted / _MAX_FACTOR), is_noise * _LEAST_CHANGE)
+        least = np.where(changes < _DOUBTFUL * self.roughness, _LEAST_CHANGE, 0)
+        factors = np.fmax(wanted / np.fmax(changes, wanted / _MAX_FACTOR), least)
         # A value too small to have any effect says nothing of the parameter's scale.
         is_idle = (changes <= self.rounding) & (self.steps > abs(self.x) / _MAX_FACTOR)
-        wider = np.fmax(factors * self.steps, is_idle * _FIRST_SHARE * np.fmin(near.widest, 1))
-        return np.asarray(np.fmin(wider, near.widest) * (factors > 3) * (self.steps > 0))
+        shortest = np.where(is_idle, _FIRST_SHARE * np.fmin(near.widest, 1), 0)
+        return np.where(factors > 3, (factors * self.steps).clip(shortest, near.widest), 0)
 
     def _is_clear(self) -> bool:
         scaled = (triangular_factor(self.transposed) / self.errors)[:, self.steps > 0]
         return bool(np.linalg.svd(scaled, compute_uv=False).min(initial=np.inf) > _CLEAR)
 
+    def _rung(self, rung: int) -> Array:
+        return self.x + _RATIO**rung * self.offsets
+
     def _take_ladder(self, rows: Array, found: list[Array]) -> None:
-        by_row = {row.tobytes(): each for row, each in zip(rows, found, strict=True)}
-        table = ladder.slopes_by_rung(self.x, self.residuals, self.transposed, self.offsets, by_row)
-        slopes, errors, steps = ladder.best_rungs(table, self.steps, self.noise)
-        has = errors < np.inf
-        self.transposed[has], self.errors[has] = slopes[has], errors[has]
-        self.steps[has], self.stage = steps[has], Stage.DONE
+        """Keep each parameter's most accurate slopes, if two neighbouring rungs have any.
+
+        Noise spoils the short steps and curvature the long, and the best agree with their
+        neighbours.
+        """
+        by_row = dict(zip(map(tuple, rows), found, strict=True))
+        order = np.arange(min(RUNGS), max(RUNGS) + 1)
+        table = np.full((len(order), *self.transposed.shape), np.nan)
+        table[order == 0] = self.transposed
+        for rung in RUNGS:
+            if known := [row for row in map(tuple, self._rung(rung)) if row in by_row]:
+                moves = np.subtract(known, self.x)
+                slopes, _ = fit_jacobian(moves, [by_row[row] for row in known], self.residuals)
+                table[order == rung] = np.where(moves.any(axis=0)[:, None], slopes, np.nan)
+        gaps = np.linalg.norm(np.diff(table, axis=0, prepend=np.nan, append=np.nan), axis=2)
+        # The rung below has RATIO times this one's error from noise, and the one above RATIO^2
+        # times its truncation error. With one neighbour only, the whole gap counts.
+        below, above, steps = gaps[:-1], gaps[1:], np.outer(_RATIO**order, self.steps)
+        errors = np.maximum(below / _RATIO, above / _RATIO**2)
+        errors = np.where(np.isnan(errors), np.fmin(below, above), errors)
+        with np.errstate(all="ignore"):
+            errors = np.maximum(errors, self.noise / steps)
+            shares = errors / np.linalg.norm(table, axis=2)
+        for k in np.flatnonzero(np.isfinite(shares).any(axis=0)):
+            best = np.nanargmin(shares[:, k]), k
+            self.transposed[k], self.errors[k], self.steps[k] = (
+                table[best],
+                errors[best],
+                steps[best],
+            )
+        self.stage = Stage.DONE
+
+
+@dataclass(frozen=True)
+class GivenJacobian:
+    """The `jac` that a user gives with the residuals."""
+
+    jac: Callable[..., object]
+    args: tuple[object, ...]
+    batch: bool
+    skip_errors: bool
+
+    def at(self, row: Array, space: Space, count: int, masked: Indices) -> Array | None:
+        """Return the transposed Jacobian of `count` residuals, or None if it has no value there."""
+        points = space.points(row[None])
+        try:
+            returned = self.jac(points if self.batch else points[0], *self.args)
+        except Exception as error:
+            if self.skip_errors:
+                return None
+            error.add_note(f"jac failed at x = {points[0]}")
+            raise
+        match returned:
+            case [dict() as only]:  # A batch of one point.
+                returned = only
+        slopes = read_jacobian(returned, space.names, count, len(row)).T
+        slopes[:, masked] = 0
+        slopes[space.discrete | (space.counts == 1) | ~space.conditions.present(row)] = 0
+        return slopes if np.isfinite(slopes).all() else None
+
+
+def disagreements(slopes: Array, measured: FinalJacobian, is_constrained: bool) -> Indices:
+    """Return the parameters whose slopes differ from the measured ones by more than those allow."""
+    if is_constrained:  # Only the slopes along the constraints have been measured.
+        changes = list(measured.offsets @ slopes)
+        slopes, _ = fit_jacobian(measured.offsets, changes, np.zeros_like(slopes[0]))
+    share = _WRONG_IF_ROUGH if measured.roughness else _WRONG
+    is_off = disagree(slopes, measured.transposed, share, _ERRORS * measured.errors)
+    return np.flatnonzero(is_off & (measured.steps > 0))

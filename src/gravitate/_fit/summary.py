@@ -3,13 +3,13 @@
 import math
 import reprlib
 from collections.abc import Iterable, Iterator
-from itertools import combinations
+from itertools import combinations, zip_longest
 from textwrap import fill
 
 import numpy as np
 
 from gravitate._fit.basis import FitBasis
-from gravitate._run.results.result import Result
+from gravitate._run.result import Result
 
 #: Correlations from this size up are listed, and at most this many of them.
 _STRONG, _MOST_LISTED = 0.8, 10
@@ -18,13 +18,18 @@ UNSETTLED = (
     "The search has not settled, so the values and their errors may be far off. Give it more "
     "evaluations, a better x0 or a tighter box, or centre the data so that no two terms cancel."
 )
+_NO_FREEDOM = "There are no more residuals than parameters, which leaves no degrees of freedom."
+_FIX_OR_ADD = (
+    "Fix a parameter or take it out of the model, or add data. If the run was cut short, more "
+    "evaluations may do."
+)
 
 
 def summary(fit: Result, basis: FitBasis) -> str:
     has_value = fit.x is not None and math.isfinite(fit.cost)
-    parts = [_columns([*_parameters(fit, basis)])] if has_value else []
+    parts = [_columns(*_parameters(fit, basis))] if has_value else []
     if fit.covariance is not None:
-        parts += [_columns([*_goodness(fit, basis)]), _columns([*_correlations(fit)])]
+        parts += [_columns(*_goodness(fit, basis)), _columns(*_correlations(fit))]
     elif has_value:
         parts.append(f"Cost  {fit.cost:.6g}")
     notes = [fill(text, _WIDTH) for text in (fit.message, *doubts(fit, basis))]
@@ -46,7 +51,8 @@ def doubts(fit: Result, basis: FitBasis) -> Iterator[str]:
         )
     if fit.covariance is None:
         return
-    undecided = np.flatnonzero(np.isinf(fit.covariance.diagonal()))
+    undecided = listed(fit, np.flatnonzero(np.isinf(fit.covariance.diagonal())))
+    lacks_data = not (fit.dof or basis.absolute_sigma)
     if basis.is_unsettled:
         yield UNSETTLED
     if basis.has_small_f_scale:
@@ -54,23 +60,15 @@ def doubts(fit: Result, basis: FitBasis) -> Iterator[str]:
             f"Most residuals lie far outside f_scale={basis.f_scale:g}, so the errors cannot be "
             f"trusted. Raise it to about twice the scatter, which is {basis.deviation:.2g}."
         )
-    elif len(undecided) and not fit.dof and not basis.absolute_sigma:
-        yield (
-            f"The data do not decide {listed(fit, undecided)}, so the standard error is infinite. "
-            "There are no more residuals than parameters, which leaves no degrees of freedom."
-        )
-    elif basis.is_too_rough:
+    elif basis.is_too_rough and not lacks_data:
         yield (
             "The model is too rough for its errors to be trusted: its values jump as the "
             "parameters change. The usual cause is a solver's tolerance, so tighten that, as with "
             "rtol=1e-8 in solve_ivp. Results that are printed with few digits do it too."
         )
-    elif len(undecided):
-        yield (
-            f"The data do not decide {listed(fit, undecided)}, so the standard error is infinite. "
-            "Fix a parameter or take it out of the model, or add data. If the run was cut short, "
-            "more evaluations may do."
-        )
+    elif undecided:
+        advice = _NO_FREEDOM if lacks_data else _FIX_OR_ADD
+        yield f"The data do not decide {undecided}, so the standard error is infinite. {advice}"
 
 
 def listed(fit: Result, indices: Iterable[int]) -> str:
@@ -98,7 +96,7 @@ def _names(fit: Result) -> list[str]:
 
 def _parameters(fit: Result, basis: FitBasis) -> Iterator[tuple[str, ...]]:
     values = fit.x.values() if isinstance(fit.x, dict) else fit.x.tolist()
-    yield "Parameter", "Value", "Error" * (fit.covariance is not None)
+    yield "Parameter", "Value", "" if fit.covariance is None else "Error"
     for index, (name, value) in enumerate(zip(_names(fit), values, strict=True)):
         plain = f"{value:.6g}" if isinstance(value, float) else reprlib.repr(value)
         if fit.covariance is None:
@@ -124,10 +122,11 @@ def _goodness(fit: Result, basis: FitBasis) -> Iterator[tuple[str, ...]]:
     if basis.masked:
         yield "Masked", str(basis.masked)
     yield "Degrees of freedom", str(fit.dof)
+    label = "Reduced chi-square"
     if basis.loss != "linear":
+        label += " of the loss"
         yield "Loss", f"{basis.loss} at {basis.f_scale:g}"
         yield "Scatter without outliers", f"{basis.deviation:.3g}"
-    label = "Reduced chi-square" + " of the loss" * (basis.loss != "linear")
     yield label, f"{chi_square / fit.dof:.4g}" if fit.dof else "none"
     if basis.absolute_sigma or (chi_square > 0 and fit.dof):
         misfit = chi_square if basis.absolute_sigma else count * math.log(chi_square / count)
@@ -144,8 +143,8 @@ def _correlations(fit: Result) -> Iterator[tuple[str, ...]]:
         yield "Further strong correlations", str(len(pairs) - _MOST_LISTED)
 
 
-def _columns(rows: list[tuple[str, ...]]) -> str:
+def _columns(*rows: tuple[str, ...]) -> str:
     """Return the rows as lines, with the first column to the left and the others to the right."""
-    widths = [max((len(row[k]) for row in rows if k < len(row)), default=0) for k in range(3)]
+    widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
     cells = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in rows)
     return "\n".join("  ".join(each).rstrip() for each in cells)

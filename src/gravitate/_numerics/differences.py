@@ -1,8 +1,9 @@
-"""Finite differences: where to evaluate, the slopes that follow, and the check of a user's `jac`.
+"""Finite differences: their steps and moves, the slopes they give, and the check of a `jac`.
 
 Slopes have a row for each variable, so they are the transposed Jacobian.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -14,47 +15,112 @@ from gravitate._base.types import Array, Mask
 from gravitate._numerics.cone import cone_moves
 from gravitate._numerics.ranges import Ranges
 
+#: Steps, as shares of a range: one for exact functions, one for those with a few digits, and the
+#: wide one whose slope they must agree with.
+FINE, COARSE, WIDE = 1e-8, 1e-5, 1e-3
+#: Beyond this a difference says little of the slope, however rough the function is.
+WIDEST = 0.02
 #: With more slopes than this, memory counts: differences take one side, and few residuals stay.
 MAX_SMALL_JACOBIAN = 250_000
 #: Residuals are taken this many at a time, so that no second copy of them all is made.
-BLOCK = 16_384
+_BLOCK = 16_384
+
+#: The constraints' values at a point, their Jacobian and their ranges.
+Linearised = tuple[Array, Array, Ranges]
 
 
-def axis_moves(
-    x: Array, steps: Array, low: Array | float, high: Array | float, both: bool
-) -> Array:
-    """Return a move along each axis that has a step, and with `both` the opposite ones after them.
+class Probe:
+    """What a function's values along a line say of the step that suits it.
 
-    At a bound only the inward one is taken.
+    The offsets are 0, a fine step, a coarse one, and two wide ones that give a parabola.
     """
-    varied, has_room = steps > 0, x + steps <= high
-    moves = np.diag(np.where(has_room, steps, -steps))
-    if both:
-        return np.vstack([moves[varied], -moves[varied & has_room & (x - steps >= low)]])
-    return np.asarray(moves[varied])
+
+    def __init__(self, offsets: Array, values: Array) -> None:
+        self._steps, self._values = offsets[1:], values
+        self._slopes = (values[1:] - values[0]) / self._steps
+        self._bend = (self._slopes[3] - self._slopes[2]) / (offsets[4] - offsets[3])
+        self._slope = self._slopes[2] - self._bend * offsets[3]
+
+    def finest_step(self) -> float:
+        """Return the finest step whose slope agrees with the parabola's, or 0 if there is none."""
+        for step, slope in zip(self._steps[:2], self._slopes, strict=False):
+            if self._slope and 0.7 < slope / self._slope < 1.4:
+                return float(step)
+        return 0.0
+
+    def balanced_step(self, scale: float, dim: int) -> float:
+        """Return the step that balances truncation and rounding: the root of the relative error.
+
+        `scale` is the size of the function's usual changes, as it may happen to be level here.
+        """
+        if not (spread := np.ptp(self._values)):
+            return FINE
+        (fine, coarse), (fine_slope, coarse_slope) = self._steps[:2], self._slopes[:2]
+        error = fine * abs(fine_slope - coarse_slope)
+        if not error < 0.3 * fine * abs(fine_slope):  # The fine step was lost in rounding.
+            off_parabola = coarse * abs(coarse_slope - self._slope - self._bend * coarse)
+            error = max(error, off_parabola, _rounding(self._values))
+        size = max(abs(self._slope) * dim**0.5, abs(self._bend), spread / self._steps[3])
+        size = max(size, min(scale, abs(self._values[0])))
+        return float(np.clip(np.sqrt(error / size), FINE, WIDEST))
 
 
-def feasible_moves(
+def _rounding(values: Array) -> float:
+    """Return the usual error of numbers that were printed with few digits, or held as float32."""
+    largest: float = abs(values).max()
+    for digits in range(1, 14):
+        if all(float(f"{value:.{digits}g}") == value for value in values):
+            return 0.3 * 10.0 ** (math.floor(math.log10(largest)) - digits + 1)
+    if largest < 1e38 and (values.astype(np.float32) == values).all():
+        return 3e-8 * largest
+    return 0.0
+
+
+def roughness(along_line: Sequence[Array]) -> float:
+    """Return the norm of the noise in residuals at 7 evenly spaced points, or 0 if they are smooth.
+
+    Differences of a smooth model shrink with each order. Those of jumps and rounding keep their
+    level (More and Wild 2011).
+    """
+    fourth, fifth, sixth = (_level(along_line, order) for order in (4, 5, 6))
+    return fifth if fourth < 3 * sixth else 0.0
+
+
+def _level(values: Sequence[Array], order: int) -> float:
+    """Return the size of noise that would give these differences of one order."""
+    weights = [(-1) ** k * math.comb(order, k) for k in range(order + 1)]
+    norms = [
+        np.linalg.norm(sum(w * (values[k] - values[0]) for k, w in enumerate(weights, first)))
+        for first in range(len(values) - order)
+    ]
+    return math.hypot(*norms) / math.hypot(*weights) / math.sqrt(len(norms))
+
+
+def open_moves(
     x: Array,
     steps: Array,
     low: Array | float,
     high: Array | float,
     both: bool,
-    linearised: tuple[Array, Array, Ranges],
+    linearised: Linearised | None = None,
 ) -> Array:
-    """Return moves of about `steps` that keep to the constraints, and span the ways that are open.
+    """Return moves of about `steps` that span the ways which the bounds and constraints leave open.
 
-    `linearised` has the constraints' values, their Jacobian and their ranges.
+    With `both`, the opposite ones follow where there is room. A variable with no step stays.
     """
+    varied = steps > 0
+    if linearised is None:
+        has_room = x + steps <= high
+        moves = np.diag(np.where(has_room, steps, -steps))
+        if both:
+            return np.vstack([moves[varied], -moves[varied & has_room & (x - steps >= low)]])
+        return moves[varied]
     values, normals, ranges = linearised
-    axes = np.diag(steps)[steps > 0]
-    rows = np.vstack([normals @ axes.T, axes.T])
-    below, above = (
-        np.append(values - ranges.low, x - low),
-        np.append(ranges.high - values, high - x),
-    )
-    moves: Array = cone_moves(rows, below, above, 1.0, both) @ axes
-    return moves
+    axes = np.diag(steps)[varied]
+    rows = np.vstack([(normals * steps)[:, varied], axes.T])
+    below = np.append(values - ranges.low, x - low)
+    above = np.append(ranges.high - values, high - x)
+    return cone_moves(rows, below, above, 1.0, both) @ axes
 
 
 def central_differences(
@@ -77,11 +143,10 @@ def slope_weights(moves: Array) -> Array:
 
     Short moves count as much as long ones. A direction that none explores gets a slope of 0.
     """
-    is_moved = moves != 0
-    if np.count_nonzero(is_moved) == len(moves):  # Each is along an axis, and needs no solver.
-        return np.divide(is_moved, moves * is_moved.sum(axis=0) + ~is_moved).T
-    lengths = np.linalg.norm(moves, axis=1)
-    return np.asarray(np.linalg.pinv(moves / lengths[:, None], rtol=1e-7) / lengths)
+    if np.count_nonzero(moves) == len(moves):  # Each is along an axis, which needs no solver.
+        return (moves / np.fmax((moves * moves).sum(axis=0), 1e-300)).T
+    lengths = np.fmax(np.linalg.norm(moves, axis=1), 1e-300)
+    return np.linalg.pinv(moves / lengths[:, None], rtol=1e-7) / lengths
 
 
 def fit_jacobian(offsets: Array, nearby: Sequence[Array], here: Array) -> tuple[Array, float]:
@@ -91,11 +156,11 @@ def fit_jacobian(offsets: Array, nearby: Sequence[Array], here: Array) -> tuple[
     """
     sizes = abs(offsets).max(axis=0)
     sizes[sizes == 0] = 1
-    weights = np.linalg.pinv(offsets / sizes, rtol=1e-7) / sizes[:, None]
+    weights = slope_weights(offsets / sizes) / sizes[:, None]
     misfit = np.eye(len(offsets)) - offsets @ weights
     slopes, squares, spare = np.empty((len(sizes), len(here))), 0.0, round(misfit.trace())
-    for start in range(0, len(here), BLOCK):
-        block = slice(start, start + BLOCK)
+    for start in range(0, len(here), _BLOCK):
+        block = slice(start, start + _BLOCK)
         changes = np.array([each[block] for each in nearby]) - here[block]
         slopes[:, block] = weights @ changes
         if spare:
@@ -103,14 +168,12 @@ def fit_jacobian(offsets: Array, nearby: Sequence[Array], here: Array) -> tuple[
     return slopes, squares**0.5
 
 
-def triangular_factor(slopes: Array, weights: Array | None = None) -> Array:
+def triangular_factor(slopes: Array, weights: Array | float = 1.0) -> Array:
     """Return R of the Jacobian's QR decomposition, which unlike J'J keeps its small directions."""
-    factor = np.zeros((len(slopes), len(slopes)))
-    for start in range(0, slopes.shape[1], BLOCK):
-        block = slice(start, start + BLOCK)
-        roots = 1.0 if weights is None else np.sqrt(weights[block])
-        rows = np.vstack([factor, (slopes[:, block] * roots).T])
-        factor = np.asarray(np.linalg.qr(rows, "r"))
+    factor, roots = np.zeros((len(slopes), len(slopes))), np.full(slopes.shape[1], weights**0.5)
+    for start in range(0, len(roots), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        factor = np.linalg.qr(np.vstack([factor, (slopes[:, block] * roots[block]).T]), "r")
     return factor
 
 

@@ -1,84 +1,29 @@
-"""Finite differences: one set of points gives the gradients of the objective and of every limit."""
+"""A descent's finite differences, and the test of smoothness that chooses their step."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
+from scipy.linalg import orth
 
-from gravitate._auto import tuning
 from gravitate._auto.interface import SearchContext
-from gravitate._auto.local.feasible_moves import integer_moves, real_moves
 from gravitate._auto.observed import Observed, Point
-from gravitate._base.jit import jit_when_hot
-from gravitate._base.types import Array, Indices, Mask
-from gravitate._numerics.differences import fit_jacobian
+from gravitate._auto.phase import Outcome, ProblemTraits
+from gravitate._base.types import Array, Mask
+from gravitate._numerics.differences import (
+    COARSE,
+    FINE,
+    WIDE,
+    WIDEST,
+    Probe,
+    fit_jacobian,
+    open_moves,
+    slope_weights,
+)
 from gravitate._numerics.scores import INFEASIBLE, LARGE
 
-
-@dataclass(slots=True)
-class Differences:
-    #: The step of a real variable. A whole number steps to its neighbour.
-    step: float
-    #: They are forward ones until those stall, and then central.
-    central: bool
-    #: Whether a point has just failed, so that the other side is tried too.
-    retrying: bool = False
-    #: The points that are out: the axis of each and its offset, or under constraints whole rows.
-    axes: Indices = field(default_factory=lambda: np.empty(0, np.intp))
-    offsets: Array = field(default_factory=lambda: np.empty(0))
-    #: In a fit, each variable's step as a multiple of `step`.
-    shares: Array | float = 1.0
-
-    def propose(self, x: Array, varied: Mask, context: SearchContext) -> Array:
-        if context.constraints is not None:
-            return self._feasible(x, varied, context)
-        both = self.central or self.retrying
-        sizes = np.where(context.grid, context.grid_at(x), self.step * self.shares)
-        self.axes, self.offsets, points = _stencil(x, varied, sizes, both)
-        return points
-
-    def jacobian(self, here: Point, seen: Observed, context: SearchContext) -> Array | None:
-        """Return the gradients of the objective and the limits, or None if points failed."""
-        table = seen.values[:, None] - here.value
-        if here.limited.size:
-            table = np.hstack([table, seen.limited - here.limited])
-        if self.offsets.ndim == 1:
-            reals = context.reals_at(here.x)
-            slopes, is_complete = _mean_jacobian(table, self.axes, self.offsets, reals)
-            return slopes if is_complete else None
-        usable = (abs(table) < INFEASIBLE / 2).all(axis=1)
-        lengths = np.linalg.norm(self.offsets[usable], axis=1, keepdims=True)
-        fit = np.linalg.lstsq(self.offsets[usable] / lengths, table[usable] / lengths, 1e-7)
-        return np.ascontiguousarray(fit[0].T, float) if usable.any() else None
-
-    def residual_jacobian(
-        self, here: Point, seen: Observed, context: SearchContext
-    ) -> Array | None:
-        """Return the residuals' transposed Jacobian, or None if too many points have failed."""
-        if seen.residuals is None:
-            return None
-        usable = np.array([each is not None for each in seen.residuals]) & (seen.values < LARGE)
-        offsets = self.offsets[usable]
-        if offsets.ndim == 1:
-            offsets = np.eye(context.dim)[self.axes[usable]] * offsets[:, None]
-            if not offsets.any(axis=0)[context.reals_at(here.x)].all():
-                return None
-        if not usable.any():
-            return None
-        return fit_jacobian(offsets, list(seen.residuals[usable]), here.residuals)[0]
-
-    def _feasible(self, x: Array, varied: Mask, context: SearchContext) -> Array:
-        assert context.constraints is not None
-        moves = real_moves(x, self.step, self.central, context)
-        pairs = [(move, context.constraints.nearest(x + move)) for move in moves]
-        found = [
-            (move, point)
-            for move, point in pairs  # The projection takes up the constraints' curvature.
-            if point is not None and abs(point - x - move).max() < self.step / 10
-        ]
-        if (varied & context.integer).any():
-            found += [(move, x + move) for move in integer_moves(x, moves, self.central, context)]
-        self.offsets = np.reshape([move for move, _ in found], (-1, context.dim))
-        return np.reshape([point for _, point in found], (-1, context.dim))
+#: Two fine steps that agree to this share show that rounding does not matter.
+_STRAIGHT = 0.03
 
 
 def least_difference(context: SearchContext) -> float:
@@ -86,43 +31,159 @@ def least_difference(context: SearchContext) -> float:
 
     The root of their resolution balances that error against the curvature's.
     """
-    return max(min(context.resolution**0.5, tuning.WIDEST_DIFFERENCE), 2 * context.resolution)
+    return max(min(context.resolution**0.5, WIDEST), 2 * context.resolution)
 
 
-@jit_when_hot
-def _stencil(x: Array, varied: Mask, sizes: Array, both: bool) -> tuple[Indices, Array, Array]:
-    """Return the axes, the offsets and the points. At a bound only the inward one is taken."""
-    axes, offsets, count = np.empty(2 * len(x), np.intp), np.empty(2 * len(x)), 0
-    for second in range(1 + both):
-        for d in range(len(x)):
-            size = sizes[d]
-            above, below = x[d] + size <= 1, x[d] - size >= 0
-            if varied[d] and (not second or (above and below)):
-                axes[count], offsets[count] = d, size if above and not second else -size
-                count += 1
-    points = np.empty((count, len(x)))
-    for i in range(count):
-        for d in range(len(x)):
-            points[i, d] = x[d] + offsets[i] * (d == axes[i])
-    return axes[:count], offsets[:count], points
+@dataclass(slots=True)
+class Smoothness:
+    """The phase that chooses the step, if any will do, from a few evaluations along a line."""
+
+    x: Array
+    #: The step for differences, or 0 if the objective is too rough for them.
+    step: float = FINE
+
+    def propose(self, context: SearchContext) -> Array:
+        x, reach, constraints = self.x, 2 * WIDE, context.constraints
+        reals = context.reals_at(x)
+        if constraints is None:
+            direction = np.where(reals, context.rng.standard_normal(context.dim), 0)
+            inwards = np.copysign(direction, 0.5 - x)
+            direction = np.where(np.fmin(x, 1 - x) < reach, inwards, direction)
+        else:
+            moves = open_moves(x, np.where(reals, reach, 0), 0, 1, False, constraints.linearise(x))
+            direction = context.rng.random(len(moves)) @ moves
+        if not direction.any():
+            return np.empty((0, context.dim))
+        points: Array = x + np.outer(_offsets(context), direction / np.linalg.norm(direction))
+        for point in points[1:]:
+            if constraints is not None and (near := constraints.nearest(point)) is not None:
+                point[:] = near
+        return points
+
+    def update(self, seen: Observed, context: SearchContext) -> bool:
+        offsets = _offsets(context)[:5]
+        columns = zip((seen.values, *seen.limited.T), (0.0, *context.scale), strict=True)
+        probes = [
+            (Probe(offsets, values[:5]), scale)
+            for values, scale in columns
+            if abs(values).max() < INFEASIBLE
+        ]
+        finest = probes[0][0].finest_step() if probes else 0.0
+        if not (context.is_constrained or context.has_residuals):
+            self.step = finest
+        elif not np.ptp(seen.values):  # It may be a staircase, whose slope a wide step shows.
+            self.step = WIDEST
+        elif context.has_residuals and finest != offsets[1] and _is_straight(seen.values):
+            self.step = FINE  # The wider steps have jumped over a narrow but smooth feature.
+        else:  # Even rough slopes lead the right way here.
+            steps = (probe.balanced_step(scale, context.dim) for probe, scale in probes)
+            self.step = max(steps, default=FINE)
+        return True
+
+    def report(self, traits: ProblemTraits) -> Outcome:
+        traits.difference = self.step
+        return Outcome()
 
 
-@jit_when_hot
-def _mean_jacobian(
-    changes: Array, axes: Indices, offsets: Array, reals: Mask
-) -> tuple[Array, bool]:
-    """Return a row for each output, and whether every real variable had a point with values."""
-    slopes, counts = np.zeros((changes.shape[1], len(reals))), np.zeros(len(reals))
-    for i in range(len(axes)):
-        usable = True
-        for change in changes[i]:
-            usable &= abs(change) < INFEASIBLE / 2
-        if usable:
-            counts[axes[i]] += 1
-            for j in range(len(slopes)):
-                slope = changes[i, j] / offsets[i]
-                slopes[j, axes[i]] += (slope - slopes[j, axes[i]]) / counts[axes[i]]
-    is_complete = True
-    for d in range(len(reals)):
-        is_complete &= counts[d] > 0 or not reals[d]
-    return slopes, is_complete
+def _offsets(context: SearchContext) -> Array:
+    """Return the offsets of a `Probe`, and in a fit a second fine step."""
+    fine = max(FINE, least_difference(context) / 2)
+    offsets = np.array([0, fine, COARSE, WIDE, 2 * WIDE, 2 * fine])
+    return offsets if context.has_residuals else offsets[:5]
+
+
+def _is_straight(values: Array) -> bool:
+    first, second = values[[1, 5]] - values[0]
+    return bool(abs(second - 2 * first) < _STRAIGHT * abs(first))
+
+
+@dataclass(slots=True)
+class Differences:
+    """One set of points gives the slopes of the objective and every limit, or of the residuals."""
+
+    #: The step of a real variable. A whole number steps to its neighbour.
+    step: float
+    #: They are forward ones until those stall, and then central.
+    central: bool
+    #: Whether a point has just failed, so that the other side is tried too.
+    retrying: bool = False
+    #: The moves to the points that are out.
+    moves: Array = field(default_factory=lambda: np.empty(0))
+    #: Of a fit: each variable's step as a multiple of `step`, and the norm of the model's largest
+    #: term, from which those follow.
+    shares: Array | float = 1.0
+    size_of_model: float = 0.0
+
+    def propose(self, x: Array, varied: Mask, context: SearchContext) -> Array:
+        both, constraints = self.central or self.retrying, context.constraints
+        if constraints is None:
+            steps = np.where(context.grid, context.grid_at(x), self.step * self.shares)
+            self.moves = open_moves(x, np.where(varied, steps, 0), 0, 1, both)
+            return x + self.moves
+        steps = np.where(context.reals_at(x), self.step, 0)
+        straight = open_moves(x, steps, 0, 1, both, constraints.linearise(x))
+        found = []
+        for move in straight:  # The projection takes up the constraints' curvature.
+            point = constraints.nearest(x + move)
+            if point is not None and abs(point - x - move).max() < self.step / 10:
+                found.append((move, point))
+        if (varied & context.integer).any():
+            found += [(move, x + move) for move in _whole_moves(x, straight, both, context)]
+        self.moves, points = np.reshape(found, (-1, 2, context.dim)).swapaxes(0, 1).copy()
+        return np.asarray(points)
+
+    def slopes(self, here: Point, seen: Observed, context: SearchContext) -> Array | None:
+        """Return a row of slopes for each variable, or None if too many points have failed."""
+        changes = np.column_stack([seen.values - here.value, seen.limited - here.limited])
+        usable = abs(changes).max(axis=1) < INFEASIBLE / 2
+        if context.has_residuals:
+            residuals = [seen.point(k).residuals for k in range(len(changes))]
+            usable &= (seen.values < LARGE) & [each.size > 0 for each in residuals]
+        moves, self.moves = self.moves[usable], np.empty(0)
+        is_complete = moves.any(axis=0)[context.reals_at(here.x)].all()
+        # Under constraints, a variable may have no way open.
+        if not len(moves) or (context.constraints is None and not is_complete):
+            return None
+        if context.has_residuals:
+            return fit_jacobian(moves, list(compress(residuals, usable)), here.residuals)[0]
+        return slope_weights(moves) @ changes[usable]
+
+
+def _whole_moves(x: Array, known: Array, both: bool, context: SearchContext) -> list[Array]:
+    """Return moves to the nearest feasible points at which each whole number has changed.
+
+    Where those leave a direction unexplored, as swaps do in an assignment, a longer move adds it.
+    """
+    assert context.constraints is not None
+    constraints, moves, axes = context.constraints, list[Array](), np.eye(context.dim)
+    _, jacobian, ranges = constraints.linearise(x)
+    grid, held = context.grid_at(x), context.unordered | ~context.present(x)
+    explored = np.vstack([known, jacobian[ranges.low == ranges.high], axes[held]])
+    explored /= np.fmax(np.linalg.norm(explored, axis=1, keepdims=True), 1e-300)
+    basis = orth(explored.T).T if len(explored) else explored
+
+    def explore(direction: Array) -> None:
+        nonlocal basis
+        new = direction - direction @ basis.T @ basis
+        if np.linalg.norm(new) > 1e-4 * np.linalg.norm(direction):
+            basis = np.vstack([basis, new / np.linalg.norm(new)])
+
+    def reach(direction: Array, distance: float) -> bool:
+        point = constraints.nearest(x, (direction, float(direction @ x) + distance))
+        if point is not None and not any(np.allclose(point - x, move, 0, 1e-9) for move in moves):
+            moves.append(point - x)
+            explore(point - x)
+        return point is not None
+
+    movable = np.zeros(context.dim, bool)
+    for d in np.flatnonzero(context.integer & ~held):
+        for way in (1, -1):
+            if (both or not movable[d]) and 0 < x[d] + way * grid[d] < 1:
+                movable[d] |= reach(way * axes[d], 0.999 * grid[d])
+    distance = 0.01 * grid[context.integer].min()
+    for axis in axes[movable]:
+        direction = axis - basis @ axis @ basis
+        length = np.linalg.norm(direction)
+        if length > 1e-3 and not any(reach(way * direction / length, distance) for way in (1, -1)):
+            explore(direction)
+    return moves

@@ -4,99 +4,117 @@ Equation numbers are those of Nocedal and Wright, Numerical Optimization (2006).
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.linalg import lapack
 
 from gravitate._auto import tuning
 from gravitate._auto.interface import SearchContext
+from gravitate._auto.local.stepper import NO_MOVE, SAME_OPTIMUM, Progress, empty
 from gravitate._auto.local.trust_region import TrustRegion
 from gravitate._auto.observed import Point
 from gravitate._base.types import Array, Mask
-from gravitate._numerics.ranges import no_ranges
+from gravitate._numerics.differences import WIDE
 
+#: A short first step keeps a descent in the valley where it starts.
+FIRST_RADIUS = 0.1
 #: A step may be this many times the radius, as finding its length exactly would gain nothing.
 _SLACK = 1.1
+#: A step stops this share short of a bound that is further than the second. A term whose size is
+#: 0 has no slopes, so a descent that lands there at once never learns where the term belongs.
+_STEP_BACK, _NEAR_BOUND = 0.1, 1e-3
+#: A descent that is behind ends once a step gains under this share of its cost, and of its lag.
+_SLOW, _SLOW_AGAINST_LAG = 0.01, 0.1
+#: One that leads has converged at this share.
+_CONVERGED = 1e-12
 
 
 @dataclass(slots=True)
 class GaussNewton(TrustRegion):
-    #: The residuals' slopes, a row for each variable, until the next move; and J'J.
-    residual_jacobian: Array = field(default_factory=lambda: np.empty(0))
-    normal: Array = field(default_factory=lambda: np.empty(0))
-    #: The correction that is to be tried next.
-    corrected: Array | None = None
+    #: The residuals' slopes, until the next move.
+    slopes: Array = field(default_factory=empty)
 
-    def _take_in(self, here: Point, context: SearchContext) -> None:
-        slopes = self.residual_jacobian = self.new_jacobian
-        self.new_jacobian, self.moves = np.empty(0), self.moves + bool(self.move.any())
-        loss, weighted = context.loss, slopes
+    def aim(self, descent: Progress, slopes: Array, context: SearchContext) -> None:
+        residuals, loss, weighted = descent.here.residuals, context.loss, slopes
+        self._linearise(descent.here, np.empty((0, context.dim)), context)
         if loss.is_robust:  # An outlier's curvature is 0 or less, and would let the step run away.
-            floor = tuning.FIT_LEAST_CURVATURE * loss.weights(here.residuals)
-            weighted = slopes * np.fmax(loss.curvature(here.residuals), floor)
-        self.gradient = slopes @ loss.pull(here.residuals)  # Eq. 10.4
-        self.normal = weighted @ slopes.T  # Eq. 10.5
-        self.values, self.jacobian, self.ranges = (
-            np.empty(0),
-            np.empty((0, context.dim)),
-            no_ranges(),
+            weighted = slopes * np.fmax(loss.curvature(residuals), loss.weights(residuals) / 2)
+        self.slopes, self.gradient = slopes, slopes @ loss.pull(residuals)  # Eq. 10.4
+        self.hessian = weighted @ slopes.T  # Eq. 10.5
+        self._scale_differences(descent, context)
+
+    def has_ended(self, descent: Progress, context: SearchContext) -> bool:
+        self.slopes = empty()  # They may be large, and the next are due.
+        here, gain = descent.here, descent.gains[-1]
+        if self._is_blocked():
+            return True
+        if (lag := here.value - descent.incumbent) > 0:
+            return gain <= min(_SLOW * here.value, _SLOW_AGAINST_LAG * lag)
+        has_moved = (abs(self.move) > NO_MOVE / 100 * _fineness(here.x, context)).any()
+        stalled = gain <= _CONVERGED * here.value or not has_moved
+        is_new = here.value < (1 - SAME_OPTIMUM) * descent.incumbent
+        if stalled and is_new and not (descent.differences.central or here.is_large):
+            self._retry_centrally(descent, WIDE, context)
+            return False
+        return stalled
+
+    def _scale_differences(self, descent: Progress, context: SearchContext) -> None:
+        """Scale the steps, so that each changes the residuals by the same multiple of rounding."""
+        here, differences = descent.here, descent.differences
+        lengths = np.sqrt(np.vecdot(self.slopes, self.slopes))
+        terms = lengths * np.nan_to_num(abs(here.x - context.origin), nan=0.1)
+        size = differences.size_of_model = max(float(terms.max()), (2 * here.value) ** 0.5)
+        least, most = tuning.FIT_STEP_SHARES
+        differences.shares = (size / np.fmax(lengths, 1e-200)).clip(
+            least * _fineness(here.x, context), min(most, 0.1 / differences.step)
         )
-        if context.constraints is not None:
-            self.values, self.jacobian, self.ranges = context.constraints.linearise(here.x)
 
     def _step(self, here: Point, context: SearchContext) -> Array | None:
         step = self._best_step(self.gradient, here, context)
         if step is None or (here.x + step == here.x).all():
             return None
-        self.predicted_reduction = -float(step @ (self.gradient + self.normal @ step / 2))
+        self.predicted_reduction = -self._model(self.gradient, step)
         return step if self.predicted_reduction > tuning.ROUNDING * here.value else None
 
-    def _needs_correction(self, here: Point, context: SearchContext) -> bool:
-        """Compute a correction from the last trial's residuals, and return whether to try it.
+    def _correction(self, here: Point, trial: Point, context: SearchContext) -> Array | None:
+        """Return a step that follows the valley's curve, by the trial's residuals, or None.
 
-        It costs one evaluation where a new Jacobian costs D, so it goes on while it promises
-        enough.
+        It is worth an evaluation while it is near the trial, and promises a tenth of the gain.
         """
-        trial, slopes = self.trials[-1], self.residual_jacobian
-        values = [each.value for each in self.trials]
-        if len(values) > tuning.MAX_FIT_CORRECTIONS or not trial.residuals.size:
-            return False
-        if len(values) > 1 and values[-1] >= values[-2]:
-            return False
-        move = trial.x - here.x
-        slope = slopes @ context.loss.pull(trial.residuals)
-        self.corrected = self._best_step(slope - self.normal @ move, here, context)
-        if self.corrected is None:
-            return False
-        change = self.corrected - move
-        expected = trial.value + float(change @ (slope + self.normal @ change / 2))
-        is_near = np.linalg.norm(change) < np.linalg.norm(move)
-        gain = min(here.value, trial.value) - expected
-        enough = tuning.FIT_CORRECTION_GAIN * min(self.predicted_reduction, trial.value)
-        return bool(is_near and gain > enough)
-
-    def _correction(self, here: Point, context: SearchContext) -> Array | None:
-        return self.corrected
+        if not trial.residuals.size or min(self.trials, key=self.merit) is not trial:
+            return None
+        move, slope = trial.x - here.x, self.slopes @ context.loss.pull(trial.residuals)
+        step = self._best_step(slope - self.hessian @ move, here, context)
+        if step is None or self._length(step - move) >= self._length(move):
+            return None
+        gain = min(here.value - trial.value, 0) - self._model(slope, step - move)
+        return step if gain > 0.1 * min(self.predicted_reduction, trial.value) else None
 
     def _length(self, step: Array) -> float:
-        return float(np.linalg.norm(step))
+        return math.hypot(*step)
 
     def _best_step(self, gradient: Array, here: Point, context: SearchContext) -> Array | None:
         """Return the Levenberg-Marquardt step, or the subproblem's if that is not allowed."""
-        if not (self.radius and self.normal.any() and np.isfinite(self.normal).all()):
+        if not (self.radius and self.hessian.any() and np.isfinite(self.hessian).all()):
             return None
         x = here.x
         if self.reals_only or not context.integer.any():
             free = (context.grid == 0) & np.where(gradient > 0, x > 0, x < 1)
-            step = _within_box(self.normal, gradient, x, free, self.radius)
-            after = self.values + self.jacobian @ step
-            if not self.ranges.broken(after).any():
+            step = _within_box(self.hessian, gradient, x, free, self.radius)
+            if not self.ranges.broken(self.values + self.jacobian @ step).any():
                 return step
-        scale = tuning.FIT_QP_RIDGE * self.normal.diagonal().max()
-        self.hessian = self.normal + np.eye(context.dim) * scale
-        found = replace(self, gradient=gradient)._solve(self.values, here, context)
+        found = self._solve(gradient, self.values, here, context)
         return None if found is None else found.step
+
+
+def _fineness(x: Array, context: SearchContext) -> Array:
+    """Return how finely each parameter can be moved here, as a share of the usual.
+
+    Floats are denser near a bound of 0.
+    """
+    assert context.origin is not None
+    return (2 * np.fmax(abs(x), np.nan_to_num(abs(context.origin), nan=1))).clip(1e-14, 1)
 
 
 def _within_box(normal: Array, gradient: Array, x: Array, free: Mask, radius: float) -> Array:
@@ -109,12 +127,13 @@ def _within_box(normal: Array, gradient: Array, x: Array, free: Mask, radius: fl
         step[free] = 0
         pull = (gradient + normal @ step)[free]
         step[free] = levenberg_marquardt(normal[free][:, free], pull, radius)
-        inside = (x + step).clip(0, 1) - x
-        if not (leaving := free & ((x + step < 0) | (x + step > 1))).any():
+        inside = step.clip(-x, 1 - x)
+        if not len(leaving := np.flatnonzero(free & (inside != step))):
             break
-        first = np.flatnonzero(leaving)[(inside[leaving] / step[leaving]).argmin()]
-        short = tuning.FIT_STEP_BACK * (abs(inside[first]) > tuning.FIT_NEAR_BOUND)
-        step[first], free[first] = inside[first] * (1 - short), False
+        first = leaving[(inside[leaving] / step[leaving]).argmin()]
+        step[first], free[first] = inside[first], False
+        if abs(step[first]) > _NEAR_BOUND:
+            step[first] *= 1 - _STEP_BACK
     return step
 
 
@@ -123,7 +142,7 @@ def levenberg_marquardt(normal: Array, gradient: Array, radius: float) -> Array:
     # Scaled to a unit diagonal, so that a variable with small slopes is not lost in rounding.
     sizes = np.sqrt(normal.diagonal())
     scaled, pull = normal / sizes / sizes[:, None], gradient / sizes
-    step, damping, ridge = np.zeros(len(sizes)), 0.0, tuning.FIT_RIDGE
+    step, damping, ridge = np.zeros(len(sizes)), 0.0, 1e-15  # The ridge is against rounding.
     with np.errstate(all="ignore"):
         for _ in range(20):
             shift = np.fmin(damping / sizes / sizes, 1e200) + ridge
@@ -132,12 +151,11 @@ def levenberg_marquardt(normal: Array, gradient: Array, radius: float) -> Array:
                 ridge *= 100
                 continue
             step = -solved / sizes
-            length = math.hypot(*step.tolist())
+            length = math.hypot(*step)
             if not length > _SLACK * radius:
                 break
             unit = step / length / sizes
             damping += (length / radius - 1) / (unit @ lapack.dpotrs(root, unit)[0])  # Eq. 4.44
         else:
-            step *= radius / float(np.linalg.norm(step) or 1)
-    finite: Array = np.nan_to_num(step)
-    return finite
+            step *= radius / (math.hypot(*step) or 1)
+    return np.nan_to_num(step)

@@ -5,129 +5,146 @@ That needs no solver, and costs D x D. A gradient costs D evaluations, so a few 
 
 import math
 from dataclasses import dataclass, field
-from typing import Self
 
 import numpy as np
 
 from gravitate._auto import tuning
 from gravitate._auto.interface import SearchContext
-from gravitate._auto.local import bfgs
+from gravitate._auto.local.stepper import NO_MOVE, Progress, Stepper, empty, secant_update
 from gravitate._auto.observed import Observed, Point
 from gravitate._base.types import Array
 from gravitate._numerics.scores import INFEASIBLE
 
+#: The first step and the longest cross much of the box, to step over small dips.
+_FIRST_STEP, _LONGEST_STEP = 0.3, 0.5
+#: A search ends once a parabola promises less than this share of its gain.
+_LEAST_REDUCTION = 0.03
+#: It cannot slide along the edge of a region where points fail, so it gives up after this many.
+_MAX_BLOCKED = 3
+#: Forward differences mislead once moves are under this many of their steps.
+_CENTRAL_BELOW = 300
+#: A descent creeps once its steps are this many decades shorter than its model asks, as along a
+#: kink. It then leaves the budget to the populations, if that is enough for them.
+_CREEPING = 1.2
+#: Enough is this many evaluations for each variable, or this many in all.
+_ENOUGH_PER_VARIABLE, _ENOUGH_IN_ALL = 200, 5000
+#: A descent is given up once it is behind the best by this many times its last four gains.
+_HOPELESS = 15
+
 
 @dataclass(slots=True)
-class LineSearch:
+class LineSearch(Stepper):
     batch: int
-    gradient: Array
-    #: The last move, the inverse Hessian (empty until it is known), and the line being searched.
-    move: Array
-    inverse: Array
-    direction: Array
-    #: Steps to try along the line, and rows of (step, value).
-    steps: Array = field(default_factory=lambda: np.empty(0))
-    trials: Array = field(default_factory=lambda: np.zeros((1, 2)))
-    #: Trials that were infeasible or failed.
-    blocked: int = 0
+    reals_only: bool = field(default=True, kw_only=True)
+    #: The line that is being searched, and its largest part.
+    direction: Array = field(default_factory=empty)
+    reach: float = 0.0
+    #: The steps to try along it, and those that have been tried, each with its value.
+    steps: list[float] = field(default_factory=list)
+    trials: list[tuple[float, float]] = field(default_factory=list)
     #: The recent mean of the steps' lengths, in decades below what the model asked for.
     shortfall: float = 0.0
-    #: The direction's largest part.
-    reach: float = 0.0
 
-    @classmethod
-    def start(cls, dim: int, batch: int) -> Self:
-        zero = np.zeros(dim)
-        return cls(batch, zero, zero, np.empty((0, 0)), zero)
-
-    @property
-    def predicted_reduction(self) -> float:
-        """The gain that the model predicts."""
-        return -float(self.gradient.dot(self.direction))
-
-    def aim(self, here: Point, jacobian: Array, central: bool) -> None:
-        """Take in a gradient, and choose the line to search."""
-        gradient, self.steps = jacobian[0], self.steps[:0]
-        self.inverse, self.direction, self.reach, is_newton = bfgs.direction(
-            here.x,
-            gradient,
-            self.gradient,
-            self.move,
-            self.inverse,
-            tuning.FIRST_STEP,
-            tuning.LONGEST_STEP,
-        )
-        self.gradient = gradient
-        if not self.reach or (
-            is_newton and central and self.predicted_reduction < tuning.ROUNDING * abs(here.value)
-        ):
-            return
-        self.trials = np.array([[0.0, here.value]])
-        self._try(1.0, spread=30.0)
+    def aim(self, descent: Progress, slopes: Array, context: SearchContext) -> None:
+        here, gradient = descent.here, slopes[:, 0]
+        with np.errstate(all="ignore"):
+            if self.move.size:
+                self._learn(np.where(self.move, gradient - self.gradient, 0))
+            self._choose_line(here.x, gradient)
+        self.gradient, self.predicted_reduction = gradient, -float(gradient @ self.direction)
+        is_exact = self.inverse is not None and descent.differences.central
+        least = tuning.ROUNDING * abs(here.value) if is_exact else 0
+        self.trials, self.steps = [(0.0, here.value)], []
+        if self.predicted_reduction > least:
+            self._try(1.0, spread=30)
 
     def propose(self, here: Point, context: SearchContext) -> Array:
-        return bfgs.along(here.x, self.direction, self.steps)
+        return (here.x + np.multiply.outer(self.steps, self.direction)).clip(0, 1)
 
     def update(self, here: Point, seen: Observed, context: SearchContext) -> Point | None:
-        """Take in values along the line. Return its minimum once that is known well enough."""
         values = seen.values.tolist()
-        trials = [*self.trials.tolist(), *zip(self.steps.tolist(), values, strict=True)]
-        self.blocked += max(values) >= INFEASIBLE
-        reach = self.reach or float(abs(self.direction).max())
-        changes = [(step, value - here.value) for step, value in trials]
-        step = next_step(changes, -self.predicted_reduction, 4 / reach)
-        if step is not None and step * reach > 1e-15 and self.blocked <= tuning.MAX_BLOCKED:
-            self.trials = np.array(trials)
-            self._try(step, spread=2.0)
+        self.trials += zip(self.steps, values, strict=True)
+        if max(values) >= INFEASIBLE:
+            self.blocked += 1
+        changes = [(step, value - here.value) for step, value in self.trials]
+        step = next_step(changes, -self.predicted_reduction, 4 / self.reach)
+        if step is not None and step * self.reach > 1e-15 and self.blocked <= _MAX_BLOCKED:
+            self._try(step, spread=2)
             return None
-        best, value = min(trials, key=lambda trial: trial[1])
-        self.shortfall += (min(-math.log10(best or 1e-9), 3) - self.shortfall) / (len(here.x) + 5)
-        x = bfgs.along(here.x, self.direction, np.array([best]))[0]
-        return Point(x, value, value, here.limited)
+        best, value = min(self.trials, key=lambda trial: trial[1])
+        self.shortfall += (-math.log10(max(best, 1e-3)) - self.shortfall) / (context.dim + 5)
+        return Point((here.x + best * self.direction).clip(0, 1), value, value, here.limited)
+
+    def has_ended(self, descent: Progress, context: SearchContext) -> bool:
+        value, differences, gains = descent.here.value, descent.differences, descent.gains
+        enough = min(_ENOUGH_PER_VARIABLE * context.dim, _ENOUGH_IN_ALL)
+        creeps = self.shortfall > _CREEPING and context.remaining > enough
+        if creeps or self.blocked > _MAX_BLOCKED:
+            return True
+        length = float(abs(self.move).max())
+        stalled = gains[-1] <= tuning.ROUNDING * abs(value) or length < NO_MOVE
+        if stalled and (differences.central or not self.predicted_reduction):
+            self.converged = self.predicted_reduction <= 1e-12 * abs(value) or 0 < length < NO_MOVE
+            return True
+        if not differences.central and (stalled or length < _CENTRAL_BELOW * differences.step):
+            self._go_central(descent)
+        return len(gains) > 3 and _HOPELESS * sum(gains) < value - descent.incumbent
+
+    def _learn(self, change: Array) -> None:
+        """Update the inverse Hessian from the gradient's change over the last move."""
+        move, curvature = self.move, self.move @ change
+        if curvature > max(1e-10 * abs(move).max() * abs(change).max(), 1e-280):
+            if self.inverse is None:  # Too large, as long steps are mended sooner than short ones.
+                self.inverse = np.eye(len(move)) * (10 * move @ move / curvature)
+            self.inverse = secant_update(self.inverse, change, move, along=move)
+
+    def _choose_line(self, x: Array, gradient: Array) -> None:
+        """Take Newton's direction within the box, or if that does not descend, the steepest."""
+        free = np.where(gradient > 0, x > 0, x < 1)
+        line = downhill = np.where(free, -gradient, 0)
+        self.reach = _FIRST_STEP
+        if self.inverse is not None:
+            newton = np.vecdot(self.inverse, downhill)
+            newton = np.where(free & np.where(newton > 0, x < 1, x > 0), newton, 0)
+            if 0 < newton @ downhill < np.inf:
+                line, self.reach = newton, min(float(abs(newton).max()), _LONGEST_STEP)
+            else:
+                self.inverse = None
+        self.direction = line / (abs(line).max() or 1) * self.reach
 
     def _try(self, step: float, spread: float) -> None:
         """Set the next steps: `step`, and longer and shorter ones for idle workers."""
         half = self.batch // 2
-        self.steps = np.array(
-            [step * spread ** ((i - half) / (half or 1)) for i in range(self.batch)]
-        )
+        self.steps = [step * spread ** ((i - half) / (half or 1)) for i in range(self.batch)]
 
 
 def next_step(trials: list[tuple[float, float]], slope: float, longest: float) -> float | None:
     """Return the step to try next, or None. `trials` holds (step, change in value), with (0, 0)."""
-    trials = sorted(dict(trials).items())  # A step may have been tried twice.
-    best = min(range(len(trials)), key=lambda index: trials[index][1])
-    step, change = trials[best]
-    if (
-        len(trials) > (tuning.LINE_MAX_TRIALS_AFTER_GAIN if best else tuning.LINE_MAX_TRIALS)
-        or step >= longest
-    ):
+    steps, changes = zip(*sorted(dict(trials).items()), strict=True)  # One may be there twice.
+    best = changes.index(change := min(changes))
+    step = steps[best]
+    # A search that has no gain yet is worth more trials than one that only refines its gain.
+    if len(steps) > (7 if best else 12) or step >= longest:
         return None
     if best == 0:
-        step, change = trials[1]
-        vertex, _ = _parabola(slope, step, change)
-        return min(max(vertex, 0.01 * step), 0.5 * step)
-    before, change_before = trials[best - 1]
-    if best + 1 < len(trials):
-        after, change_after = trials[best + 1]
-        rise = (change - change_before) / (step - before)
-        bend = ((change_after - change) / (after - step) - rise) / (after - before)
-        vertex = (before + step) / 2 - rise / (2 * bend) if bend > 0 else step
-        reduction = bend * (vertex - step) * (vertex - step)
+        vertex, _ = _parabola(0, slope, steps[1] / 2, changes[1] / steps[1])
+        return min(max(vertex, 0.01 * steps[1]), 0.5 * steps[1])
+    if best + 1 < len(steps):
+        # The slope of a parabola's chord is its slope at the chord's middle.
+        before, after = (
+            ((steps[k] + step) / 2, (changes[k] - change) / (steps[k] - step))
+            for k in (best - 1, best + 1)
+        )
+        vertex, bend = _parabola(*before, *after)
     else:
-        vertex, reduction = _parabola(slope, step, change)
-        vertex = min(vertex, 10 * step, longest)
-    if reduction < -tuning.LINE_LEAST_REDUCTION * change or any(
-        math.isclose(vertex, t, rel_tol=0.02) for t, _ in trials
-    ):
+        vertex, bend = _parabola(0, slope, step / 2, change / step)
+    if bend > 0 and bend * (vertex - step) * (vertex - step) < -_LEAST_REDUCTION * change:
         return None
-    return vertex
+    vertex = min(vertex, 10 * step, longest)
+    return None if any(math.isclose(vertex, each, rel_tol=0.02) for each in steps) else vertex
 
 
-def _parabola(slope: float, step: float, change: float) -> tuple[float, float]:
-    """Return the vertex of the parabola with `slope` at 0, and its depth below `change`."""
-    bend = (change / step - slope) / step
-    if not bend > 0:
-        return math.inf, math.inf
-    vertex = -slope / (2 * bend)
-    return vertex, bend * (vertex - step) * (vertex - step)
+def _parabola(near: float, slope: float, far: float, far_slope: float) -> tuple[float, float]:
+    """Return the vertex and the bend of the parabola with these slopes at two places."""
+    bend = (far_slope - slope) / (far - near) / 2
+    return near - slope / (2 * bend) if bend > 0 else math.inf, bend
