@@ -48,6 +48,12 @@ def test_flags_override_it_name_by_name(cli):
     assert cli("run --config job/run.toml -- echo f=7 g=0.5 a={a} k={kind}").json["fun"] == 7
 
 
+def test_a_switch_that_is_false_stays_off(cli):
+    Path("f.toml").write_text('command = "sphere"\nmax-evals = 5\njson = false')
+    assert "best value" in cli("run --config f.toml").out
+    assert cli("run --config f.toml --json").json["nfev"] == 5
+
+
 def test_a_function_and_a_sheet(cli):
     Path("job/model.py").write_text("def loss(x): return x[0]")
     Path("job/f.toml").write_text(
@@ -67,7 +73,7 @@ def test_a_function_and_a_sheet(cli):
         ("seed = 1\nseed = 2", "not valid TOML"),
         ('read = "m=(\\S+)"', "single quotes"),
         ("max_evals = 1\nmax-evals = 2", "twice"),
-        ("noisy = 'no'", "true or false"),
+        ("command = 'sphere'\nnoisy = 'maybe'", "--noisy"),
         ("seed = [1, 2]", "one value"),
         ("command = 'sphere'\nseed = 'x'", "--seed"),
         ("var.a = [0, 1]", '"0:1" for a range'),

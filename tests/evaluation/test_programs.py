@@ -11,9 +11,9 @@ import pytest
 from helpers import full_disk, is_gone, start_command, wait_until
 
 from gravitate import minimize
-from gravitate._evaluate.printed import read_number, read_outputs
 from gravitate._evaluate.program import Program
-from gravitate._evaluate.program_outputs import OutputFinder
+from gravitate._evaluate.program_outputs import OutputFinder, read_number, read_outputs
+from gravitate._evaluate.slots import Slots
 
 
 def shell(script, *arguments):
@@ -35,7 +35,7 @@ def read_log():
     ],
 )
 def test_the_value_is_the_last_line(output, value):
-    assert Program(["printf", output + "{a}"], ["a"], None)({"a": ""}) == value
+    assert Program(["printf", output + "{a}"], Slots(["a"]), None)({"a": ""}) == value
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_the_value_is_the_last_line(output, value):
 )
 def test_anything_else_fails_with_the_end_of_the_output(script, said):
     with pytest.raises(ChildProcessError, match=said):
-        Program(shell(script, "{a}"), ["a"], None)({"a": 1})
+        Program(shell(script, "{a}"), Slots(["a"]), None)({"a": 1})
 
 
 def test_values_stay_single_arguments_and_other_braces_stay(cli):
@@ -83,7 +83,9 @@ def test_a_program_that_always_fails(cli):
 
 
 def test_a_timeout_ends_the_whole_group(tmp_path):
-    program = Program(shell("(sleep 600 & echo $! > $1); sleep 600", "{f}"), ["f"], timeout=1)
+    program = Program(
+        shell("(sleep 600 & echo $! > $1); sleep 600", "{f}"), Slots(["f"]), timeout=1
+    )
     with pytest.raises(TimeoutError, match="over 1 s"):
         program({"f": tmp_path / "pid"})
     wait_until(lambda: is_gone(int((tmp_path / "pid").read_text())), 5)
@@ -263,33 +265,38 @@ def test_the_folder_of_an_abandoned_evaluation_is_deleted(cli, monkeypatch, stop
 def test_long_lines_take_linear_time():
     assert read_number("1" * 500_000 + " done") is None
     assert read_outputs("a=" + "1" * 500_000 + "x") == {"a": "1" * 500_000 + "x"}
-    assert read_outputs('{"' + r"\"" * 500_000) is None
+    assert read_outputs('{"' + r"\"" * 500_000) == {}
 
 
-def printing(expression, finder):
-    return Program([sys.executable, "-c", f"print({expression})", "{a}"], ["a"], None, finder)
+def printing(expression, *needed):
+    finder = OutputFinder(needed)
+    return Program(
+        [sys.executable, "-c", f"print({expression})", "{a}"], Slots(["a"]), None, finder
+    )
 
 
 def test_a_long_last_line_is_read_whole():
-    assert printing("'f=1' + ' ' * 5_000_000 + 'g=2'", finder=OutputFinder(("f",)))({"a": 0}) == {
+    assert printing("'f=1' + ' ' * 5_000_000 + 'g=2'", "f")({"a": 0}) == {
         "f": 1,
         "g": 2,
     }
-    assert printing(r"'3' + '\n' * 5_000_000", finder=None)({"a": 0}) == 3
+    assert printing(r"'3' + '\n' * 5_000_000")({"a": 0}) == 3
     with pytest.raises(ChildProcessError, match="did not print a number"):
-        printing("'step ' + '0' * 5_000_000", finder=None)({"a": 0})
+        printing("'step ' + '0' * 5_000_000")({"a": 0})
 
 
 def test_a_last_line_over_the_limit_is_refused(monkeypatch):
-    for module in ("printed", "program"):
-        monkeypatch.setattr(f"gravitate._evaluate.{module}.LINE_LIMIT_MB", 1)
+    monkeypatch.setattr("gravitate._evaluate.program_outputs._LIMIT_MB", 1)
     with pytest.raises(ChildProcessError, match="limit of 1 MB"):
-        printing("'1' + '0' * 2_000_000", finder=None)({"a": 0})
-    assert printing(r"'0' * 2_000_000 + '\n3'", finder=None)({"a": 0}) == 3
+        printing("'1' + '0' * 2_000_000")({"a": 0})
+    assert printing(r"'0' * 2_000_000 + '\n3'")({"a": 0}) == 3
 
 
 def test_only_line_ends_cut_a_line():
     line = Program(
-        ["printf", r'{"note": "\342\200\250", "f": {a}}'], ["a"], None, finder=OutputFinder(("f",))
+        ["printf", r'{"note": "\342\200\250", "f": {a}}'],
+        Slots(["a"]),
+        None,
+        finder=OutputFinder(("f",)),
     )
     assert line({"a": 1}) == {"note": "\N{LINE SEPARATOR}", "f": 1}

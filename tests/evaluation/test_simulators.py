@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gravitate import Real
-from gravitate._evaluate.program_outputs import OutputFinder, Pattern
+from gravitate._evaluate.program_outputs import NotGiven, OutputFinder, Pattern
 from gravitate._evaluate.slots import Slots, Template
 from gravitate._space.precision import Precision
 
@@ -82,7 +82,7 @@ def test_a_template_gets_twelve_digits_and_an_argument_all(value):
 )
 def test_a_rounded_value_is_written_exactly_and_stays_in_bounds(low, width, share, form):
     template, high = Template(f"{{a:{form}}}", "utf-8"), low + width
-    precision = Slots("a").precisions({"a": Real(low, high)}, [], [template])[0]
+    precision = Slots("a").check({"a": Real(low, high)}, [], [template])[0]
     (value,) = precision.round_within(np.array([low + share * width]), low, high).tolist()
     assert low <= value == float(format(value, form)) <= high
     assert abs(value - low - share * width) <= 1.01 * precision.spacing(max(abs(low), abs(high)))
@@ -111,7 +111,7 @@ def test_a_real_number_in_a_template_has_a_point(form, value, text):
 def test_a_pattern_does_not_take_the_start_of_a_number_or_an_earlier_line(text):
     finder = OutputFinder(("f",), {"f": Pattern.parse(r"f=result: +([-\d.]+)")})
     assert finder.find(["result: 3\nresult: 2\n"]) == {"f": 2}
-    assert finder.find([f"result: 3\nresult: {text}\n"]) == {}
+    assert isinstance(finder.find([f"result: 3\nresult: {text}\n"])["f"], NotGiven)
 
 
 def test_a_diverged_run_does_not_win_and_its_text_is_shown(cli):
@@ -123,7 +123,7 @@ def test_a_diverged_run_does_not_win_and_its_text_is_shown(cli):
 
 
 def test_two_formats_round_to_what_both_can_write():
-    found = Slots("a").precisions({"a": Real(0, 99)}, ["{a:.3g}", "{a:.1f}", "{a}"], [])
+    found = Slots("a").check({"a": Real(0, 99)}, ["{a:.3g}", "{a:.1f}", "{a}"], [])
     assert found == {0: Precision(3, 1)}
 
 
@@ -173,8 +173,8 @@ def test_the_point_is_recorded_as_received_and_the_search_copes(cli, form, error
     ],
 )
 def test_an_output_on_any_line(text, gain):
-    found = OutputFinder(("gain",)).find([text.replace("\r", "")]).get("gain")
-    assert repr(found if found is None else float(found)) == repr(
+    found = OutputFinder(("gain",)).find([text.replace("\r", "")])["gain"]
+    assert repr(None if isinstance(found, NotGiven) else float(found)) == repr(
         gain if gain is None else float(gain)
     )
 

@@ -190,7 +190,7 @@ def test_what_workers_write_is_not_lost(cli):
 
 
 def test_points_that_turn_slow_are_reported_singly():
-    reports, _ = evaluate_here(Objective(lambda x: time.sleep(0.11) or 1.0), np.zeros((9, 1)))
+    reports, _ = evaluate_here(Objective(lambda x: time.sleep(0.11) or 1.0), ("", np.zeros((9, 1))))
     assert sum(len(report.values) for report in reports) == 1
 
     def fun(x):

@@ -9,8 +9,6 @@ from unittest.mock import Mock
 
 import pytest
 
-from gravitate._evaluate.program import Program
-
 
 @pytest.fixture
 def case(cli, monkeypatch):
@@ -103,15 +101,6 @@ def test_a_program_beside_the_folder(cli, case):
     Path("solve").chmod(0o755)
     line = f"run --var a=0:1 --max-evals 1 --json --folder {case} -- ../solve {{a}}"
     assert cli(line).json["fun"] == 7
-
-
-def test_either_separator_of_windows_makes_a_path(tmp_path, monkeypatch):
-    (tmp_path / "sim.exe").touch()
-    with monkeypatch.context() as windows:
-        windows.setattr(os, "sep", "\\")
-        windows.setattr(os, "altsep", "/")
-        found = [Program._located(name, tmp_path) for name in ("./sim.exe", "sim.exe")]
-    assert found == [str(tmp_path / "sim.exe"), "sim.exe"]
 
 
 IN_PARALLEL = "run --var x=0:5 --max-evals 12 --workers 2 --set min_batch=2 --log log.csv"

@@ -43,7 +43,7 @@ FAULTS = [
     (variant(neighbors=lambda *_: 1), "the hook is `def neighbours`"),
     (variant(distance=lambda *_: 1), "the hook is `def distances`"),
     (variant(alpha=5.0, __annotations__={"alpha": float}), r"`alpha: float = 5.0` under `@datac"),
-    (settings(variant(alpha=5.0)), r"Mine.alpha has no effect.*write `alpha: float = 5.0`\.$"),
+    (settings(variant(alpha=5.0)), r"Mine.alpha has no effect.*write `alpha: float = 5.0`"),
     *(
         (late_nan(hook), f"Mine.{hook} returned NaN")
         for hook in methods._faults.RETURNS.keys() - {"neighbours"}
@@ -121,11 +121,11 @@ def test_a_patched_hook_is_not_passed_over(monkeypatch):
 
 
 @pytest.mark.parametrize("decorate", [settings, lambda kind: kind])
-def test_a_write_to_a_setting_says_where_state_goes(decorate):
+def test_a_write_to_a_setting_is_refused(decorate):
     def gravity(self, swarm, search):
         self.g0 *= 0.9
 
-    with pytest.raises(FrozenInstanceError, match=r'Mine.g0.*swarm.memory\["g0"\]'):
+    with pytest.raises(FrozenInstanceError, match="g0"):
         run(decorate(variant(gravity=gravity)))
     with pytest.raises(TypeError, match=r"Mine\.pull is not a setting"):
         decorate(variant(pull=0.5))(pull=1)

@@ -1,5 +1,6 @@
 """`check_method`: the faults of a method that a single run cannot see."""
 
+import pickle
 import random
 import tempfile
 import warnings
@@ -91,9 +92,8 @@ def _batches(
             optimizer = Optimizer.load(through, method=method)
 
 
-def _global_generators() -> str:
-    _, key, *rest = np.random.get_state()  # noqa: NPY002
-    return repr((list(key), rest, random.getstate()))
+def _global_generators() -> bytes:
+    return pickle.dumps((np.random.get_state(), random.getstate()))  # noqa: NPY002
 
 
 def _bowl(rows: Array) -> Array:

@@ -55,8 +55,9 @@ def scipy_method(
 
 
 def _translate(given: dict[str, Any]) -> dict[str, Any]:
-    ignored = ("jac", "hess", "hessp", *["tol"] * (given.get("patience") is None))
-    options = {name: value for name, value in given.items() if name not in ignored}
+    options = {name: given[name] for name in given.keys() - {"jac", "hess", "hessp"}}
+    if options.get("patience") is None:
+        options.pop("tol", None)
     for theirs, ours in _SYNONYMS.items():
         if (value := options.pop(theirs, None)) is not None:
             if options.get(ours) is not None:
@@ -65,8 +66,8 @@ def _translate(given: dict[str, Any]) -> dict[str, Any]:
     maxiter = options.pop("maxiter", None)
     refuse_scipy_names(options)
     valid = inspect.signature(minimize).parameters
-    for name in options.keys() - valid:
-        raise TypeError(unknown("option", name, [*valid, *_SYNONYMS, "maxiter"]))
+    if strange := options.keys() - valid:
+        raise TypeError(unknown("option", min(strange), [*valid, *_SYNONYMS, "maxiter"]))
     return options | {"max_batches": None if maxiter is None else whole("maxiter", maxiter)}
 
 

@@ -1,19 +1,22 @@
-"""Ranges, variables and limits as they are typed on the command line or in a plan."""
+"""Ranges, variables, limits and settings as they are typed on the command line or in a plan."""
 
+import ast
 import math
 import re
+import string
 from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches
+from typing import Any
 
-from gravitate._api.typed_settings import parse_value
 from gravitate._base.checks import unknown
-from gravitate._evaluate.printed import read_number
+from gravitate._evaluate.program_outputs import read_number
 from gravitate._space.bounds import read_bounds
 from gravitate._space.variables import Choice, Integer, Real, Variable, is_ordered
 
 #: The powers of ten that the options of a circuit's parts are written with.
-_PREFIXES = {"p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "K": 3, "M": 6, "meg": 6, "Meg": 6}
+_PREFIXES = {"": 0, "p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "K": 3, "M": 6, "meg": 6, "Meg": 6}
+_WORDS = {"true": True, "false": False, "none": None}
 _ORDERS = {"ordered": True, "unordered": False}
 #: Two numbers with a sign or a word between them, as people write a range.
 _LIKE_A_RANGE = re.compile(
@@ -39,10 +42,12 @@ def _ends(low: str, high: str) -> tuple[float, float]:
     return float(low.strip() or "-inf"), float(high.strip() or "inf")
 
 
-def parse_variables(texts: list[str], as_text: bool = False) -> dict[str, Variable]:
-    """Read each `name=range`. `as_text` is as in `parse_variable`."""
+def parse_space(
+    variables: list[str] | None, conditions: list[str] | None, as_text: bool = False
+) -> dict[str, Variable]:
+    """Read each `--var name=range` and each `--when`. `as_text` is as in `parse_variable`."""
     space: dict[str, Variable] = {}
-    for text in texts:
+    for text in variables or ():
         name, equals, spec = text.partition("=")
         if not equals or not re.fullmatch(r"[\w.-]+", name):
             raise ValueError(
@@ -55,7 +60,9 @@ def parse_variables(texts: list[str], as_text: bool = False) -> dict[str, Variab
             space[name] = parse_variable(spec, as_text)
         except ValueError as error:
             raise ValueError(f"Bad --var {text}: {error}") from None
-    return space
+    if conditions and not space:
+        raise ValueError("--when names variables, so declare them with --var.")
+    return with_conditions(space, conditions) if conditions else space
 
 
 def parse_variable(spec: str, as_text: bool = False) -> Variable:
@@ -65,7 +72,7 @@ def parse_variable(spec: str, as_text: bool = False) -> Variable:
     """
     if "," in spec or ":" not in spec or spec.rpartition(":")[2] in _ORDERS:
         return _parse_choice(spec, as_text)
-    low, high, *words = (part.strip() for part in spec.split(":"))
+    low, high, *words = map(str.strip, spec.split(":"))
     steps = [word for word in words if word not in ("int", "log")]
     if len(steps) > 1 or None in map(read_number, steps):
         raise ValueError("a range is low:high or low:high:step, and may end in :int or :log.")
@@ -112,9 +119,9 @@ def _is_mistyped_range(options: list[str]) -> bool:
 
 def _size(option: str) -> float | None:
     """Return the number that an option such as 470, 4.7k or 10meg stands for, if any."""
-    found = re.fullmatch(rf"([\d.]+)(|{'|'.join(_PREFIXES)})", option)
-    number = read_number(found[1]) if found else None
-    return number * 10.0 ** _PREFIXES.get(found[2], 0) if found and number is not None else None
+    number = option.rstrip(string.ascii_letters)
+    power = _PREFIXES.get(option.removeprefix(number))
+    return read_number(f"{number}e{power}")
 
 
 def with_conditions(space: Mapping[str, object], texts: list[str]) -> dict[str, Variable]:
@@ -142,40 +149,41 @@ def _option(text: str, variable: object) -> object:
     return next((o for o in options if isinstance(o, str) and parse_value(o) == value), value)
 
 
-def _point_value(text: str, variable: object) -> object:
-    return _option(text, variable) if isinstance(variable, Choice) else float(text)
-
-
 def parse_point(text: str, space: object) -> object:
     """Read `1,2,3`, or `rate=0.1,kind=a` for named variables."""
     try:
         if not isinstance(space, dict):
             return [float(word) for word in text.split(",")]
         given = dict(part.split("=", 1) for part in text.split(","))
-        return {name: _point_value(value, space.get(name)) for name, value in given.items()}
+        return {
+            name: _option(value, kind)
+            if isinstance(kind := space.get(name), Choice)
+            else float(value)
+            for name, value in given.items()
+        }
     except ValueError:
         form = "rate=0.1,kind=a" if isinstance(space, dict) else "1,2,3"
         raise ValueError(f"--x0 must look like {form}, not {text!r}.") from None
 
 
-def parse_objectives(texts: list[str]) -> dict[str, str]:
+def parse_objectives(texts: list[str] | None) -> dict[str, str]:
     """Read `mass`, `mass:min` or `life:max`, and return "min" or "max" for each name."""
     aims: dict[str, str] = {}
-    for text in texts:
-        if re.search(r"(?i):\s*(max|min)(im\w*)?\s*$", text) and not text.endswith(
-            (":min", ":max")
-        ):
+    for text in texts or ():
+        name, _, way = text.rpartition(":")
+        if not (name and re.fullmatch(r"(?i)\s*(max|min)(im\w*)?\s*", way)):
+            name, way = text, "min"
+        elif way not in ("min", "max"):
             raise ValueError(f"--objective {text} must end in :max or :min.")
-        name, way = (text[:-4], text[-3:]) if text.endswith((":min", ":max")) else (text, "min")
         if aims.setdefault(name, way) != way:
             raise ValueError(f"--objective {name} is given as both min and max.")
     return aims
 
 
-def parse_limits(texts: list[str]) -> dict[str, tuple[float | None, float | None]]:
+def parse_limits(texts: list[str] | None) -> dict[str, Any]:
     """Read `name<=v`, `name>=v` and `name=v`. All that name one output hold together."""
     limits: dict[str, tuple[float, float]] = {}
-    for text in texts:
+    for text in texts or ():
         match = re.fullmatch(r"\s*([^<>=]*[^<>=\s])\s*(<=|>=|==?)\s*(\S+)\s*", text)
         if match is None or (value := read_number(match[3])) is None or value != value:
             raise ValueError(
@@ -187,9 +195,31 @@ def parse_limits(texts: list[str]) -> dict[str, tuple[float | None, float | None
             low if match[2] == "<=" else max(low, value),
             high if match[2] == ">=" else min(high, value),
         )
-    return dict(limits)
+    return limits
 
 
 def split_commas(texts: list[str] | None) -> list[str]:
     """A flag may be repeated, or list its values with commas."""
     return [word.strip() for text in texts or [] for word in text.split(",") if word.strip()]
+
+
+def parse_settings(texts: list[str] | None, grids: bool = False) -> dict[str, Any]:
+    """Read `name=value`. With `grids`, values between commas make a list."""
+    settings = {}
+    for text in texts or ():
+        name, equals, value = map(str.strip, text.partition("="))
+        if not equals:
+            raise ValueError(f"A setting must look like population=60, not {text!r}.")
+        is_grid = grids and "," in value and value[0] not in "(["
+        parsed = [*map(parse_value, value.split(","))] if is_grid else parse_value(value)
+        settings[name.replace("-", "_")] = parsed
+    return settings
+
+
+def parse_value(text: str) -> Any:
+    """A Python literal, or else plain text."""
+    text = text.strip()
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return _WORDS.get(text.lower(), text)

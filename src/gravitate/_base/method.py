@@ -88,7 +88,7 @@ class Method(ABC, Generic[State]):
 
     def __new__(cls, *positional: object, **settings: object) -> Self:
         valid = [each.name for each in fields(cls)]
-        for name in settings.keys() - valid:
+        if name := next((name for name in settings if name not in valid), None):
             is_declared = name in vars(cls).get("__dataclass_fields__", ())  # As a ClassVar.
             if name in vars(cls) and not (callable(vars(cls)[name]) or is_declared):
                 raise TypeError(
@@ -96,17 +96,12 @@ class Method(ABC, Generic[State]):
                     "`@dataclass(frozen=True, kw_only=True)`."
                 )
             raise TypeError(unknown(f"{cls.__name__} setting", name, valid))
-        # `dataclass` allows a class no `__setattr__` of its own, so ours is put in afterwards.
-        frozen = next(kind for kind in cls.__mro__ if "__dataclass_fields__" in vars(kind))
-        if vars(frozen).get("__setattr__") is not _set_unless_frozen:
-            frozen.__setattr__ = _set_unless_frozen  # type: ignore[method-assign, assignment]
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
         for each in fields(self):
             if validate := each.metadata.get("validate"):
-                # Each method has its own least population.
-                label = f"{type(self).__name__}'s " * (each.name == "population") + each.name
+                label = f"{type(self).__name__}'s {each.name}"
                 object.__setattr__(self, each.name, validate(label, getattr(self, each.name)))
 
     def box(self, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -130,10 +125,3 @@ class Method(ABC, Generic[State]):
         """Take in the values of those points: finite numbers, of which lower is better."""
 
 
-def _set_unless_frozen(method: Method[Any], name: str, value: object) -> None:
-    if name in method.__dataclass_fields__ or "__dataclass_fields__" in vars(type(method)):
-        raise FrozenInstanceError(
-            f"Cannot set {type(method).__name__}.{name}, as a method is frozen. Keep what changes "
-            f'in a run in swarm.memory["{name}"]; for other settings, make a new method.'
-        )
-    object.__setattr__(method, name, value)

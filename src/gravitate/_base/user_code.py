@@ -17,6 +17,11 @@ def is_reference(text: str) -> bool:
     return re.search(r"\.py(:[\w.]*)?$", text) is not None
 
 
+def anchored(text: str, folder: Path) -> str:
+    """Return a reference with its file found from the folder, and any other text as it is."""
+    return str(folder / Path(text).expanduser()) if is_reference(text) else text
+
+
 @dataclass(frozen=True)
 class UserCode:
     """An object in a user's file. It carries the file's text, so a remote worker needs no copy."""
@@ -27,8 +32,8 @@ class UserCode:
 
     @classmethod
     def read(cls, reference: str, folder: Path = Path()) -> Self:
-        file, colon, name = reference.rpartition(":")
-        if not colon or not file.endswith(".py") or not name:
+        file, _, name = reference.rpartition(":")
+        if not file.endswith(".py") or not name:
             raise ValueError(f"Name an object in the file, as in {reference.rstrip(':')}:name.")
         path = (folder / Path(file).expanduser()).resolve()
         if not path.is_file():
@@ -62,8 +67,12 @@ class UserCode:
                 del sys.modules[name]
                 if not isinstance(error, Exception):
                     raise
+                place = ""
+                for frame in extract_tb(error.__traceback__):
+                    if frame.filename == module.__file__:
+                        place = f" (line {frame.lineno})"
                 raise ValueError(
-                    f"Cannot load {self.path.name}: {_describe(error, self.path)}"
+                    f"Cannot load {self.path.name}: {type(error).__name__}: {error}{place}"
                 ) from error
         return sys.modules[name]
 
@@ -84,8 +93,3 @@ class UserFunction:
         return UserFunction, (self._code,)
 
 
-def _describe(error: Exception, path: Path) -> str:
-    lines = [
-        frame.lineno for frame in extract_tb(error.__traceback__) if frame.filename == str(path)
-    ]
-    return f"{type(error).__name__}: {error}" + (f" (line {lines[-1]})" if lines else "")

@@ -11,13 +11,11 @@ import typer
 
 import gravitate
 from gravitate._api.interrupts import STOP_SIGNALS
-from gravitate._cli.config import ConfigurableCommand, SheetCommand
+from gravitate._cli.config import ConfigurableCommand
 from gravitate._cli.listing import list_names
-from gravitate._cli.report import report
-from gravitate._cli.reproduce import reproduce
 from gravitate._cli.run import run
 from gravitate._cli.select import select
-from gravitate._cli.study import study
+from gravitate._cli.study import report, reproduce, study
 from gravitate._cli.suggest import suggest
 
 app = typer.Typer(
@@ -27,7 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command(cls=ConfigurableCommand)(run)
-app.command(cls=SheetCommand)(suggest)
+app.command(cls=ConfigurableCommand)(suggest)
 app.command("list")(list_names)
 app.command()(study)
 app.command()(report)
@@ -56,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         signal.signal(number, signal.default_int_handler)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = lambda text, *_: print(f"Warning: {text}", file=sys.stderr)
             sys.exit(_dispatch(arguments))
     except KeyboardInterrupt:
         sys.exit(130)
@@ -82,7 +80,3 @@ def _dispatch(arguments: Sequence[str] | None) -> int | None:
     except typer.Abort as abort:
         error = abort.__cause__ or abort
     raise error
-
-
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"Warning: {message}", file=sys.stderr)

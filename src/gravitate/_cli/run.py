@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, nullcontext
-from functools import partial
+from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -129,153 +129,151 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Minimise a built-in problem, a Python function or an external program, or find a front."""
+    flags = dict(locals())
     from gravitate._api.animation import Animation
-    from gravitate._api.minimize import optimize
-    from gravitate._api.pareto import find_front
-    from gravitate._api.plotting import check_plot_path, plot_convergence
-    from gravitate._api.typed_arguments import parse_limits, parse_objectives, parse_point
+    from gravitate._api.minimize import minimize, optimize
+    from gravitate._api.pareto import find_front, pareto
+    from gravitate._api.plotting import check_plot_path, plot_convergence, plot_front
+    from gravitate._api.typed_arguments import (
+        parse_limits,
+        parse_objectives,
+        parse_point,
+        parse_space,
+    )
+    from gravitate._base.checks import positive
+    from gravitate._base.columns import variable_names
     from gravitate._base.user_code import is_reference
     from gravitate._cli import objectives as given
-    from gravitate._cli.front import show_front
-    from gravitate._cli.outcome import print_result, report_error
+    from gravitate._cli import printing
     from gravitate._cli.watching import Watch
+    from gravitate._evaluate.case_folder import CaseFolder
     from gravitate._evaluate.program import Program
+    from gravitate._evaluate.program_outputs import OutputFinder
     from gravitate._evaluate.shared_folder import SharedFolder
+    from gravitate._evaluate.slots import Slots
     from gravitate._run.goals.objectives import DEFAULT_POINTS
-    from gravitate._run.results.result import Front, Result
+    from gravitate._run.results.result import Front
     from gravitate.problems import Problem
 
-    if plot:
-        check_plot_path(plot)
-    is_program = given.is_program(objective, var)
-    flags = given.ProgramFlags(folder, template or [], results or [], read or [])
+    def refuse(names: str, reason: str) -> None:
+        for name in names.split():
+            if flags[name] is not None and flags[name] is not False:
+                raise ValueError(f"--{name.replace('_', '-')} {reason}")
+
+    patterns = given.read_patterns(read)
+    if len(patterns) > 1 and not outputs:
+        raise ValueError(f"Say with --objective which of {', '.join(patterns)} to optimise.")
+    aims, limits = parse_objectives(outputs or [*patterns]), parse_limits(limit)
+    if not aims:
+        refuse("limit", "needs --objective, to name the output to optimise.")
+    is_program = bool(var) and not (len(objective) == 1 and is_reference(objective[0]))
+    space: Any = parse_space(var, when, as_text=is_program)
+    if space:
+        refuse("bounds dim", "does not go with --var: give either --var, or --bounds and --dim.")
     if not is_program:
-        _refuse("applies to an external program only.", **flags._asdict())
-    aims, limits = parse_objectives(outputs or flags.only_output()), parse_limits(limit or [])
-    if limits and not aims:
-        raise ValueError("--limit needs --objective, to name the output to optimise.")
+        refuse("folder template results read", "applies to an external program only.")
+    if not folder:
+        refuse("template results", "names a file of --folder, so give that too.")
+    names = objective[0], method
+    inputs = [Path(name.rpartition(":")[0]).expanduser() for name in names if is_reference(name)]
+    options: dict[str, Any] = {}
     status = 0
     with prints_to_stderr() if as_json else nullcontext(), ExitStack() as stack:
-        space = given.read_space(dim, bounds, var or [], when or [], as_text=is_program)
+        pool = stack.enter_context(open_workers(workers, scheduler, default=1))
         fun: Callable[..., Any]
         if is_program:
-            needed, home = (*{**aims, **limits},), context.meta.get(HOME)
-            fun = given.read_program(objective, [*space], flags, needed, timeout, home)
+            refuse("batch", "does not apply, as a program takes one point at a time.")
+            fun = program = Program(
+                objective,
+                Slots(space),
+                None if timeout is None else positive("--timeout", timeout),
+                OutputFinder((*aims | limits,), patterns),
+                folder and CaseFolder.read(folder, template or [], results or []),
+                context.meta.get(HOME),
+            )
+            inputs += program.named_files()
+            precisions = program.check_command(space)
+            # It keeps its own time.
+            options = {"on_error": on_error or "skip", "timeout": None, "precisions": precisions}
+            if not folder and (scheduler or pool > 1):
+                written = {path.resolve() for path in (log, checkpoint, report) if path}
+                program.shared = SharedFolder(program.folder, written, 1 if scheduler else pool)
+            if not scheduler:
+                program.check_installed()
+                pool = stack.enter_context(ThreadPoolExecutor(pool))
+                stack.callback(program.processes.close)
         else:
             fun, space = given.read_function(objective, space, dim, bounds, data_dir)
-        inputs = [config, *given.files_of(fun, [objective[0], method])]
-        check_outputs(plot, animate, log, checkpoint, out, report, inputs=inputs)
+        check_outputs(plot, animate, log, checkpoint, out, report, inputs=[config, *inputs])
         check_outputs(plot, animate, checkpoint, out, report, inputs=[known])
         check_earlier_output(report, PAGE_START)
+        if plot:
+            check_plot_path(plot)
         for picture in (plot, animate):
             if picture and folder and picture.resolve().is_relative_to(folder.resolve()):
                 check_earlier_output(picture, "GIF8|(?s:.*Matplotlib)")
-        own = dict(fun.arguments) if isinstance(fun, Problem) else {}
-        aims, limits = aims or given.own_objectives(own), {**own.get("limits", {}), **limits}
-        if is_front := len(aims) > 1:
-            _refuse(
-                "does not apply to a front, which several --objective flags ask for.",
-                target=target is not None,
-                patience=patience is not None,
-                animate=animate,
-            )
-            _refuse("is for one objective. Of several, write each as life:max.", maximize=maximize)
-            check_earlier_output(out, "".join(f".*?{re.escape(name)}" for name in aims))
-        else:
-            _refuse(
-                "is for a front: give --objective two to five times.",
-                out=out,
-                max_points=max_points,
-            )
+        own = fun.arguments if isinstance(fun, Problem) else {}
+        aims = aims or given.own_objectives(own)
         maximize = maximize or "max" in aims.values()
-        animation = animate and Animation(animate, space, maximize)
-        pool = stack.enter_context(open_workers(workers, scheduler, default=1))
-        if isinstance(fun, Program):
-            if batch:
-                raise ValueError("A program takes one point at a time, so --batch does not apply.")
-            on_error, timeout = on_error or "skip", None  # It keeps its own time.
-            if folder is None and (scheduler or pool > 1):
-                written = {path.resolve() for path in (log, checkpoint, report) if path}
-                fun.shared = SharedFolder(fun.folder, written, 1 if scheduler else pool)
-            if scheduler is None:
-                fun.check_installed()
-                pool = stack.enter_context(ThreadPoolExecutor(pool))
-                stack.callback(fun.close)
+        if is_front := len(aims) > 1:
+            reason = "does not apply to a front, which several --objective flags ask for."
+            refuse("target patience animate", reason)
+            refuse("maximize", "is for one objective. Of several, write each as life:max.")
+            check_earlier_output(out, "".join(f".*?{re.escape(name)}" for name in aims))
+            objectives = own.get("objectives", aims)
+            options |= {"objectives": objectives, "max_points": max_points or DEFAULT_POINTS}
+        else:
+            refuse("out max_points", "is for a front: give --objective two to five times.")
+            options |= {"objective": next(iter(aims), None), "maximize": maximize}
+        if animation := animate and Animation(animate, space, maximize):
+            options |= {"recorders": [animation], "callback": animation.end_batch}
         name = getattr(fun, "name", None)
         has_lines = progress and not sys.stderr.isatty()
         watch = Watch(config.stem if config else name or Path(objective[0]).name, has_lines, report)
-        solve: partial[Result]
-        if is_front:
-            solve = partial(
-                find_front,
-                objectives=own.get("objectives", aims),
-                max_points=max_points or DEFAULT_POINTS,
-            )
-        else:
-            solve = partial(
-                optimize,
-                objective=next(iter(aims), None),
-                maximize=maximize,
-                target=target,
-                patience=patience,
-                tol=tol,
-            )
+        options |= {
+            "bounds": space,
+            "integrality": own.get("integrality"),
+            "method": given.read_method(method, settings),
+            "x0": x0 and [parse_point(text, space) for text in x0],
+            "limits": {**own.get("limits", {}), **limits},
+            "workers": pool,
+            "progress": sys.stderr.isatty(),
+            "watcher": watch if has_lines or report else None,
+        }
+        # Any other flag that has an argument's name is passed on as it is.
+        known_names = signature(pareto if is_front else minimize).parameters
+        passed = {key: flags[key] for key in flags.keys() & known_names if flags[key] is not None}
         try:
-            result = solve(
-                fun,
-                bounds=space,
-                integrality=own.get("integrality"),
-                method=given.read_method(method, settings or []),
-                x0=[parse_point(text, space) for text in x0] if x0 else None,
-                limits=limits,
-                log=log,
-                known=known,
-                max_evals=max_evals,
-                max_time=max_time,
-                noisy=noisy,
-                seed=seed,
-                batch=batch,
-                workers=pool,
-                asynchronous=asynchronous,
-                on_error=on_error or "raise",
-                timeout=timeout,
-                checkpoint=checkpoint,
-                recorders=[animation] if animation else [],
-                callback=animation.end_batch if animation else None,
-                progress=sys.stderr.isatty(),
-                watcher=watch if has_lines or report else None,
-                precisions=fun.precisions(space) if isinstance(fun, Program) else None,
-            )
+            result = (find_front if is_front else optimize)(fun, **passed | options)
         except BaseException as error:
             if not hasattr(error, "partial_result"):
                 raise
-            result, status = error.partial_result, report_error(error)
+            result, status = error.partial_result, printing.report_error(error)
     if bounds and dim is None and len(space) == 1 and status != 2:  # Wrong input gets one line.
         print(f"Took one variable in {bounds}. For more, add --dim.", file=sys.stderr)
     watch.write_page(result)
-    if isinstance(result, Front):
-        if as_json:
-            with reader_may_leave():
-                print_json(result)
-        if result.nfev or not status:
-            show_front(result, aims, space, as_json, out, plot)
-        raise Exit(status)
+    variables = variable_names([*space] if isinstance(space, dict) else None, len(space))
     with reader_may_leave():
         if as_json:
-            print_json({**result, "problem": name} if name else result)
-        elif result.nfev or not status:
-            print_result(result, name)
+            print_json({**result, "problem": name} if name and not is_front else result)
+        if status and not result.nfev:
+            raise Exit(status)
+        if not as_json:
+            print(f"{name}: {result.message}" if name and not is_front else result.message)
+            if isinstance(result, Front):
+                printing.print_front(result, aims, variables)
+                printing.print_fields([("points", len(result.fun)), *printing.counts(result)])
+            else:
+                printing.print_best(result)
     title = f"{method} on {name or objective[0]}"
-    if animation:
-        is_free = not (own or is_reference(objective[0]))
-        animation.save(title, fun if isinstance(fun, Problem) and is_free else None)
-    if plot:
+    if isinstance(result, Front):
+        if out:
+            printing.write_front(out, result, aims, variables)
+        if plot:
+            plot_front(plot, result.fun, aims)
+    elif plot:
         optimum = None if maximize or bounds else getattr(fun, "optimum", None)
         plot_convergence(plot, result.history, title, optimum)
+    if animation:
+        animation.save(title, fun if isinstance(fun, Problem) and not own else None)
     raise Exit(status)
-
-
-def _refuse(reason: str, **flags: object) -> None:
-    for flag, is_given in flags.items():
-        if is_given:
-            raise ValueError(f"--{flag.replace('_', '-')} {reason}")

@@ -1,10 +1,11 @@
-"""`gravitate study`"""
+"""`gravitate study`, `report` and `reproduce`: compare methods, and write up what was found."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from gravitate._base.user_code import anchored, is_reference
 from gravitate._cli.shared import (
     DataDir,
     Scheduler,
@@ -15,6 +16,9 @@ from gravitate._cli.shared import (
     check_outputs,
     open_workers,
 )
+
+#: The flags that go into a plan as they are.
+_PLAIN_KEYS = "runs", "max_evals", "evals_per_dim", "target_error", "seed"
 
 
 def study(
@@ -60,8 +64,8 @@ def study(
     scheduler: Scheduler = None,
 ) -> None:
     """Run methods x problems x dimensions x runs into one file, on all cores."""
-    from gravitate._api.typed_arguments import split_commas
-    from gravitate._api.typed_settings import parse_settings, parse_value
+    flags = dict(locals())
+    from gravitate._api.typed_arguments import parse_settings, parse_value, split_commas
     from gravitate._base.checks import require
     from gravitate.study._plan import build_plan, override, read_keys
     from gravitate.study._runner import run_plan
@@ -69,69 +73,53 @@ def study(
     require("pandas", "study")
     check_outputs(out, inputs=[Path(plan) if plan else None])
     keys, folder = read_keys(plan) if plan else ({}, Path())
-    own = _own_problem(bounds, var, when, objective or [], limit)
-    flags: dict[str, Any] = {
-        "methods": [_anchored(name) for name in split_commas(methods)],
-        "settings": parse_settings(settings or [], grids=True),
+    own = _own_problem(bounds, var, when, objective, limit)
+    # A file that a flag names is found from here, and not from the plan's folder.
+    listed = [anchored(name, Path.cwd()) for name in split_commas(problems)]
+    if own and not any(map(is_reference, listed)):
+        flag = next(name for name in ("bounds", "var", "objective", "limit") if flags[name])
+        raise ValueError(f"--{flag} applies only to --problems FILE.py:FUNCTION.")
+    given = {key: flags[key] for key in _PLAIN_KEYS} | {
+        "methods": [anchored(name, Path.cwd()) for name in split_commas(methods)],
+        "settings": parse_settings(settings, grids=True),
         "suites": split_commas(suite),
-        "problems": [_problem(name, own) for name in split_commas(problems)],
-        "dims": [parse_value(text) for text in split_commas(dim)],
-        "runs": runs,
-        "max_evals": max_evals,
-        "evals_per_dim": evals_per_dim,
-        "target_error": target_error,
+        "problems": [{"name": n, **own} if own and is_reference(n) else n for n in listed],
+        "dims": [*map(parse_value, split_commas(dim))],
         "stop_at_target": stop_at_target or None,
-        "seed": seed,
         "data_dir": data_dir and data_dir.resolve(),
     }
-    if own and not any(isinstance(problem, dict) for problem in flags["problems"]):
-        flag = "bounds" if bounds else "var" if var else "objective" if objective else "limit"
-        raise ValueError(f"--{flag} applies only to --problems FILE.py:FUNCTION.")
-    given = {key: value for key, value in flags.items() if value not in (None, [], {})}
+    given = {key: value for key, value in given.items() if value not in (None, [], {})}
     built = build_plan(override(keys, given), folder)
     with open_workers(workers, scheduler, default=-1) as pool:
         made, failed = run_plan(built, out, pool, progress=True)
     _print_outcome(out)
     print(f"Made {made:,} runs. For the full report: gravitate report {out}")
-    raise Exit(int(0 < failed == made))
-
-
-def _anchored(name: str) -> str:
-    """A file named by a flag is found from here, not from the plan's folder."""
-    from gravitate._base.user_code import is_reference
-
-    return str(Path(name).expanduser().absolute()) if is_reference(name) else name
+    if 0 < failed == made:
+        raise Exit(1)
 
 
 def _own_problem(
     bounds: str | None,
     variables: list[str] | None,
     conditions: list[str] | None,
-    objectives: list[str],
+    objectives: list[str] | None,
     limits: list[str] | None,
 ) -> dict[str, Any]:
     """Return the keys that the flags give to each of the user's functions."""
-    from gravitate._api.typed_arguments import parse_bounds, parse_variables
+    from gravitate._api.typed_arguments import parse_bounds, parse_space
 
     if bounds and variables:
         raise ValueError("Give either --var or --bounds.")
-    if conditions and not variables:
-        raise ValueError("--when names variables, so declare them with --var.")
-    if len(objectives) > 1:
+    objective, *others = objectives or [""]
+    if others:
         raise ValueError("--objective is given twice. For a front, write a plan with objectives.")
-    keys: dict[str, Any] = {"objective": "".join(objectives), "limits": limits, "when": conditions}
-    if bounds:
+    keys: dict[str, Any] = {"objective": objective, "limits": limits, "when": conditions}
+    if parse_space(variables, conditions):
+        keys["bounds"] = dict(text.split("=", 1) for text in variables or ())
+    elif bounds:
         pairs = parse_bounds(bounds, None)
         keys["bounds"] = pairs[0] if len(pairs) == 1 else pairs
-    if variables and parse_variables(variables):
-        keys["bounds"] = dict(text.split("=", 1) for text in variables)
     return {key: value for key, value in keys.items() if value}
-
-
-def _problem(name: str, own: dict[str, Any]) -> Any:
-    from gravitate._base.user_code import is_reference
-
-    return {"name": _anchored(name), **own} if own and is_reference(name) else _anchored(name)
 
 
 def _print_outcome(path: Path) -> None:
@@ -141,7 +129,79 @@ def _print_outcome(path: Path) -> None:
 
     makers = designs.feasibility, comparisons.evaluations, comparisons.medians, comparisons.bias
     for experiment in experiments(Results(path), 0.0):
-        for table in filter(None, (make(experiment) for make in makers)):
-            print(f"{experiment.name}: " * bool(experiment.name) + table.to_text(), end="\n\n")
-            if table.name == "bias":
-                print(table.note.rpartition(";")[0] + ".", end="\n\n")
+        for make in makers:
+            if table := make(experiment):
+                print(*filter(None, [experiment.name, table.to_text()]), sep=": ", end="\n\n")
+                if table.name == "bias":
+                    print(table.note.rpartition(";")[0], end=".\n\n")
+
+
+def report(
+    study: Annotated[
+        Path, Argument(help="The file that `gravitate study` wrote, or a checkpoint.")
+    ],
+    out: Annotated[
+        Path | None, Option(help="The folder for the page and its tables; STUDY-report.")
+    ] = None,
+    baseline: Annotated[
+        str | None, Option(help="The method to test the others against; the first.")
+    ] = None,
+    floor: Annotated[float, Option(help="Count smaller errors as 0.")] = 0.0,
+    curves: Annotated[
+        str, Option(help="median: each curve is the median run, with quartiles. Or mean.")
+    ] = "median",
+    export: Annotated[
+        str | None, Option(help="ioh: also write the curves in IOHprofiler's format.")
+    ] = None,
+) -> None:
+    """Write a study's tables, tests and figures, or the page that explains a run's checkpoint."""
+    import gravitate.study
+    from gravitate._files.checkpoints.inspection import is_checkpoint
+
+    options = {"baseline": baseline, "floor": floor, "curves": curves, "export": export}
+    if not is_checkpoint(study):
+        print(gravitate.study.report(study, out, **options))  # type: ignore[arg-type]
+        return
+    from gravitate._explain.explanation import explain
+
+    for name, value in options.items():
+        if value not in (None, 0, "median"):
+            raise ValueError(f"--{name} is for a study, and {study} is the checkpoint of one run.")
+    found, page = explain(study), out or study.with_name(f"{study.stem}-report")
+    page = page if page.suffix == ".html" and not page.is_dir() else page / "report.html"
+    page.parent.mkdir(parents=True, exist_ok=True)
+    check_outputs(page, inputs=[study])
+    print(found.save(page))
+
+
+def reproduce(
+    paper: Annotated[str, Argument(help="gu2013, sun2016, bansal2018, zhang2018 or giladi2020.")],
+    runs: Annotated[int | None, Option(help="Runs for each cell, in place of the paper's.")] = None,
+    quick: Annotated[
+        bool,
+        Option("--quick", help="2 runs, 3 problems an experiment, 100,000 evaluations at most."),
+    ] = False,
+    dim: Annotated[int | None, Option(help="Only the problems of this dimension.")] = None,
+    data: Annotated[
+        Path | None,
+        Option(
+            "--data", "--data-dir", help="Sonar's file for gu2013; CEC 2015's folder for zhang2018."
+        ),
+    ] = None,
+    out: Annotated[Path | None, Option(help="The folder for the study and report; PAPER.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Rerun a paper, and put its figures beside the measured ones. It resumes if stopped."""
+    from gravitate.study._api import require_reporting
+
+    require_reporting()
+    from gravitate.study._papers.reproduce import reproduce_paper
+
+    with open_workers(workers, scheduler, default=-1) as pool:
+        page, tables = reproduce_paper(
+            paper, out or Path(paper.lower()), runs, quick, dim, data, pool, progress=True
+        )
+    for table in tables:
+        print(table.to_text(), end="\n\n")
+    print(page)

@@ -16,6 +16,7 @@ from gravitate._cli.shared import (
     When,
     check_earlier_output,
     check_outputs,
+    reader_may_leave,
 )
 
 #: Without --max-evals, the search plans for so many experiments a variable, or further rounds.
@@ -45,15 +46,17 @@ def suggest(
 ) -> None:
     """Add the next experiments to a sheet, and show the best settings so far."""
     from gravitate._api.typed_arguments import parse_limits, parse_objectives
+    from gravitate._cli import suggestions
     from gravitate._cli.campaign import Campaign
-    from gravitate._cli.suggestions import print_suggestions, read_domain
+    from gravitate._cli.printing import print_front
     from gravitate._explain.explanation import Explanation
     from gravitate._files.sheets import storage
     from gravitate._files.sheets.experiments import read_experiments
+    from gravitate._run.results.result import Front
 
-    aims, limits = parse_objectives(objective or []), parse_limits(limit or [])
-    outputs = [*{**aims, **limits}]
-    domain = read_domain(var or [], when or [], aims, limits)
+    aims, limits = parse_objectives(objective), parse_limits(limit)
+    outputs = [*aims | limits]
+    domain = suggestions.read_domain(var, when, aims, limits)
     names = domain.names or []
     if count:
         storage.check_not_in_use(sheet)
@@ -62,9 +65,11 @@ def suggest(
     check_earlier_output(report, PAGE_START)
     table = storage.parse_sheet(sheet, data := storage.read_file(sheet), names, outputs)
     done = read_experiments(table, domain)
-    usual = max(_PLANNED_PER_VARIABLE * len(names), done.total + _PLANNED_ROUNDS * count)
-    campaign = Campaign(domain, done, outputs, aims, limits, max_evals or usual, not exact, seed)
-    rows = campaign.suggest(room := min(count, max((max_evals or usual) - done.total, 0)))
+    planned = max_evals or max(
+        _PLANNED_PER_VARIABLE * len(names), done.total + _PLANNED_ROUNDS * count
+    )
+    campaign = Campaign(domain, done, outputs, aims, limits, planned, not exact, seed)
+    rows = campaign.suggest(room := min(count, max(planned - done.total, 0)))
     result, expected = campaign.conclusions(rows)
     points: list[Any] = [*domain.points(rows)]
     if len(rows):
@@ -76,8 +81,19 @@ def suggest(
         ending = "Every setting is in the sheet."
     elif room < count:
         ending = f"That is all of the {max_evals} planned experiments. For more, raise --max-evals."
-    print_suggestions(
-        sheet, points, expected, ending, result, campaign.best_measured(), aims, names, as_json
-    )
+    with reader_may_leave():
+        if as_json:
+            message = f"{result.message} {ending}".strip()
+            suggestions.print_as_json(points, expected, {**result, "message": message})
+        else:
+            if points:
+                print(f"Added to {sheet}:")
+                suggestions.print_points(points, expected, names)
+                print()
+            print(*filter(None, [ending, result.message]), sep="\n\n")
+            if isinstance(result, Front):
+                print_front(result, aims, names)
+            else:
+                suggestions.print_best_settings(result, campaign.best_measured(), *aims.popitem())
     if report:
         Explanation(result, sheet.stem).save(report)

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from gravitate._base.checks import BadReturnError, yes_or_no
 from gravitate._base.outputs import RESIDUALS, Outputs
 from gravitate._base.types import Points
-from gravitate._evaluate.readers.outputs import Reader
-from gravitate._evaluate.readers.values import as_value, as_values
+from gravitate._evaluate.returns import Reader, as_value, as_values
 
 #: Evaluators report this often, in seconds, so that time limits, saves and progress keep up.
 TICK = 0.1

@@ -1,24 +1,26 @@
 """Share a batch among workers, and report values as they come in."""
 
 import math
+import sys
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from queue import Empty, SimpleQueue
 from time import perf_counter
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from gravitate._base.checks import positive
 from gravitate._base.types import Points
 from gravitate._evaluate.call import TICK, Evaluator, Finished, Work
-from gravitate._evaluate.dask import DaskClient, DaskWorkers, is_dask_client
-from gravitate._evaluate.mapped import MapLike, Mapped
 from gravitate._evaluate.workers import (
-    ExecutorWorkers,
+    DaskClient,
+    DaskWorkers,
     LocalWorkers,
+    MapLike,
+    Mapped,
     WorkerLostError,
     Workers,
     worker_count,
@@ -38,37 +40,32 @@ def open_evaluator(
     objective: Work, workers: WorkersLike, timeout: float | None, asynchronous: bool = False
 ) -> Iterator[Evaluator]:
     timeout = None if timeout is None else positive("timeout", timeout)
-    pool: Workers
-    if is_dask_client(workers):
-        _refuse_timeout(timeout, "a Dask cluster")
-        pool = DaskWorkers(objective, workers)
+    is_dask = isinstance(workers, getattr(sys.modules.get("distributed"), "Client", ()))
+    is_map = callable(workers) and workers is not map
+    if timeout and (is_dask or is_map or isinstance(workers, Executor)):
+        raise ValueError(
+            "timeout cannot be enforced on an executor, a map or a Dask cluster, which have no way "
+            "to stop a running task. Give workers as a count, or set a limit inside the objective."
+        )
+    if is_dask:
+        pool: Workers = DaskWorkers(objective, workers)
     elif isinstance(workers, Executor):
-        _refuse_timeout(timeout, f"a {type(workers).__name__}")
-        pool = ExecutorWorkers(objective, workers)
-    elif callable(workers) and workers is not map:
-        _refuse_timeout(timeout, "a map")
+        pool = Workers(objective, workers, getattr(workers, "_max_workers", None) or 64)
+    elif is_map:
         if asynchronous:
             raise ValueError(
                 "asynchronous=True cannot work through a map, which waits for all its points. "
                 "Give workers as a count, an Executor or a Dask Client."
             )
-        yield Mapped(objective, workers)
+        yield Mapped(objective, workers)  # type: ignore[arg-type]
         return
-    elif (count := 1 if workers is map else worker_count(workers)) > 1 or timeout is not None:
+    elif (count := 1 if workers is map else worker_count(workers)) > 1 or timeout:
         pool = LocalWorkers(objective, count, timeout)
     else:
         yield objective
         return
-    with closing(Parallel(pool, objective.batch, singly=timeout is not None)) as evaluator:
+    with closing(Parallel(pool, objective.batch, singly=bool(timeout))) as evaluator:
         yield evaluator
-
-
-def _refuse_timeout(timeout: float | None, place: str) -> None:
-    if timeout is not None:
-        raise ValueError(
-            f"timeout cannot be enforced on {place}, which has no way to stop a running task. "
-            "Give workers as a count, or set the limit inside the objective."
-        )
 
 
 class Parallel:
@@ -81,7 +78,7 @@ class Parallel:
         self._done: SimpleQueue[Future[list[Finished]]] = SimpleQueue()
         #: Points that a task left undone, or that are to be tried alone to find one to blame.
         self._singles: deque[range] = deque()
-        self.seconds_a_point, self._is_timed = _TASK_SECONDS, False
+        self.seconds_a_point = _TASK_SECONDS
         self._capacity, self._counted = 0, -math.inf
         #: Seconds spent waiting on tasks, in all and weighted by the share of workers with none.
         self._waited = self._idle = 0.0
@@ -113,16 +110,14 @@ class Parallel:
 
     def collect(self) -> list[Finished]:
         """Wait a moment for a task to end, and return the reports of all that have."""
-        tasks, reports, start = [], [], perf_counter()
+        tasks, start = [], perf_counter()
         with suppress(Empty):
             tasks.append(self._done.get(timeout=TICK))
             while True:
                 tasks.append(self._done.get_nowait())
         self._waited += (waited := perf_counter() - start)
         self._idle += waited * max(1 - len(self._running) / self._capacity, 0)
-        for task in tasks:
-            if (span := self._running.pop(task, None)) is not None:
-                reports += self._reports(task, span)
+        reports = [each for task in tasks if task in self._running for each in self._reports(task)]
         # Values come first, as an error may end the run.
         return sorted(reports, key=lambda report: (report.error is not None, report.start))
 
@@ -132,9 +127,9 @@ class Parallel:
         singles.clear()
         while running or singles or sent < len(points):
             # Cheap points need no more workers, and their tasks' size is learnt as they go.
-            is_slow = self._is_timed and self.seconds_a_point >= _TASK_SECONDS
-            capacity = self.capacity()
-            most = capacity + self._workers.backlog * is_slow
+            most = capacity = self.capacity()
+            if self.seconds_a_point > _TASK_SECONDS:
+                most += self._workers.backlog
             while len(running) < most and (singles or sent < len(points)):
                 if singles:
                     span = singles.popleft()
@@ -144,7 +139,8 @@ class Parallel:
                 self.submit(points[span.start : span.stop], span.start)
             yield from self.collect() or [Finished(0, np.empty(0))]
 
-    def _reports(self, task: Future[list[Finished]], span: range) -> list[Finished]:
+    def _reports(self, task: Future[list[Finished]]) -> list[Finished]:
+        span = self._running.pop(task)
         try:
             reports = [each._replace(start=span.start + each.start) for each in task.result()]
             reached = reports[-1].start + len(reports[-1].values)
@@ -159,12 +155,11 @@ class Parallel:
         if self._singly:
             return 1
         if self._batch:
-            return -(-count // capacity)
-        share = -(-(count - sent) // capacity)  # Tasks shrink, so that the workers end together.
+            return math.ceil(count / capacity)
+        share = math.ceil((count - sent) / capacity)  # Tasks shrink, so that workers end together.
         return max(1, min(share, int(_TASK_SECONDS / self.seconds_a_point)))
 
-    def _timed(self, points: Points) -> list[Finished]:
+    def _timed(self, points: Points) -> Any:
         reports, seconds = self._workers.call(points)
         self.seconds_a_point = max(seconds / len(points), self.seconds_a_point / 2, 1e-9)
-        self._is_timed = True
         return reports

@@ -1,7 +1,6 @@
 """Run commands so that nothing they start outlives its evaluation, or this process."""
 
 import os
-import select
 import signal
 import subprocess
 import sys
@@ -38,6 +37,10 @@ class Processes:
         self._dismiss: Callable[[], object] = lambda: None
         self._lock, self.is_closed = threading.Lock(), False
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Each worker keeps account of its own."""
+        return Processes, ()
+
     def run(
         self,
         command: list[str],
@@ -65,9 +68,11 @@ class Processes:
             self._running.add(process)
             self._tell_watchdog(process.pid, folder)
         try:
-            return _wait(process, timeout)
-        except subprocess.TimeoutExpired:
-            return None
+            # With a timeout `Popen.wait` polls, and so may be 50 ms late.
+            waiter = threading.Thread(target=process.wait)
+            waiter.start()
+            waiter.join(timeout and min(timeout, threading.TIMEOUT_MAX))
+            return process.returncode
         finally:
             with self._lock:
                 self._running.remove(process)
@@ -101,25 +106,13 @@ class Processes:
             self._watchdog.stdin.write(f"{group} {os.fsencode(folder or '').hex()}\n".encode())
 
 
-def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> int:
-    """Wait for the process. With a timeout `Popen.wait` polls, and so may be 50 ms late."""
-    if timeout is not None:
-        with suppress(AttributeError, OSError), open(os.pidfd_open(process.pid)) as ended:
-            watch = select.poll()
-            watch.register(ended, select.POLLIN)
-            if not watch.poll(min(1000 * timeout, 2**31 - 1)) and timeout < 2**31 / 1000:
-                raise subprocess.TimeoutExpired(process.args, timeout)
-    return process.wait(timeout)
-
-
 def _end_group(process: subprocess.Popen[bytes]) -> None:
     family = []
     if process.returncode is None:
         with suppress(psutil.Error):  # These include children that have left the group.
             family = psutil.Process(process.pid).children(recursive=True)
-    if hasattr(os, "killpg"):
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
+    with suppress(AttributeError, OSError):  # Windows has no groups.
+        os.killpg(process.pid, signal.SIGKILL)
     for member in [process, *family]:
         with suppress(psutil.Error):
             member.kill()

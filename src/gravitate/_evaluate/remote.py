@@ -8,10 +8,9 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from functools import cache
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import cloudpickle
 
@@ -24,7 +23,9 @@ _OBJECTIVES: dict[str, tuple[bytes, dict[int, Work]]] = {}
 _KEPT = 4
 _LOCK = threading.Lock()
 
-Result = TypeVar("Result")
+#: An ID and the points. Dask's executor, and any that caches, would run equal tasks once. But a
+#: noisy objective has to be called again at the same point.
+Task = tuple[str, Points]
 
 
 class Reply(NamedTuple):
@@ -36,14 +37,15 @@ class Reply(NamedTuple):
 def load(token: str, payload: bytes | None) -> Work | None:
     """Return this thread's copy of the objective, or None if it has not been sent here."""
     with _LOCK:
-        if payload is not None and token not in _OBJECTIVES:
+        if payload and token not in _OBJECTIVES:
             _OBJECTIVES[token] = payload, {}
-            for old in list(_OBJECTIVES)[:-_KEPT]:
-                del _OBJECTIVES[old]
+            if len(_OBJECTIVES) > _KEPT:
+                del _OBJECTIVES[next(iter(_OBJECTIVES))]
         pickled, copies = _OBJECTIVES.get(token, (None, {}))
-    if pickled is not None and (thread := threading.get_ident()) not in copies:
+    thread = threading.get_ident()
+    if pickled and thread not in copies:
         copies[thread] = cloudpickle.loads(pickled)
-    return copies.get(threading.get_ident())
+    return copies.get(thread)
 
 
 def preload(token: str, payload: bytes) -> None:
@@ -56,42 +58,36 @@ async def forget(token: str) -> None:
         _OBJECTIVES.pop(token, None)
 
 
-def evaluate(token: str, payload: bytes | None, points: bytes, threads: int | None) -> bytes | None:
+def evaluate(token: str, payload: Any, task: Task | bytes, threads: int | None = None) -> Any:
     """Return the pickled reply, or None to ask for the objective."""
     if (objective := load(token, payload)) is None:
         return None
     with _thread_pools(token).limit(limits=threads) if threads else nullcontext():
-        reports, seconds = evaluate_here(objective, cloudpickle.loads(points))
+        reports, seconds = evaluate_here(objective, unpacked(task))
     with suppress(AttributeError, OSError):  # This process may be killed with a full buffer.
         sys.stdout.flush()
-    reports = [r._replace(error=r.error and _portable(r.error)) for r in reports]
-    try:
-        return bytes(cloudpickle.dumps(Reply(reports, seconds)))
-    except Exception:  # An output such as an open file cannot travel, and is left behind.
-        for outputs in (each for r in reports for each in r.outputs or () if each is not None):
-            for name in [name for name, value in outputs.items() if not _can_travel(value)]:
-                del outputs[name]
-        return bytes(cloudpickle.dumps(Reply(reports, seconds)))
+    reply = Reply([r._replace(error=r.error and _portable(r.error)) for r in reports], seconds)
+    with suppress(Exception):
+        return cloudpickle.dumps(reply)
+    for report in reports:
+        for outputs in filter(None, report.outputs or ()):
+            for name, value in [*outputs.items()]:
+                try:
+                    cloudpickle.dumps(value)
+                except Exception:  # An output such as an open file is left behind.
+                    del outputs[name]
+    return cloudpickle.dumps(reply)
 
 
-def run_task(task_id: str, function: Callable[..., Result], *arguments: object) -> Result:
-    """Call the function. The ID only makes this task differ from every other.
-
-    Dask's executor, and any that caches, would run equal tasks once. But a noisy objective has to
-    be called again at the same point.
-    """
-    return function(*arguments)
+def unpacked(message: Any) -> Any:
+    """A task or a reply is pickled only if it goes to another process."""
+    return cloudpickle.loads(message) if isinstance(message, bytes) else message
 
 
-def evaluate_mapped(token: str, payload: bytes, task: tuple[str, Points]) -> bytes | None:
-    _, points = task
-    return evaluate(token, payload, cloudpickle.dumps(points), None)
-
-
-def evaluate_here(objective: Work, points: Points) -> Reply:
+def evaluate_here(objective: Work, task: Task) -> Reply:
     """Stop early if the points prove slow, so that finished values are not held back."""
     reports, start = [], time.perf_counter()
-    for report in objective.evaluate(points):
+    for report in objective.evaluate(task[1]):
         reports.append(report)
         fatal = report.error is not None and not objective.skip_errors
         if fatal or (len(report.values) and time.perf_counter() > start + TICK):
@@ -105,12 +101,6 @@ def _thread_pools(token: str) -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
-
-
-def _can_travel(value: object) -> bool:
-    with suppress(Exception):
-        return bool(cloudpickle.dumps(value))
-    return False
 
 
 def _portable(error: BaseException) -> BaseException:

@@ -59,49 +59,46 @@ class Slots:
 
         return self._slot.sub(spelt, text)
 
-    def check_use(self, words: Iterable[str], files: Mapping[str, Template]) -> None:
-        """Refuse a variable that is used nowhere, and a format that is none."""
-        text = "\n".join([*words, *(each.text for each in files.values())])
-        used = {slot[1] for slot in self._slot.finditer(text)}
-        in_files = "\n".join(each.text for each in files.values())
+    def check(
+        self, space: Mapping[str, Variable], words: Iterable[str], files: Iterable[Template]
+    ) -> dict[int, Precision]:
+        """Refuse a variable that is used nowhere, and a format that cannot show its values.
+
+        Return what is left of each real variable that is rounded, by its place in the space.
+        """
+        command, in_files = "\n".join(words), "\n".join(each.text for each in files)
+        self._check_names(f"{command}\n{in_files}", in_files)
+        found: dict[int, Precision] = {}
+        for text, is_file in ((command, False), (in_files, True)):
+            for name, form in dict.fromkeys(self._slot.findall(text)):
+                try:
+                    precision = _checked_precision(space[name], form, is_file)
+                except ValueError as error:
+                    raise ValueError(f"{{{name}:{form}}} does not suit {name}: {error}") from None
+                if precision != Precision():
+                    index = self._names.index(name)
+                    found[index] = found.get(index, precision).coarser(precision)
+        return found
+
+    def _check_names(self, text: str, in_files: str) -> None:
+        used = dict(self._slot.findall(text))
         for found in re.finditer(rf"\{{({self._any_name}):([^{{}}\s]+)\}}", text):
-            is_meant = found[1] not in used or (found[0] in in_files and _IS_FORMAT.match(found[2]))
-            if is_meant and not self._slot.fullmatch(found[0]):
-                raise ValueError(
-                    f"What follows the : in {found[0]} is no format, as .6g or 8.3f is."
-                )
+            slot, name, form = found.group(0, 1, 2)
+            is_meant = name not in used or (slot in in_files and _IS_FORMAT.match(form))
+            if is_meant and not self.are_in(slot):
+                raise ValueError(f"What follows the : in {slot} is no format, as .6g or 8.3f is.")
         others = {word.lower(): word for word in _BRACED.findall(text) if word not in used}
         for name in self._names:
             near = get_close_matches(name.lower(), others, 1, 0.8 if name in used else 0.6)
+            word = others[near[0]] if near else None
             if name not in used:
+                hint = f" Is {{{word}}} misspelt, or has it spaces?" if word else ""
                 raise ValueError(
-                    f"The variable {name} is not used: put {{{name}}} in the command"
-                    + (" or a template." if files else ".")
-                    + "".join(f" Is {{{others[n]}}} misspelt, or has it spaces?" for n in near)
+                    f"The variable {name} is not used: put {{{name}}} in the command or a "
+                    f"template.{hint}"
                 )
-            for word in (others[n] for n in near if f"{{{others[n]}" in in_files):
+            if word and f"{{{word}" in in_files:
                 warn(f"{{{word}}} in a template is no variable, so it stays. Is it {{{name}}}?")
-
-    def precisions(
-        self, space: Mapping[str, Variable], words: Iterable[str], files: Iterable[Template]
-    ) -> dict[int, Precision]:
-        """Return what is left of each real variable that is rounded, by its place in the space.
-
-        Refuse a format that cannot show a variable's values.
-        """
-        texts = [(word, False) for word in words] + [(each.text, True) for each in files]
-        uses = {(s[1], s[2] or "", f) for text, f in texts for s in self._slot.finditer(text)}
-        found: dict[int, Precision] = {}
-        for name, form, is_file in sorted(uses):
-            variable, index = space[name], [*space].index(name)
-            try:
-                precision = _checked_precision(variable, form, is_file)
-            except ValueError as error:
-                slot = f"{{{name}:{form}}}" if form else f"{{{name}}}"
-                raise ValueError(f"{slot} does not suit the variable {name}: {error}") from None
-            if precision != Precision():
-                found[index] = found.get(index, precision).coarser(precision)
-        return found
 
 
 def _spell(value: object, form: str, is_file: bool) -> str:
@@ -126,17 +123,18 @@ def _with_point(value: float, form: str) -> str:
 
 
 def _precision(form: str, is_file: bool) -> Precision:
-    found = _PRECISION.search(form)
-    assert found is not None
-    count, kind = int(found[1] or 6), found[2].lower()
-    if not (found[1] or kind):
+    digits, kind = _PRECISION.findall(form.lower())[0]
+    if not (digits or kind):
         return Precision(TEMPLATE_DIGITS) if is_file else Precision()
-    return Precision(decimals=count) if kind == "f" else Precision(max(count + (kind == "e"), 1))
+    count = int(digits or 6)
+    if kind == "f":
+        return Precision(decimals=count)
+    return Precision(count + 1 if kind == "e" else max(count, 1))
 
 
 def _checked_precision(variable: Variable, form: str, is_file: bool) -> Precision:
     """Return how a range of reals is rounded. Any other variable must come through whole."""
-    precision, is_numeric = _precision(form, is_file), _precision(form, False) != Precision()
+    precision = _precision(form, is_file)
     if isinstance(variable, Choice):
         values = [*variable.options]
     else:
@@ -148,13 +146,12 @@ def _checked_precision(variable: Variable, form: str, is_file: bool) -> Precisio
             if least >= most:
                 raise ValueError("it has too few digits for that range. Give a finer format.")
             return precision
-        values += [values[0] + step, values[-1] - step] if ends[0] < ends[1] else []
+        if ends[0] < ends[1]:
+            values += [values[0] + step, values[-1] - step]
     for value in values:
         text = _spell(value, form, is_file)
-        if is_numeric and not form.endswith("d") and not _is_shown(float(value), precision):
-            raise ValueError(f"it would write {value} as {text.strip()}.")
+        if _precision(form, False) != Precision() and not form.endswith("d"):
+            shown = precision.round(float(value))
+            if not math.isclose(shown, float(value), rel_tol=1e-10):
+                raise ValueError(f"it would write {value} as {text.strip()}.")
     return Precision()
-
-
-def _is_shown(value: float, precision: Precision) -> bool:
-    return math.isclose(precision.round(value), value, rel_tol=1e-10, abs_tol=1e-300)

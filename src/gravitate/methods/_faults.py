@@ -1,21 +1,17 @@
 """Mistakes in a user's method that would otherwise pass in silence, or fail deep inside Numba."""
 
-import dis
 import inspect
 from collections.abc import Iterator
 from dataclasses import fields
 from difflib import get_close_matches
-from itertools import pairwise
+from itertools import product
 from types import CodeType
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gravitate._base.checks import warn
-from gravitate._base.jit import jit
 from gravitate._base.method import Method, Search
-from gravitate._base.types import Array, Indices
 
 #: What each hook should return.
 RETURNS = {
@@ -28,6 +24,8 @@ RETURNS = {
 }
 _EFFECTS = {"observe": "after super().observe(swarm, values)", "move": "nothing, and set swarm.x"}
 _HOOKS = (*RETURNS, *_EFFECTS, "progress", "prune", "recruit", "mutate")
+#: What `dataclass` makes. These read every field.
+_MADE = "__init__", "__repr__", "__eq__", "__hash__"
 
 
 class VariantWarning(UserWarning):
@@ -40,54 +38,42 @@ class VariantWarning(UserWarning):
     """
 
 
-def users_classes(kind: type) -> list[type]:
-    return [c for c in kind.__mro__ if c.__module__.split(".")[0] not in _NOT_USERS]
-
-
-_NOT_USERS = ("gravitate", "abc", "typing", "builtins")
+def users_members(kind: type) -> dict[str, tuple[type, Any]]:
+    """Return what a user's classes define, by name, each with the class that it is in."""
+    return {
+        name: (base, member)
+        for base in reversed(kind.__mro__)
+        if base.__module__.split(".")[0] not in ("gravitate", "abc", "typing", "builtins")
+        for name, member in vars(base).items()
+    }
 
 
 def class_faults(method: Method[Any]) -> Iterator[str]:
     """Describe each part of a user's class that has no effect."""
-    classes, settings = users_classes(type(method)), {field.name for field in fields(method)}
-    own = {name: (kind, item) for kind in classes[::-1] for name, item in vars(kind).items()}
+    own, settings = users_members(type(method)), {field.name for field in fields(method)}
     hooks = [hook for hook in _HOOKS if hasattr(method, hook)]
+    codes = {name: _code(member) for name, (_, member) in own.items()}
+    # Not what a function names of itself, nor what those that `dataclass` has made do.
+    used = {word for name in own.keys() - _MADE for word in _names(codes[name]) if word != name}
     for name, (kind, item) in own.items():
         where = f"{kind.__name__}.{name}"
-        is_dataclass = "__dataclass_fields__" in vars(kind)
-        is_field = is_dataclass and name in inspect.get_annotations(kind)
-        twin = next((each for each in settings - own.keys() if each == name.lower()), None)
-        if twin and not _is_used(name, [each for _, each in own.values()]):
-            yield f"{where} has no effect: the setting is `{twin}`."
-        elif name in hooks and not callable(getattr(method, name)):
+        if name in hooks and not callable(getattr(method, name)):
             raise TypeError(f"{where} must be a function, as in `def {name}(self, swarm, ...)`.")
-        elif _code(item) and not is_field:
+        if name not in used and name.lower() in settings - own.keys():
+            yield f"{where} has no effect: the setting is `{name.lower()}`."
+        elif "__dataclass_fields__" in vars(kind) and name in inspect.get_annotations(kind):
+            continue
+        elif codes[name]:
             meant = get_close_matches(name, hooks, 1, 0.75)
-            is_stray = meant and meant[0] not in own and not name.startswith("_")
-            if is_stray and not _is_used(name, [each for _, each in own.values()]):
+            if meant and meant[0] not in own and name not in used and not name.startswith("_"):
                 yield f"{where} is never called: the hook is `def {meant[0]}`."
-        elif name in settings and not is_field and not np.array_equal(getattr(method, name), item):
-            is_real = type(item) is int and type(getattr(method, name)) is float
-            cure = f"write `{name}: {'float' if is_real else type(item).__name__} = {item!r}`"
-            cure += " under `@dataclass(frozen=True, kw_only=True)`" * (not is_dataclass)
-            yield f"{where} has no effect, as it is not a dataclass field: {cure}."
-
-
-def _is_used(name: str, members: list[object]) -> bool:
-    """Whether one of the functions reads that attribute of its first argument."""
-    codes = [code for member in members if (code := _code(member)) and code.co_argcount]
-    # Not those that `dataclass` has made, which read every field.
-    written = [c for c in codes if not (c.co_filename == "<string>" and c.co_name.startswith("__"))]
-    return any(_reads(code, code.co_varnames[0], name) for code in written)
-
-
-def _reads(code: CodeType, owner: str, name: str) -> bool:
-    inner = [each for each in code.co_consts if isinstance(each, CodeType)]
-    return any(_reads(each, owner, name) for each in inner) or any(
-        second.argval == name and np.ravel(first.argval)[-1] == owner
-        for first, second in pairwise(dis.get_instructions(code))
-        if first.opname.startswith(("LOAD_FAST", "LOAD_DEREF"))
-    )
+        elif name in settings and not np.array_equal(value := getattr(method, name), item):
+            is_real = type(item) is int and type(value) is float
+            yield (
+                f"{where} has no effect, as it is not a dataclass field: write "
+                f"`{name}: {'float' if is_real else type(item).__name__} = {item!r}` under "
+                "`@dataclass(frozen=True, kw_only=True)`."
+            )
 
 
 def _code(member: object) -> CodeType | None:
@@ -97,98 +83,63 @@ def _code(member: object) -> CodeType | None:
     return getattr(member, "__code__", None)
 
 
-class Inspector:
-    """Checks what the hooks return. It warns once in a run of each fault."""
+def _names(code: object) -> Iterator[str]:
+    """Yield the attributes and globals that code names, in its inner functions too."""
+    if isinstance(code, CodeType):
+        yield from code.co_names
+        for constant in code.co_consts:
+            yield from _names(constant)
 
-    def __init__(self, method: object, search: Search, shape: tuple[int, ...]) -> None:
+
+class Inspector:
+    """Checks what a user's hooks return. It warns once in a run of each fault."""
+
+    def __init__(self, method: Any, search: Search, shape: tuple[int, ...]) -> None:
         self._method, self._warned, self._shape = method, search._warned, shape
 
-    def neighbours(self, returned: object) -> Indices:
-        indices = self._array("neighbours", returned, "iu")
-        if not indices.size:
-            self._warn("neighbours", "no agent, so nothing attracts")
-        if indices.ndim == 0 or indices.shape[:-1] not in ((), self._shape[:1]):
-            raise ValueError(self._describe("neighbours", f"shape {indices.shape}"))
-        if _has_strays(indices.ravel(), self._shape[0]):
-            raise IndexError(self._describe("neighbours", "an index out of range, 0 to N - 1"))
-        return indices
-
-    def numbers(self, hook: str, returned: object, *shapes: tuple[int, ...]) -> Array:
-        numbers = self._array(hook, returned, "fiub")
-        if shapes and numbers.shape not in shapes:
-            raise ValueError(self._describe(hook, f"shape {numbers.shape}"))
-        if _has_nan(numbers.ravel()) and "NaN" not in self._warned:
-            self._warned.add("NaN")  # It spreads to the later hooks.
-            self._warn(hook, "NaN, so agents land at random or on a bound")
-        return numbers
-
-    def gravity(self, returned: object) -> float | Array:
-        if isinstance(returned, float) and returned == returned:
+    def check(self, hook: str, returned: Any, k: int = 0) -> Any:
+        """Return it as an array, if the hook is to be checked. `k` is the count of neighbours."""
+        if hook not in self._method._checked or (hook == "distances" and returned is None):
             return returned
-        gravity = self._spread("gravity", returned)
-        if gravity.shape == self._shape[:1] == self._shape[1:]:
-            self._warn("gravity", f"shape {gravity.shape}, which is a G for each variable")
-        return gravity
-
-    def velocity(self, hook: str, returned: object) -> Array:
-        velocity = self._spread(hook, returned)
-        if velocity.shape != self._shape:
-            self._warn(hook, f"shape {velocity.shape}, which is stretched to {self._shape}")
-        return velocity
-
-    def iteration(self, values: Array, x: Array, v: Array, returned: object) -> None:
-        """Check what `observe` and `move` have left."""
-        if values[0] == np.inf:
-            self._warn("observe", "without setting swarm.values")
-        if isinstance(returned, np.ndarray) and returned is not x:
-            self._warn("move", "an array, which is not used")
-        if np.shape(v) != self._shape and not self._warned:
-            self._warn("velocity", f"shape {np.shape(v)}, which is stretched to {self._shape}")
-
-    def _spread(self, hook: str, returned: object) -> Array:
-        """Return numbers that NumPy can stretch to a row for each agent."""
-        numbers = self.numbers(hook, returned)
-        pairs = zip(numbers.shape[::-1], self._shape[::-1], strict=False)
-        if numbers.shape != self._shape and (
-            numbers.ndim > 2 or any(1 != a != b for a, b in pairs)
-        ):
-            raise ValueError(self._describe(hook, f"shape {numbers.shape}"))
-        return numbers
-
-    def _array(self, hook: str, returned: object, kinds: str) -> NDArray[Any]:
         try:
             array = np.asarray(returned)
         except ValueError:
             raise TypeError(self._describe(hook, "rows of unequal length")) from None
-        if array.dtype.kind not in kinds and array.size:
+        if array.size and array.dtype.kind not in ("iu" if hook == "neighbours" else "fiub"):
             found = "None" if returned is None else f"{type(returned).__name__} of {array.dtype}"
             raise TypeError(self._describe(hook, found))
-        return array.astype(np.intp if kinds == "iu" else float, copy=False)
+        (n, dim), shape = self._shape, array.shape
+        fitting = {
+            "neighbours": array.ndim and shape[:-1] in ((), (n,)),
+            "mass": shape in ((n,), (n, k)),
+            "distances": shape == (n, k),
+        }
+        can_stretch = shape in ((), (1,), (dim,), *product((1, n), (1, dim)))
+        if not fitting.get(hook, can_stretch):
+            raise ValueError(self._describe(hook, f"shape {shape}"))
+        if hook == "neighbours":
+            if not array.size:
+                self.warn(hook, "no agent, so nothing attracts")
+            elif array.min() < 0 or array.max() >= n:
+                raise IndexError(self._describe(hook, "an index out of range, 0 to N - 1"))
+            return array.astype(np.intp, copy=False)
+        if np.isnan(array).any() and "NaN" not in self._warned:
+            self._warned.add("NaN")  # It spreads to the later hooks.
+            self.warn(hook, "NaN, so agents land at random or on a bound")
+        if hook == "gravity" and shape == (n,):
+            self.warn(hook, f"shape {shape}, which is a G for each variable")
+        elif hook in ("velocity", "acceleration") and shape != (n, dim):
+            self.warn(hook, f"shape {shape}, which is stretched")
+        return array.astype(float, copy=False)
 
-    def _warn(self, hook: str, found: str) -> None:
+    def warn(self, hook: str, found: str) -> None:
         if (message := self._describe(hook, found)) not in self._warned:
             self._warned.add(message)
             warn(message, VariantWarning)
 
     def _describe(self, hook: str, found: str) -> str:
-        name, (n, dim) = type(self._method).__name__, self._shape
+        n, dim = self._shape
         return (
-            f"{name}.{hook} returned {found}. It should return {(RETURNS | _EFFECTS)[hook]}; "
-            f"here N = {n} and D = {dim}."
+            f"{type(self._method).__name__}.{hook} returned {found}. It should return "
+            f"{(RETURNS | _EFFECTS)[hook]}; here N = {n} and D = {dim}."
         )
-
-
-@jit
-def _has_nan(numbers: Array) -> bool:
-    count = 0
-    for index in range(len(numbers)):
-        count += numbers[index] != numbers[index]
-    return count > 0
-
-
-@jit
-def _has_strays(indices: Indices, count: int) -> bool:
-    strays = 0
-    for place in range(len(indices)):
-        strays += (indices[place] < 0) | (indices[place] >= count)
-    return strays > 0

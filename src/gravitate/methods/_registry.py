@@ -6,21 +6,15 @@ from typing import Any, TypeAlias
 from gravitate._auto.method import Auto
 from gravitate._base.checks import unknown
 from gravitate._base.method import Method
-from gravitate.methods._baselines.alo import ALO
 from gravitate.methods._baselines.bgsa import BGSA
-from gravitate.methods._baselines.biogeography import BBO, DEBBO
-from gravitate.methods._baselines.civicioglu import BSA, DSA
-from gravitate.methods._baselines.cuckoo import CS
-from gravitate.methods._baselines.differential import CoBiDE, CoDE
-from gravitate.methods._baselines.pso import LPSO, PSO
-from gravitate.methods._gravitational.cgsa import CGSA
+from gravitate.methods._baselines.differential import BBO, DEBBO, CoBiDE, CoDE
+from gravitate.methods._baselines.random_steps import BSA, CS, DSA
+from gravitate.methods._baselines.swarms import ALO, LPSO, PSO
 from gravitate.methods._gravitational.csgsa import CSGSA
 from gravitate.methods._gravitational.dnlgsa import DNLGSA
 from gravitate.methods._gravitational.fvggsa import FVGGSA
-from gravitate.methods._gravitational.gsa import GSA
-from gravitate.methods._gravitational.hybrids import GGSA, PSOGSA
+from gravitate.methods._gravitational.gsa import CGSA, GGSA, GSA, MGSA, PSOGSA
 from gravitate.methods._gravitational.ligsa import LIGSA
-from gravitate.methods._gravitational.mgsa import MGSA
 from gravitate.methods._gravitational.nsgsa import NSGSA
 
 #: A name, settings, or their class.

@@ -14,7 +14,7 @@ from gravitate._base.method import Method, Search
 from gravitate._base.settings import amount, choice, count, setting
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
-from gravitate.methods._faults import RETURNS, Inspector, users_classes
+from gravitate.methods._faults import Inspector, users_members
 from gravitate.physics._attraction import acceleration
 
 #: The papers tune G0 = 100 for boxes like [-100, 100].
@@ -67,9 +67,8 @@ class SwarmMethod(Method[Swarm]):
 
     def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
-        if classes := users_classes(cls):
-            own = {name for kind in classes for name in vars(kind)} & RETURNS.keys()
-            cls._checked = frozenset(own if "acceleration" in own else own | {"velocity"})
+        if own := users_members(cls):
+            cls._checked = frozenset([*own, "velocity"])
 
     def memory(self, dim: int) -> float:
         return 8.0 * self.population * (12 * dim + 32)
@@ -84,9 +83,13 @@ class SwarmMethod(Method[Swarm]):
         self.observe(swarm, values)
         returned = self.move(swarm, search)  # type: ignore[func-returns-value]
         if self._checked:
-            Inspector(self, search, swarm.x.shape).iteration(
-                swarm.values, swarm.x, swarm.v, returned
-            )
+            inspector = Inspector(self, search, swarm.x.shape)
+            if swarm.values[0] == np.inf:
+                inspector.warn("observe", "without setting swarm.values")
+            if isinstance(returned, np.ndarray) and returned is not swarm.x:
+                inspector.warn("move", "an array, which is not used")
+            if np.shape(swarm.v) != swarm.x.shape:
+                inspector.warn("velocity", f"shape {np.shape(swarm.v)}, which is stretched")
 
     def observe(self, swarm: Swarm, values: Array) -> None:
         """Record the agents' values and the best point."""
@@ -96,8 +99,7 @@ class SwarmMethod(Method[Swarm]):
         """Take one step, and bring stray coordinates back. They keep their velocity."""
         velocity = self.velocity(swarm, search)
         if self._checked:
-            hook = "velocity" if "velocity" in self._checked else "acceleration"
-            velocity = Inspector(self, search, swarm.x.shape).velocity(hook, velocity)
+            velocity = Inspector(self, search, swarm.x.shape).check("velocity", velocity)
         swarm.x, swarm.v = swarm.x + self._steps(velocity, search), velocity
         if self.boundary == "redraw":
             physics.redraw(swarm.x, search.lower, search.upper, search.rng)
@@ -166,20 +168,16 @@ class Gravitational(SwarmMethod):
 
     def acceleration(self, swarm: Swarm, search: Search) -> Array:
         """Return G times the sum of the neighbours' pulls."""
-        checked = self._checked
-        check = Inspector(self, search, swarm.x.shape) if checked else None
+        check = Inspector(self, search, swarm.x.shape).check if self._checked else None
         neighbours = self.neighbours(swarm, search)
-        if check and "neighbours" in checked:
-            neighbours = check.neighbours(neighbours)
+        if check:
+            neighbours = check("neighbours", neighbours)
         gravity, masses = self.gravity(swarm, search), self.mass(swarm, neighbours)
         distances = self.distances(swarm, neighbours)
         if check:
-            pairs = len(swarm.x), neighbours.shape[-1]
-            gravity = check.gravity(gravity) if "gravity" in checked else gravity
-            if "mass" in checked:
-                masses = check.numbers("mass", masses, pairs[:1], pairs)
-            if "distances" in checked and distances is not None:
-                distances = check.numbers("distances", distances, pairs)
+            k = neighbours.shape[-1]
+            gravity, masses = check("gravity", gravity), check("mass", masses, k)
+            distances = check("distances", distances, k)
         pulled = swarm.x, neighbours, masses, distances
         if isinstance(gravity, float):
             return acceleration(*pulled, gravity, self.weights == "pair", search.rng)
@@ -188,7 +186,7 @@ class Gravitational(SwarmMethod):
     def velocity(self, swarm: Swarm, search: Search) -> Array:
         inertia, pull = physics.random_share(swarm.v, search.rng), self.acceleration(swarm, search)
         if "acceleration" in self._checked:
-            pull = Inspector(self, search, swarm.x.shape).velocity("acceleration", pull)
+            pull = Inspector(self, search, swarm.x.shape).check("acceleration", pull)
         return inertia + pull
 
 

@@ -16,9 +16,8 @@ from gravitate.physics._attraction import attraction
 from gravitate.physics._boundaries import clip, redraw
 from gravitate.physics._distances import diffusion_map
 from gravitate.physics._draws import random_share
-from gravitate.physics._masses import local_masses, masses
+from gravitate.physics._masses import exponential_decay, local_masses, masses
 from gravitate.physics._neighbourhoods import groups, kbest, kbest_size, ring
-from gravitate.physics._schedules import exponential_decay
 
 __all__ = [
     "attraction",

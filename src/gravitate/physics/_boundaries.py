@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gravitate._base.jit import jit, jit_when_hot
+from gravitate._base.jit import jit
 from gravitate._base.types import Array
-from gravitate.physics._hashing import new_key, uniform
+from gravitate.physics._draws import new_key, uniform
 
 
 def redraw(x: Array, lower: Array, upper: Array, rng: np.random.Generator) -> Array:
@@ -37,7 +37,7 @@ def clip(x: Array, lower: Array, upper: Array) -> Array:
     return x
 
 
-@jit_when_hot
+@jit
 def clip_rows(x: Array, lower: Array, upper: Array) -> None:
     for i in range(len(x)):
         for d in range(x.shape[1]):
@@ -52,6 +52,8 @@ def redraw_rows(x: Array, lower: Array, upper: Array, key: int) -> None:
         inside = 0
         for d in range(dim):  # Counting vectorises, and most rows need nothing more.
             inside += (lower[d] <= x[i, d]) & (x[i, d] <= upper[d])
-        for d in range(dim if inside < dim else 0):
+        if inside == dim:
+            continue
+        for d in range(dim):
             if not lower[d] <= x[i, d] <= upper[d]:
                 x[i, d] = lower[d] + uniform(key, i * dim + d) * (upper[d] - lower[d])

@@ -7,6 +7,7 @@ order of every sum is fixed, so all processors give the same bits.
 
 import operator
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from llvmlite import ir
@@ -48,15 +49,11 @@ def _instruction(result: types.Type) -> Callable[[Callable[..., Any]], Any]:
             ]
             return emit(builder, *operands)
 
-        def typed(*kinds: types.Type) -> Any:
+        @wraps(emit)  # Numba reads the count of operands from the signature.
+        def typed(context: object, *kinds: types.Type) -> Any:
             return result(*kinds), generate
 
-        by_arity = {
-            1: lambda _, a: typed(a),
-            2: lambda _, a, b: typed(a, b),
-            3: lambda _, a, b, c: typed(a, b, c),
-        }
-        return intrinsic(by_arity[emit.__code__.co_argcount - 1])
+        return intrinsic(typed)
 
     return define
 
@@ -73,9 +70,7 @@ def _repeat(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     return builder.shuffle_vector(first, blank, ir.Constant(_INTS, None))
 
 
-@_instruction(_lanes)
-def repeat(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
-    return _repeat(builder, value)
+repeat = _instruction(_lanes)(_repeat)
 
 
 @_instruction(_lanes)

@@ -1,4 +1,6 @@
-"""Masses from scores: the best agent is the heaviest, and the worst has none."""
+"""The strength of a pull: masses from scores, and the gravitational constant."""
+
+import math
 
 import numpy as np
 
@@ -73,3 +75,14 @@ def fill_masses(values: Array, result: Array) -> None:
             total += result[row, j]
         for j in range(count):
             result[row, j] /= total
+
+
+def exponential_decay(g0: float, alpha: float, progress: float) -> float:
+    """Return G = G0 exp(-alpha s), where s is the share of the run that has passed.
+
+    Examples
+    --------
+    >>> round(exponential_decay(100, 20, 0.1), 2)
+    13.53
+    """
+    return g0 * math.exp(-alpha * progress)

@@ -1,1 +1,1 @@
-"""Check what the function returned: a value, outputs, objectives or residuals."""
+"""Moved."""

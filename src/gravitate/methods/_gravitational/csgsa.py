@@ -98,7 +98,8 @@ class CSGSA(GSA):
             archive = {key: np.concatenate([swarm.memory[key], archive[key]]) for key in archive}
         kept = physics.kbest(archive["values"], self.population)
         swarm.memory |= {key: column.take(kept, 0) for key, column in archive.items()}
-        swarm.x, swarm.v = swarm.memory["x"], swarm.memory["v"] * (not self.reset_velocity)
+        swarm.x, v = swarm.memory["x"], swarm.memory["v"]
+        swarm.v = 0 * v if self.reset_velocity else v.copy()
         super().observe(swarm, swarm.memory["values"])
 
     def distances(self, swarm: Swarm, neighbours: Indices) -> Array | None:
