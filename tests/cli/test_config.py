@@ -103,7 +103,7 @@ def test_progress_comes_in_lines(cli):
 
 
 def test_the_page_and_the_checkpoint_can_be_read_while_the_run_goes_on(cli, monkeypatch):
-    monkeypatch.setattr("gravitate._cli.watching.FIRST_PAGE_SECONDS", 0)
+    monkeypatch.setattr("gravitate._cli.printing.FIRST_PAGE_SECONDS", 0)
     Path("model.py").write_text(
         "import pathlib, gravitate\n"
         "def loss(x):\n"

@@ -145,7 +145,6 @@ def run(
     from gravitate._base.user_code import is_reference
     from gravitate._cli import objectives as given
     from gravitate._cli import printing
-    from gravitate._cli.watching import Watch
     from gravitate._evaluate.case_folder import CaseFolder
     from gravitate._evaluate.program import Program
     from gravitate._evaluate.program_outputs import OutputFinder
@@ -188,7 +187,7 @@ def run(
                 Slots(space),
                 None if timeout is None else positive("--timeout", timeout),
                 OutputFinder((*aims | limits,), patterns),
-                folder and CaseFolder.read(folder, template or [], results or []),
+                CaseFolder.read(folder, template or [], results or []) if folder else None,
                 context.meta.get(HOME),
             )
             inputs += program.named_files()
@@ -229,12 +228,14 @@ def run(
             options |= {"recorders": [animation], "callback": animation.end_batch}
         name = getattr(fun, "name", None)
         has_lines = progress and not sys.stderr.isatty()
-        watch = Watch(config.stem if config else name or Path(objective[0]).name, has_lines, report)
+        watch = printing.Watch(
+            config.stem if config else name or Path(objective[0]).name, has_lines, report
+        )
         options |= {
             "bounds": space,
             "integrality": own.get("integrality"),
             "method": given.read_method(method, settings),
-            "x0": x0 and [parse_point(text, space) for text in x0],
+            "x0": [parse_point(text, space) for text in x0] if x0 else None,
             "limits": {**own.get("limits", {}), **limits},
             "workers": pool,
             "progress": sys.stderr.isatty(),

@@ -76,8 +76,8 @@ class Parallel:
         self._waiters = ThreadPoolExecutor(_MAX_IN_FLIGHT)  # Each waits on one task.
         self._running: dict[Future[list[Finished]], range] = {}
         self._done: SimpleQueue[Future[list[Finished]]] = SimpleQueue()
-        #: Points that a task left undone, or that are to be tried alone to find one to blame.
-        self._singles: deque[range] = deque()
+        #: The points of the batch that no task has.
+        self._waiting: deque[range] = deque()
         self.seconds_a_point = _TASK_SECONDS
         self._capacity, self._counted = 0, -math.inf
         #: Seconds spent waiting on tasks, in all and weighted by the share of workers with none.
@@ -122,21 +122,19 @@ class Parallel:
         return sorted(reports, key=lambda report: (report.error is not None, report.start))
 
     def evaluate(self, points: Points) -> Generator[Finished, None, None]:
-        sent, running, singles = 0, self._running, self._singles
-        running.clear()
-        singles.clear()
-        while running or singles or sent < len(points):
+        self._running.clear()
+        waiting = self._waiting = deque([range(len(points))] if len(points) else [])
+        while self._running or waiting:
             # Cheap points need no more workers, and their tasks' size is learnt as they go.
             most = capacity = self.capacity()
             if self.seconds_a_point > _TASK_SECONDS:
                 most += self._workers.backlog
-            while len(running) < most and (singles or sent < len(points)):
-                if singles:
-                    span = singles.popleft()
-                else:
-                    size = self._task_size(len(points), sent, capacity)
-                    span = range(sent, sent := min(sent + size, len(points)))
-                self.submit(points[span.start : span.stop], span.start)
+            while waiting and len(self._running) < most:
+                span = waiting.popleft()
+                size = self._task_size(len(points), len(span), capacity)
+                self.submit(points[span.start : span.stop][:size], span.start)
+                if rest := span[size:]:
+                    waiting.appendleft(rest)
             yield from self.collect() or [Finished(0, np.empty(0))]
 
     def _reports(self, task: Future[list[Finished]]) -> list[Finished]:
@@ -148,15 +146,16 @@ class Parallel:
             if len(span) == 1:
                 return [Finished.failure(span.start, 1, error)]
             reports, reached = [], span.start
-        self._singles.extend(range(index, index + 1) for index in range(reached, span.stop))
+        # Points that a task left undone go alone, which also finds the one to blame.
+        self._waiting.extend(range(index, index + 1) for index in range(reached, span.stop))
         return reports
 
-    def _task_size(self, count: int, sent: int, capacity: int) -> int:
+    def _task_size(self, count: int, left: int, capacity: int) -> int:
         if self._singly:
             return 1
         if self._batch:
             return math.ceil(count / capacity)
-        share = math.ceil((count - sent) / capacity)  # Tasks shrink, so that workers end together.
+        share = math.ceil(left / capacity)  # Tasks shrink, so that workers end together.
         return max(1, min(share, int(_TASK_SECONDS / self.seconds_a_point)))
 
     def _timed(self, points: Points) -> Any:

@@ -41,7 +41,11 @@ def as_values(returned: object, count: int) -> Array:
 
 def _wrong_return(returned: object, expected: str) -> str:
     values = as_numbers(returned)
-    kind = f"shape {values.shape}" if values is not None else type(returned).__name__
+    kind = (
+        type(returned).__name__
+        if values is None
+        else f"{values.size} values in shape {values.shape}"
+    )
     return f"The function returned {reprlib.repr(returned)} ({kind}); expected {expected}"
 
 

@@ -16,8 +16,15 @@ from gravitate.physics._attraction import attraction
 from gravitate.physics._boundaries import clip, redraw
 from gravitate.physics._distances import diffusion_map
 from gravitate.physics._draws import random_share
-from gravitate.physics._masses import exponential_decay, local_masses, masses
-from gravitate.physics._neighbourhoods import groups, kbest, kbest_size, ring
+from gravitate.physics._masses import (
+    exponential_decay,
+    groups,
+    kbest,
+    kbest_size,
+    local_masses,
+    masses,
+    ring,
+)
 
 __all__ = [
     "attraction",

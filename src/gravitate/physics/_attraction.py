@@ -12,8 +12,7 @@ from gravitate._base.types import Array, Indices
 from gravitate.physics._boundaries import clip_rows, redraw_rows
 from gravitate.physics._draws import fill_shares, hash64, hash_step, mix, new_key
 from gravitate.physics._lanes import LANES, load, repeat, store, total, weights
-from gravitate.physics._masses import fill_masses
-from gravitate.physics._neighbourhoods import kbest_size
+from gravitate.physics._masses import fill_masses, kbest_size
 
 EPSILON = 2.0**-52
 #: A thread pays for its start once it has this many terms to sum.
