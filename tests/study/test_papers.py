@@ -13,8 +13,9 @@ from test_exports import compile_paper
 
 from gravitate import methods, minimize, problems, study
 from gravitate.study._papers import bansal2018, giladi2020, sun2016, zhang2018
-from gravitate.study._papers.exhibits import Evidence
-from gravitate.study._papers.reproduce import EXHIBITS
+from gravitate.study._papers.evidence import Evidence, ResultsTable
+from gravitate.study._papers.published import judge, side_by_side, verdicts
+from gravitate.study._papers.reproduce import PAPERS
 from gravitate.study._plan import read_plan
 from gravitate.study._samples import Experiment, Row, Sample
 
@@ -43,11 +44,14 @@ def evidence(paper, **experiments):
         name: Experiment(name, [*dict.fromkeys(m for row in rows for m in row.samples)], rows)
         for name, rows in experiments.items()
     }
-    return Evidence(paper, found, set())
+    return Evidence(PAPERS[paper], found, set())
 
 
 def made(paper, number, found):
-    return list(next(each for each in EXHIBITS[paper] if each.number == number).source(found))
+    source = PAPERS[paper].exhibits[number][1]
+    if isinstance(source, ResultsTable):
+        return side_by_side(found, number.split()[1], source)
+    return source(found)
 
 
 @pytest.mark.parametrize("paper", CONTENTS)
@@ -55,11 +59,11 @@ def test_every_table_and_figure_is_listed_in_the_report_and_in_the_manual(paper)
     manual = (ROOT / "docs/reproduction.md").read_text().split("\n## ")
     (section,) = [part for part in manual if f"gravitate reproduce {paper}" in part]
     listed = []
-    for exhibit in filter(lambda each: each.number, EXHIBITS[paper]):
-        assert f"\n| {exhibit.number} |" in section
-        several = re.fullmatch(r"Tables (\d) (?:to|and) (\d)", exhibit.number)
+    for number in filter(None, PAPERS[paper].exhibits):
+        assert f"\n| {number} |" in section
+        several = re.fullmatch(r"Tables (\d) (?:to|and) (\d)", number)
         numbers = range(int(several[1]), int(several[2]) + 1) if several else ()
-        listed += [f"Table {k}" for k in numbers] or [exhibit.number]
+        listed += [f"Table {k}" for k in numbers] or [number]
     tables, figures = CONTENTS[paper]
     assert {*(f"Table {k}" for k in tables), *(f"Fig. {k + 1}" for k in range(figures))} <= {
         *listed
@@ -71,7 +75,7 @@ def test_bansals_signs_and_boxes_go_by_the_evaluations():
     samples = {m: sample(1 / own, evals_to_target=own) for m, own in counts.items()}
     row = Row("bansal2018/f14", 4, 1, samples | {"bbo": sample(HIGH)}, stops_at_target=True)
     found = evidence("bansal2018", **{"Test bed 1": [row]})
-    (table,) = made("bansal2018", "Table 5", found)
+    table = made("bansal2018", "Table 5", found)
     assert table.rows == [["f14", "=", "+", "+", "-", "+", "=", "+", "+"]]
     ((_, figure),) = made("bansal2018", "Fig. 5", found)
     heights = {y for line in figure.axes[0].lines for y in line.get_ydata()}
@@ -86,7 +90,7 @@ def test_the_curves_of_g_and_of_the_coefficients_follow_their_equations():
     ((_, figure),) = bansal2018.schedules(None)
     assert figure.axes[0].lines[0].get_ydata()[2499] == pytest.approx(100 * np.exp(-10))
     ((_, figure),) = sun2016.coefficients(None)
-    assert [line.get_ydata()[500] for line in figure.axes[0].lines] == [0.875, 0.125]
+    assert [line.get_ydata()[499] for line in figure.axes[0].lines] == [0.875, 0.125]
 
 
 def test_suns_counts_of_t_tests():
@@ -95,7 +99,7 @@ def test_suns_counts_of_t_tests():
         Row(f"cec2014/f{k}", 30, 1, {"ligsa": sample(LOW if k < 4 else own), "gsa": sample(own)})
         for k, own in enumerate(others)
     ]
-    (table,) = made("sun2016", "Table 7", evidence("sun2016", Accuracy=rows))
+    table = made("sun2016", "Table 7", evidence("sun2016", Accuracy=rows))
     assert table.rows[0] == [30, "gsa", "23 / 3 / 4", "2 / 2 / 1", None]
 
 
@@ -107,13 +111,87 @@ def test_giladis_tests_cross_the_two_budgets():
     ours = rows("csgsa", [LOW, LOW, HIGH, LOW], HIGH)
     theirs = rows("gsa", [HIGH * 2, LOW, LOW, LOW], LOW)
     found = evidence("giladi2020", **dict(zip(giladi2020.EXPERIMENTS, [ours, theirs], strict=True)))
-    (table,) = made("giladi2020", "Table 13", found)
+    table = made("giladi2020", "Table 13", found)
     assert table.rows == [["csgsa", "gsa", "Plates", 4, 40, 75, 100, 0]]
-    (table,) = made("giladi2020", "Table 9", found)
+    table = made("giladi2020", "Table 9", found)
     gsa = {(*row[2:4],): row[table.header.index("gsa")] for row in table.rows if row[0] == "f24"}
     assert (gsa["mean", "published"], gsa["mean", "measured"]) == (1.339e-20, 27)
     assert gsa["rank-sum p", "measured"] == stats.mannwhitneyu(LOW, HIGH).pvalue
     assert gsa["signed-rank p", "measured"] == 2 / 64
+
+
+def test_table_ix():
+    """The paper has DNLGSA, DE/BBO and BSA in that order on f1 and f9, and level on f6."""
+    base = np.arange(10.0, 16)
+    errors = {
+        "zhang2018/f1": [base, base - 9, base],
+        "zhang2018/f9": [base, base + 9, [0, 0, 0, 20, 20, 999]],
+        "zhang2018/f6": [base, base, base + 9],
+        "zhang2018-cec/f101 (unofficial)": [base, base, base],
+    }
+    rows = [
+        Row(name, 2, 1e-8, dict(zip(["dnlgsa", "debbo", "bsa"], map(sample, own), strict=True)))
+        for name, own in errors.items()
+    ]
+    assert zhang2018.compare_ranks(evidence("zhang2018", **{"Table IX": rows}))[0].rows == [
+        ["debbo", 5, 4, "2 / 1 / 0", "1 / 1 / 1"],
+        ["bsa", 7, 7, "2 / 1 / 0", "1 / 2 / 0"],
+        ["dnlgsa", 3, 4, None, None],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("statistic", "published", "ours", "verdict"),
+    [
+        ("mean", "10.0", [19.9] * 2, "agrees"),
+        ("mean", "10.0", [20.1] * 2, "higher"),
+        ("mean", "10.0", [5.01] * 2, "agrees"),
+        ("mean", "10.0", [4.99] * 2, "lower"),
+        ("mean", "10.0", [1e3, 1e3, 1e9], "higher"),
+        # Welch's t is 3.5 with 4 degrees of freedom, and then 4.5 with 9: p is 0.025 and 0.0015.
+        ("mean", "10.0", [10, 35, 35, 35, 47], "within noise"),
+        ("mean", "10.0", [10, 10, 10] + [35] * 7, "higher"),
+        ("mean", "1e-30", [0.9e-8] * 2, "both solved"),
+        ("median", "1e-30", [1.1e-8] * 2, "higher"),
+        ("mean", "0", [0.5, 0.51] * 9, "higher"),
+        ("mean", "0.001", [0.0001] * 2, "agrees"),
+        ("median", "0.001", [0.0021] * 2, "higher"),
+        ("median", "10.0", [1, 10, 999], "agrees"),
+        ("best", "10.0", [10, 99, 999], "agrees"),
+        ("std", "10.0", [0, 30], "higher"),
+        ("mean_evals", "1000", [1249, np.nan], "agrees"),
+        ("mean_evals", "1000", [1251], "higher"),
+        ("mean_evals", "1000", [749], "lower"),
+        ("min_evals", "1000", [1000, 9000], "agrees"),
+        ("success_percent", "70", [1, np.nan], "agrees"),
+        ("success_percent", "71", [1, np.nan], "lower"),
+        ("successes_of_30", "9", [1, np.nan], "agrees"),
+        ("successes_of_30", "8", [1, np.nan], "higher"),
+    ],
+)
+def test_verdicts(statistic, published, ours, verdict):
+    runs = sample(ours, **dict.fromkeys(["evals_to_target", "nfev"], np.array(ours, float)))
+    assert judge(statistic, published, runs, ResultsTable([]), 0, 0.1) == verdict
+
+
+def test_verdicts_follow_each_papers_own_measure():
+    # The optimum is -3.32, so these errors are 0.02 and 0.32.
+    table, runs = PAPERS["gu2013"].exhibits["Table 6"][1], sample([0.32], value=np.array([-3.0]))
+    assert judge("median", "-3.30", runs, table, -3.32, None) == "higher"
+    assert judge("median", "-3.10", runs, table, -3.32, None) == "agrees"
+    runs = sample([0, 0], evals_to_target=np.array([100, np.nan]), nfev=np.array([100, 900]))
+    table = PAPERS["bansal2018"].exhibits["Table 4"][1]
+    assert judge("mean_evals", "500", runs, table, 0, None) == "agrees"
+    assert judge("mean", "10.0", sample([21, 22]), ResultsTable([]), 0, 40) == "within noise"
+
+
+def test_a_published_value_is_judged_by_its_distance_from_the_optimum():
+    """Gu and Pan print a mean of -3.32 for MGSA on F12, whose optimum is -3.322."""
+    runs = sample([0.32] * 2, value=np.full(2, -3.0), nfev=np.ones(2))
+    row = Row("gu2013/f12", 6, 1e-8, {"mgsa": runs}, built_in="gu2013/f12")
+    assert verdicts(evidence("gu2013", **{"": [row]}))[0].rows == [
+        ["Functions", "mgsa", 0, 0, 0, 0, 1]
+    ]
 
 
 @pytest.fixture(scope="module")

@@ -8,10 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gravitate.study import _statistics as statistics
-from gravitate.study._papers.catalogue import PAPERS
-from gravitate.study._papers.published import PublishedFigure
-from gravitate.study._papers.ranks import compare_ranks
-from gravitate.study._papers.verdicts import _judge
 from gravitate.study._probe import diversity
 from gravitate.study._report import comparisons, drawing, figures
 from gravitate.study._samples import Experiment, Row, Sample, _floored
@@ -135,57 +131,6 @@ def test_the_bias_audit_divides_floored_medians():
     assert (table.rows[0][2:], table.marked) == (pytest.approx([9.5, 20]), {(0, 3)})
 
 
-def test_table_ix():
-    """The paper has DNLGSA, DE/BBO and BSA in that order on f1 and f9, and level on f6."""
-    found = experiment(
-        **{
-            "zhang2018/f1": {"dnlgsa": BASE, "debbo": BASE - 9, "bsa": BASE},
-            "zhang2018/f9": {"dnlgsa": BASE, "debbo": BASE + 9, "bsa": [0, 0, 0, 20, 20, 999]},
-            "zhang2018/f6": {"dnlgsa": BASE, "debbo": BASE, "bsa": BASE + 9},
-            "zhang2018-cec/f101 (unofficial)": {"dnlgsa": BASE, "debbo": BASE, "bsa": BASE},
-        }
-    )
-    assert compare_ranks(found, set())[0].rows == [
-        ["debbo", 5, 4, "2 / 1 / 0", "1 / 1 / 1"],
-        ["bsa", 7, 7, "2 / 1 / 0", "1 / 2 / 0"],
-        ["dnlgsa", 3, 4, None, None],
-    ]
-
-
-@pytest.mark.parametrize(
-    ("statistic", "published", "ours", "verdict"),
-    [
-        ("mean", "10.0", [19.9] * 2, "agrees"),
-        ("mean", "10.0", [20.1] * 2, "higher"),
-        ("mean", "10.0", [5.01] * 2, "agrees"),
-        ("mean", "10.0", [4.99] * 2, "lower"),
-        ("mean", "10.0", [1e3, 1e3, 1e9], "higher"),
-        # Welch's t is 3.5 with 4 degrees of freedom, and then 4.5 with 9: p is 0.025 and 0.0015.
-        ("mean", "10.0", [10, 35, 35, 35, 47], "within noise"),
-        ("mean", "10.0", [10, 10, 10] + [35] * 7, "higher"),
-        ("mean", "1e-30", [0.9e-8] * 2, "both solved"),
-        ("median", "1e-30", [1.1e-8] * 2, "higher"),
-        ("mean", "0", [0.5, 0.51] * 9, "higher"),
-        ("mean", "0.001", [0.0001] * 2, "agrees"),
-        ("median", "0.001", [0.0021] * 2, "higher"),
-        ("median", "10.0", [1, 10, 999], "agrees"),
-        ("best", "10.0", [10, 99, 999], "agrees"),
-        ("std", "10.0", [0, 30], "higher"),
-        ("mean_evals", "1000", [1249, math.nan], "agrees"),
-        ("mean_evals", "1000", [1251], "higher"),
-        ("mean_evals", "1000", [749], "lower"),
-        ("min_evals", "1000", [1000, 9000], "agrees"),
-        ("success_percent", "70", [1, math.nan], "agrees"),
-        ("success_percent", "71", [1, math.nan], "lower"),
-        ("successes_of_30", "9", [1, math.nan], "agrees"),
-        ("successes_of_30", "8", [1, math.nan], "higher"),
-    ],
-)
-def test_verdicts(statistic, published, ours, verdict):
-    figure = PublishedFigure("II", "f1", "30", "GSA", statistic, published)
-    assert _judge(figure, sample(ours), PAPERS["zhang2018"], 0.1)[1] == verdict
-
-
 def test_the_t_tally_is_its_own_and_few_runs_are_no_tie():
     """3 runs apart have p = 0.1 by rank. 5 apart have 2 / 252, too much for 7 problems."""
     found = experiment(a={"base": BASE[:3], "mine": BASE[:3] - 9})
@@ -198,18 +143,6 @@ def test_the_t_tally_is_its_own_and_few_runs_are_no_tie():
 def test_the_ranking_states_friedmans_p():
     rows = {name: {"a": [1], "b": [2], "c": [3]} for name in "fg"}
     assert "Friedman p = 1.35E-01." in comparisons.ranking(experiment(**rows))[0].note  # exp(-2)
-
-
-def test_verdicts_follow_each_papers_own_measure():
-    def verdict(paper, figure, runs, deviation=None):
-        return _judge(PublishedFigure(*figure.split()), runs, PAPERS[paper], deviation)[1]
-
-    # The optimum is -3.32, so these errors are 0.02 and 0.32.
-    assert verdict("gu2013", "6 F12 6 MGSA median -3.30", sample([0.32], value=[-3.0])) == "higher"
-    assert verdict("gu2013", "6 F12 6 MGSA median -3.10", sample([0.32], value=[-3.0])) == "agrees"
-    runs = sample([0, 0], evals_to_target=[100, math.nan], nfev=[100, 900])
-    assert verdict("bansal2018", "4 f1 30 GSA mean_evals 500", runs) == "agrees"
-    assert verdict("zhang2018", "II f1 30 GSA mean 10.0", sample([21, 22]), 40) == "within noise"
 
 
 def test_the_effect_size_counts_pairs_with_a_tie_as_a_half():

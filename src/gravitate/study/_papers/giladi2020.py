@@ -1,97 +1,101 @@
 """The tables and figures of Giladi and Sintov (2020)."""
 
-from collections.abc import Iterator
+from itertools import product
+from typing import Any
 
-from gravitate._base.types import Array
-from gravitate.study import _statistics as statistics
-from gravitate.study._papers.catalogue import PAPERS
-from gravitate.study._papers.exhibits import (
+from gravitate.study._papers.evidence import (
     DEFINITIONS,
     SKETCH,
     Evidence,
-    Exhibit,
-    Maker,
+    Paper,
+    ResultsTable,
     function_of,
     mean_curves,
+    rank_sum_sign,
 )
-from gravitate.study._papers.side_by_side import side_by_side
-from gravitate.study._report.tables import Cell, Table
-from gravitate.study._samples import Row
+from gravitate.study._report.tables import Table
 
-_PAPER = PAPERS["giladi2020"]
 #: CSGSA and the others have their own budgets, and the paper compares them all.
-EXPERIMENTS = _PAPER.tables["7"][1]
-#: The groups of functions, with Table 13's percentages in fitness and in convergence.
-_GROUPS = {
-    "Many local minima": (range(1, 17), {"ALO": (69, 100), "PSO": (54, 46), "GSA": (83, 67)}),
-    "Bowls": (range(17, 24), {"ALO": (43, 100), "PSO": (14, 57), "GSA": (57, 100)}),
-    "Plates": (range(24, 29), {"ALO": (60, 100), "PSO": (40, 60), "GSA": (40, 100)}),
-    "Valleys": (range(29, 33), {"ALO": (50, 100), "PSO": (25, 75), "GSA": (50, 100)}),
-    "Ridges and drops": (range(33, 36), {"ALO": (100, 67), "PSO": (100, 33), "GSA": (67, 67)}),
-    "Others": (range(36, 48), {"ALO": (75, 100), "PSO": (58, 50), "GSA": (58, 92)}),
+EXPERIMENTS = ["CSGSA, 1,000 iterations", "The others, 1,000 iterations"]
+#: The groups of functions, with Table 13's percentages in fitness and in convergence, against ALO,
+#: PSO and GSA.
+_GROUPS: dict[str, tuple[Any, ...]] = {
+    "Many local minima": (range(1, 17), (69, 100), (54, 46), (83, 67)),
+    "Bowls": (range(17, 24), (43, 100), (14, 57), (57, 100)),
+    "Plates": (range(24, 29), (60, 100), (40, 60), (40, 100)),
+    "Valleys": (range(29, 33), (50, 100), (25, 75), (50, 100)),
+    "Ridges and drops": (range(33, 36), (100, 67), (100, 33), (67, 67)),
+    "Others": (range(36, 48), (75, 100), (58, 50), (58, 92)),
 }
-_MEASURES = {"Fitness": "error", "Convergence": "iterations_to_converge"}
 
 
-def results(number: str, group: str) -> Maker:
+def _results(group: str) -> ResultsTable:
     more = "mean", "std", "rank-sum p", "signed-rank p", "iterations to converge"
-    return side_by_side(number, *more, functions=_GROUPS[group][0])
+    return ResultsTable(EXPERIMENTS, True, more, _GROUPS[group][0])
 
 
-def percentages(evidence: Evidence) -> Iterator[Table]:
+def percentages(evidence: Evidence) -> Table:
     note = (
         "The percentage of a group's functions on which CSGSA is not significantly worse, by a "
         "rank-sum test at 5 %: in its final value, and in the iterations that it takes to come "
         "within 2 % of that. CSGSA has twice the evaluations. A dash means too few runs."
     )
-    header = [f"{name}: {source}" for name in _MEASURES for source in ("published", "measured")]
-    table = Table("", "", note, ["Method", "Against", "Group", "Functions", *header], keys=3)
-    rows = evidence.rows(*EXPERIMENTS)
-    others = [(name, label) for name in ("ALO", "PSO", "GSA") for label in _PAPER.labels_of(name)]
-    for subject in _PAPER.labels_of("CSGSA"):
-        for algorithm, other in others:
-            for group, (numbers, published) in _GROUPS.items():
-                own = [row for row in rows if int(function_of(row)[1:]) in numbers]
-                if own := [row for row in own if row.sample(subject) and row.sample(other)]:
-                    cells: list[Cell] = [subject, other, group, len(own)]
-                    for printed, column in zip(
-                        published[algorithm], _MEASURES.values(), strict=True
-                    ):
-                        cells += printed, _percentage(own, subject, other, column)
-                    table.rows.append(cells)
-    yield table
+    header = ["Method", "Against", "Group", "Functions", "Fitness: published", "Fitness: measured"]
+    header += "Convergence: published", "Convergence: measured"
+    table, rows = Table("", "", note, header, keys=3), evidence.rows(*EXPERIMENTS)
+    others = {"alo": 0, "pso": 1, "damped pso": 1, "gsa": 2}  # Their places in a group's figures.
+    for subject, other, group in product(PAPER.labels["CSGSA"], others, _GROUPS):
+        numbers, *published = _GROUPS[group]
+        pairs = [
+            (ours.columns, theirs.columns)
+            for row in rows
+            if int(function_of(row)[1:]) in numbers
+            if (ours := row.sample(subject)) and (theirs := row.sample(other))
+        ]
+        if pairs:
+            fitness, convergence = published[others[other]]
+            cells = (
+                fitness,
+                _percentage(pairs, "error"),
+                convergence,
+                _percentage(pairs, "iterations_to_converge"),
+            )
+            table.rows.append([subject, other, group, len(pairs), *cells])
+    return table
 
 
-def _percentage(rows: list[Row], subject: str, other: str, column: str) -> int | None:
-    pairs = [
-        (row.samples[subject].columns[column], row.samples[other].columns[column]) for row in rows
-    ]
-    if not all(statistics.can_differ(*pair, family=1) for pair in pairs):
-        return None
-    return round(100 * sum(not _is_worse(*pair) for pair in pairs) / len(pairs))
+def _percentage(pairs: list[tuple[Any, Any]], column: str) -> int | None:
+    signs = [rank_sum_sign(ours[column], theirs[column]) for ours, theirs in pairs]
+    return round(100 * sum(each != "-" for each in signs) / len(signs)) if all(signs) else None
 
 
-def _is_worse(first: Array, second: Array) -> bool:
-    test = statistics.rank_sum(first, second)
-    return test is not None and test[0] < statistics.ALPHA and not test[1]
-
-
-EXHIBITS = (
-    Exhibit("Tables 1 to 6", "The test functions", DEFINITIONS),
-    Exhibit("Table 7", "Results with many local minima", results("7", "Many local minima")),
-    Exhibit("Table 8", "Results on bowls", results("8", "Bowls")),
-    Exhibit("Table 9", "Results on plates", results("9", "Plates")),
-    Exhibit("Table 10", "Results on valleys", results("10", "Valleys")),
-    Exhibit("Table 11", "Results on ridges and drops", results("11", "Ridges and drops")),
-    Exhibit("Table 12", "Results on the other functions", results("12", "Others")),
-    Exhibit("Table 13", "How often CSGSA is as good or better", percentages),
-    Exhibit("Tables A.1 and A.2", "The functions' names and constants", DEFINITIONS),
-    Exhibit("Fig. 1", "Agents that hinder one another", SKETCH),
-    Exhibit("Fig. 2", "Agents on a Swiss roll", SKETCH),
-    Exhibit(
-        "Fig. 3",
-        "Mean curves",
-        mean_curves(EXPERIMENTS, "f1 f5 f29 f41 f42 f47", by_iterations=True),
+PAPER = Paper(
+    "giladi2020",
+    "Giladi and Sintov (2020), Manifold learning for efficient gravitational search algorithm",
+    "csgsa",
+    {
+        "Tables 1 to 6": ("The test functions", DEFINITIONS),
+        "Table 7": ("Results with many local minima", _results("Many local minima")),
+        "Table 8": ("Results on bowls", _results("Bowls")),
+        "Table 9": ("Results on plates", _results("Plates")),
+        "Table 10": ("Results on valleys", _results("Valleys")),
+        "Table 11": ("Results on ridges and drops", _results("Ridges and drops")),
+        "Table 12": ("Results on the other functions", _results("Others")),
+        "Table 13": ("How often CSGSA is as good or better", percentages),
+        "Tables A.1 and A.2": ("The functions' names and constants", DEFINITIONS),
+        "Fig. 1": ("Agents that hinder one another", SKETCH),
+        "Fig. 2": ("Agents on a Swiss roll", SKETCH),
+        "Fig. 3": (
+            "Mean curves",
+            mean_curves(EXPERIMENTS, "f1 f5 f29 f41 f42 f47", by_iterations=True),
+        ),
+        "Figs. A.1 to A.6": ("Plots of the functions", "They report no measurement."),
+    },
+    labels={"CSGSA": ["csgsa", "csgsa(kernel=wide)"], "PSO": ["pso", "damped pso"]},
+    notes=(
+        "CSGSA evaluates 2N points an iteration, so at equal iterations it has twice the "
+        "budget of the others. The damped PSO is a common form, not the paper's.",
+        "The paper names the rank-sum test, and many of its p-values are 1.734e-6, the least "
+        "that the signed-rank test gives for 30 pairs. Tables 7 to 12 here have both tests.",
     ),
-    Exhibit("Figs. A.1 to A.6", "Plots of the functions", "They report no measurement."),
 )

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from gravitate import methods
 from gravitate._api.progress import bar_or_lines
+from gravitate._files.files import replacing
 from gravitate._files.tables.dataset import read_dataset
 from gravitate.sklearn import GravitySVC
 from gravitate.study._report.tables import Table
@@ -35,25 +37,21 @@ def sonar_table(
 ) -> Table:
     evals = QUICK_EVALS if quick else EVALS
     labels = {"true": y, "shuffled": np.random.default_rng(0).permutation(y)}
-    rows = [("SVM", "No selection", kind) for kind in labels] + [
-        (name, protocol, kind)
-        for protocol in _PROTOCOLS
-        for kind in labels
-        for name in ("GSA-SVM", "MGSA-SVM")
-    ]
+    rows: list[tuple[str, ...]] = [("SVM", "No selection", kind) for kind in labels]
+    rows += [(name, *rest) for *rest, name in product(_PROTOCOLS, labels, ["GSA-SVM", "MGSA-SVM"])]
     digest = hashlib.sha256(X.tobytes() + y.tobytes()).hexdigest()[:12]
-    tasks = {f"{digest} {evals} {row} {fold}": (row, fold) for row in rows for fold in range(FOLDS)}
+    keys = {
+        (row, fold): f"{digest} {evals} {row} {fold}" for row, fold in product(rows, range(FOLDS))
+    }
     store = folder / "sonar.json"  # So that a stopped run resumes.
     done = json.loads(store.read_text()) if store.exists() else {}
-    todo = {key: task for key, task in tasks.items() if key not in done}
-    jobs = (delayed(_fold)(X, labels[row[2]], *row[:2], fold, evals) for row, fold in todo.values())
+    todo = [task for task in keys if keys[task] not in done]
+    jobs = (delayed(_fold)(X, labels[row[2]], *row[:2], fold, evals) for row, fold in todo)
     with bar_or_lines("Sonar", progress) as show:
-        for index, (found, key) in enumerate(
-            zip(Parallel(workers, return_as="generator")(jobs), todo, strict=True)
-        ):
-            done[key] = found
-            store.with_suffix(".tmp").write_text(json.dumps(done))
-            store.with_suffix(".tmp").replace(store)
+        for index, found in enumerate(Parallel(workers, return_as="generator")(jobs)):
+            done[keys[todo[index]]] = found
+            with replacing(store, "results") as file:
+                file.write(json.dumps(done).encode())
             show((index + 1) / len(todo))
     table = Table(
         "sonar",
@@ -77,10 +75,10 @@ def sonar_table(
     table.decimals = dict.fromkeys(table.header, 1)
     for row in rows:
         accuracy, features = np.mean(
-            [done[key] for key, task in tasks.items() if task[0] == row], axis=0
-        )
+            [done[keys[row, fold]] for fold in range(FOLDS)], axis=0
+        ).tolist()
         published = _PUBLISHED[row[0]] if row[2] == "true" else (None, None)
-        table.rows.append([*row, 100 * float(accuracy), float(features), *published])
+        table.rows.append([*row, 100 * accuracy, features, *published])
     return table
 
 

@@ -1,27 +1,28 @@
 """The tables and figures of Zhang et al. (2018), and the experiments of their supplement."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections import defaultdict
+from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from gravitate import problems
 from gravitate._api.minimize import minimize
 from gravitate.methods import DNLGSA, Search, Swarm
 from gravitate.study import _statistics as statistics
-from gravitate.study._papers.exhibits import (
+from gravitate.study._papers.evidence import (
     DEFINITIONS,
     SKETCH,
     Evidence,
-    Exhibit,
+    Figures,
     Maker,
+    Paper,
+    ResultsTable,
     count_signs,
     function_of,
+    published_rows,
     sign,
+    tally,
 )
-from gravitate.study._papers.published import published_figures
-from gravitate.study._papers.side_by_side import side_by_side
 from gravitate.study._report.drawing import looks, one_panel
 from gravitate.study._report.grid_figures import grid_figures
 from gravitate.study._report.grids import grids
@@ -37,47 +38,48 @@ _PUBLISHED_COUNTS = {
     "FGSA": "10 / 1 / 3",
     "FLGSA": "12 / 0 / 2",
 }
-_STALL_EVALS = 50_000
+_ERRORS = ResultsTable(["Test suite 1"], more=["rank-sum p"])
+_SPEED = ResultsTable(["Test suite 1"])
+_WORDS = {"+": "DNLGSA better", "=": "neither", "-": "DNLGSA worse"}
 
 
-def stalls(_: Evidence) -> Iterator[tuple[str, Figure]]:
+def stalls(_: Evidence) -> Figures:
     """Draw the swarm of one run at its first stall with a high diversity, and with a low one."""
-    first: dict[bool, tuple[Swarm, float]] = {}
+    figures: dict[str, Figure] = {}
 
     class Watched(DNLGSA):
         def _mutate(self, swarm: Swarm, search: Search) -> None:
             diversity = self._diversity(swarm)
-            copy = replace(swarm, x=swarm.x[swarm.memory["order"]])
-            first.setdefault(diversity > self.threshold, (copy, diversity))
+            if (name := "(high PD)" if diversity > self.threshold else "(low PD)") not in figures:
+                title = f"The step function: PD = {diversity:.3g} at iteration {swarm.iteration}"
+                figures[name], axes = one_panel(title, "x1", "x2")
+                groups = swarm.x[swarm.memory["order"]].reshape(-1, self.k, 2)
+                styles = looks([f"group {number + 1}" for number in range(len(groups))])
+                for (label, look), group in zip(styles.items(), groups, strict=True):
+                    axes.plot(*group.T, **look.line(label, markers=0, linestyle="none"))
+                axes.plot(0, 0, "k*", gid="optimum")
             super()._mutate(swarm, search)
 
-    problem, method = problems.get("zhang2018/f6", 2), Watched()
-    minimize(problem, problem.bounds, method, max_evals=_STALL_EVALS, seed=0)
-    for is_high, (swarm, diversity) in sorted(first.items(), reverse=True):
-        title = f"The step function: PD = {diversity:.3g} at iteration {swarm.iteration}"
-        figure, axes = one_panel(title, "x1", "x2")
-        groups = np.split(swarm.x, len(swarm.x) // method.k)
-        styles = looks([f"group {number}" for number in range(1, len(groups) + 1)])
-        for (label, look), group in zip(styles.items(), groups, strict=True):
-            axes.plot(*group.T, **look.line(label, markers=0, linestyle="none"))
-        axes.plot(0, 0, "k*", gid="optimum")
-        yield "(high PD)" if is_high else "(low PD)", figure
+    problem = problems.get("zhang2018/f6", 2)
+    minimize(problem, problem.bounds, Watched(), max_evals=50_000, seed=0)
+    return sorted(figures.items())
 
 
-def wins_on_suite_2(evidence: Evidence) -> Iterator[Table]:
+def wins_on_suite_2(evidence: Evidence) -> Table:
     rows = evidence.rows("Test suite 2")
     note = "The functions on which DNLGSA is better, the same and worse, by a rank-sum test at 5 %."
-    note += " These runs are on unofficial data." * any("unofficial" in r.problem for r in rows)
+    if any("unofficial" in row.problem for row in rows):
+        note += " These runs are on unofficial data."
     table = Table("", "", note, ["Against", "Published", "Measured"], keys=1)
     for other, published in _PUBLISHED_COUNTS.items() if rows else ():
-        table.rows.append([other, published, count_signs(sign(r, "dnlgsa", other) for r in rows)])
-    yield table
+        table.rows.append([other, published, tally(rows, "dnlgsa", other)])
+    return table
 
 
 def sweep(name: str) -> Maker:
     """Return a maker of the mean error's curve against the setting that an experiment varies."""
 
-    def make(evidence: Evidence) -> Iterator[tuple[str, Figure]]:
+    def make(evidence: Evidence) -> Figures:
         for row in evidence.rows(name):
             runs = {method: sample.scores for method, sample in row.finished.items()}
             found = grids(experiment := evidence.experiments[name])
@@ -88,7 +90,7 @@ def sweep(name: str) -> Maker:
     return make
 
 
-def ablation(evidence: Evidence) -> Iterator[Table]:
+def ablation(evidence: Evidence) -> Table:
     note = (
         "Mean errors. We have not seen the supplement, so the way in which each part is taken out "
         "is ours. The last line counts the functions on which the whole method is better, the same "
@@ -97,12 +99,12 @@ def ablation(evidence: Evidence) -> Iterator[Table]:
     methods, rows = evidence.joined("Ablation").methods, evidence.rows("Ablation")
     table = Table("", "", note, ["Function", *methods], keys=1)
     table.rows = [[function_of(r), *(statistics.mean(r.scores(m)) for m in methods)] for r in rows]
-    counts = [count_signs(sign(row, "dnlgsa", method) for row in rows) for method in methods]
+    counts = [tally(rows, "dnlgsa", method) for method in methods]
     table.footer.append(["Better / same / worse", *counts])
-    yield table
+    return table
 
 
-def origin_pull(evidence: Evidence) -> Iterator[Table]:
+def origin_pull(evidence: Evidence) -> Table:
     note = (
         "Mean errors. The origin pull is not the paper's rule: it reads the last term of the "
         "velocity as 1.5 w (U g - x), with the random factor on g alone. It shows that a pull to "
@@ -111,9 +113,9 @@ def origin_pull(evidence: Evidence) -> Iterator[Table]:
     )
     methods, rows = evidence.joined(ORIGIN).methods, evidence.rows(ORIGIN)
     published = {
-        figure.function: float(figure.value)
-        for figure in published_figures("zhang2018")
-        if figure.table in ("II", "IV") and figure[3:5] == ("DNLGSA", "mean")
+        function: float(value)
+        for number, function, _, *kind, value in published_rows("zhang2018")
+        if number in ("II", "IV") and kind == ["DNLGSA", "mean"]
     }
     places = {"centred": "", "shifted": " shift=1"}
     header = [f"{method}, {place}" for method in methods for place in places]
@@ -125,31 +127,116 @@ def origin_pull(evidence: Evidence) -> Iterator[Table]:
             statistics.mean(r.scores(m)) if r else None for m in methods for r in twins
         ]
         table.rows.append([function, published.get(function), *means])
-    yield table
+    return table
 
 
-EXHIBITS = (
-    Exhibit("Table I", "The settings", DEFINITIONS),
-    Exhibit("Table II", "Errors on f1 to f7", side_by_side("II", "rank-sum p")),
-    Exhibit("Table III", "Speed and success on f1 to f7", side_by_side("III")),
-    Exhibit("Table IV", "Errors on f8 to f13", side_by_side("IV", "rank-sum p")),
-    Exhibit("Table V", "Speed and success on f8 to f13", side_by_side("V")),
-    Exhibit("Table VI", "Errors on test suite 2", side_by_side("VI")),
-    Exhibit("Table VII", "The counts of the tests on test suite 2", wins_on_suite_2),
-    Exhibit("Table VIII", "Errors in 50 and 100 dimensions", side_by_side("VIII")),
-    Exhibit("Table IX", "Ranks among ten methods", "In the section Published ranks."),
-    Exhibit("Fig. 1", "The groups", SKETCH),
-    Exhibit("Fig. 2", "The swarm at two stalls", stalls),
-    Exhibit("Fig. 3", "The size of a group", sweep("Group size")),
-    Exhibit("Fig. 4", "The stall limit", sweep("Stall limit")),
-    Exhibit("Section S-II", "The coefficient RD", sweep("Shrinkage RD")),
-    Exhibit("Section S-III", "The threshold Th", sweep("Threshold Th")),
-    Exhibit(
-        "Section S-IV",
-        "Trajectories",
-        "We have not seen the supplement, and the paper does not say what they show.",
+def compare_ranks(evidence: Evidence) -> list[Table]:
+    """Return Table IX, which prints ranks and signs in place of errors: its sums, and its rows.
+
+    Of an algorithm's labels, the first is the one that the others are ranked with.
+    """
+    printed: dict[str, dict[str, int]] = defaultdict(dict)
+    printed_signs, labels, experiment = {}, {}, evidence.joined("Table IX")
+    for function, name, rank, outcome in published_rows("zhang2018-ranks"):
+        printed[function][name], printed_signs[function, name] = int(rank), outcome
+        if (own := PAPER.labels_of(name))[0] in experiment.methods:
+            labels[name] = own
+    rows = [
+        row
+        for row in experiment.rows
+        if "unofficial" not in row.problem
+        and ("Table IX", row.problem) not in evidence.shortened
+        and all(row.sample(label) for own in labels.values() for label in own)
+    ]
+    details: list[list[Cell]] = []
+    found = defaultdict(list)
+    for row in rows:
+        theirs = printed[function := function_of(row)]
+        if len(labels) < len(theirs):  # Otherwise they stay as printed, though some ties skip one.
+            theirs = _ranks({name: theirs[name] for name in labels})
+        means = {label: statistics.mean(sample.scores) for label, sample in row.samples.items()}
+        ours = {name: means[own[0]] for name, own in labels.items()}
+        for name, own in labels.items():
+            for label in own:
+                ranks = theirs[name], _ranks(ours | {name: means[label]})[name]
+                signs = printed_signs[function, name], sign(row, "dnlgsa", label)
+                details.append([function, label, *ranks, *map(_WORDS.get, signs)])
+                found[label].append(ranks + signs)
+    sums: list[list[Cell]] = []
+    for label, results in found.items():
+        columns = [*zip(*results, strict=True)]
+        sums.append([label, *map(sum, columns[:2]), *map(count_signs, columns[2:])])
+    note = (
+        "Ranks are by mean error, and equal errors share one, as printed. Signs count where DNLGSA "
+        "is significantly better, neither, or worse, by a rank-sum test at 5 %. Both sides cover "
+        f"the {len(rows)} functions that were run on official data at the full budget, and the "
+        "algorithms that ran."
+    )
+    of_sums = [
+        "Method",
+        "Published rank sum",
+        "Measured rank sum",
+        "Published signs",
+        "Measured signs",
+    ]
+    header = [
+        "Function",
+        "Method",
+        "Published rank",
+        "Measured rank",
+        "Published sign",
+        "Measured sign",
+    ]
+    return [
+        Table("table-ix-sums", "Table IX", note, of_sums, sums, keys=1),
+        Table("table-ix", "Table IX by function", "", header, details, folded=True),
+    ]
+
+
+def _ranks(values: dict[str, Any]) -> dict[str, int]:
+    distinct = sorted({*values.values()})
+    return {name: distinct.index(value) + 1 for name, value in values.items()}
+
+
+PAPER = Paper(
+    "zhang2018",
+    "Zhang et al. (2018), A dynamic neighborhood learning-based gravitational search algorithm",
+    "dnlgsa",
+    {
+        "Table I": ("The settings", DEFINITIONS),
+        "Table II": ("Errors on f1 to f7", _ERRORS),
+        "Table III": ("Speed and success on f1 to f7", _SPEED),
+        "Table IV": ("Errors on f8 to f13", _ERRORS),
+        "Table V": ("Speed and success on f8 to f13", _SPEED),
+        "Table VI": ("Errors on test suite 2", ResultsTable(["Test suite 2"])),
+        "Table VII": ("The counts of the tests on test suite 2", wins_on_suite_2),
+        "Table VIII": ("Errors in 50 and 100 dimensions", ResultsTable(["Scalability"])),
+        "Table IX": ("Ranks among ten methods", "In the section Published ranks."),
+        "Fig. 1": ("The groups", SKETCH),
+        "Fig. 2": ("The swarm at two stalls", stalls),
+        "Fig. 3": ("The size of a group", sweep("Group size")),
+        "Fig. 4": ("The stall limit", sweep("Stall limit")),
+        "Section S-II": ("The coefficient RD", sweep("Shrinkage RD")),
+        "Section S-III": ("The threshold Th", sweep("Threshold Th")),
+        "Section S-IV": (
+            "Trajectories",
+            "We have not seen the supplement, and the paper does not say what they show.",
+        ),
+        "Section S-V": ("What each of the three parts adds", ablation),
+        "Section S-VI": ("The errors behind Table IX", "In the section Table IX."),
+        "": (ORIGIN, origin_pull),
+    },
+    labels={
+        "DE/BBO": ["debbo"],
+        "DSA": ["dsa", "dsa(factor=3)"],
+        "CS": ["cs", "cs(alpha=1)"],
+        "CMA-ES": ["pycma"],
+    },
+    notes=(
+        "Test suite 2 is CEC 2015 in its earlier revision, which the paper's errors on f113 "
+        "imply. The paper shows its sweeps of k and gm only as figures, so they have no "
+        "verdicts.",
+        "In Table IX, dsa and cs are as in their authors' programs, and dsa(factor=3) and "
+        "cs(alpha=1) as this paper prints them. CMA-ES is pycma, which restarts.",
     ),
-    Exhibit("Section S-V", "What each of the three parts adds", ablation),
-    Exhibit("Section S-VI", "The errors behind Table IX", "In the section Table IX."),
-    Exhibit("", ORIGIN, origin_pull),
 )
