@@ -31,7 +31,7 @@ from speed import side_by_side
 from gravitate import Real
 from gravitate._files.tables.dataset import read_dataset
 from gravitate.sklearn import GravitySearchCV, GravitySelector, GravitySVC
-from gravitate.sklearn._svm_score import SvmScore
+from gravitate.sklearn._svm import SvmScore
 
 SELECTORS = {
     "SVC on all features": lambda seed: [SVC()],

@@ -14,7 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from gravitate import Choice, Integer, Real
 from gravitate.sklearn import GravitySearchCV, GravitySelector, GravitySVC, GravitySVR
 from gravitate.sklearn._search import make_folds
-from gravitate.sklearn._svm_score import SvmScore
+from gravitate.sklearn._svm import SvmScore
 
 QUICK = {"max_evals": 8, "cv": 2, "random_state": 0}
 ALL = [

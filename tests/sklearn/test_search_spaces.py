@@ -13,7 +13,7 @@ from sklearn.svm import SVC
 
 from gravitate import Integer, Optimizer, Real, methods
 from gravitate.sklearn import GravitySearchCV
-from gravitate.sklearn._spaces import SearchSpace
+from gravitate.sklearn._search_cv import SearchSpace
 
 X, Y = load_wine(return_X_y=True)
 X = scale(X)

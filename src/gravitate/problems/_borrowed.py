@@ -10,15 +10,14 @@ import numpy as np
 from gravitate._base.checks import require
 from gravitate._base.types import Array
 from gravitate.problems._cec2015 import (
-    GRIEWANK_ROSENBROCK,
-    HGBAT,
-    ROSENBROCK,
-    SCAFFER,
-    SCHWEFEL,
-    Base,
     Hybrid,
     composition,
+    griewank_rosenbrock,
+    hgbat,
     official,
+    rosenbrock_at_0,
+    scaffer,
+    schwefel,
 )
 from gravitate.problems._problem import Function, Problem, read_dim
 
@@ -49,11 +48,11 @@ _BOUNDS = {
     "cec2011/f12": dict.fromkeys(range(9, 240, 10), (55.0, 55.0)),
     "cec2011/f21": {0: (1900.0, 2300.0), 1: (2.5, 4.05)},
 }
-_F6 = SCAFFER, HGBAT, ROSENBROCK, SCHWEFEL
+_F6 = scaffer, hgbat, rosenbrock_at_0, schwefel
 #: By name and dimension: the number of its data files, its least value and its function.
 #: minionpy neither shifts nor rotates f4, and cuts the variables of f6 into other pieces.
-_FUNCTIONS: dict[tuple[str, int], tuple[int, float, Base | Hybrid]] = {
-    **{("cec2020/f4", dim): (7, 1900, GRIEWANK_ROSENBROCK) for dim in (5, 10, 15, 20)},
+_FUNCTIONS: dict[tuple[str, int], tuple[int, float, Function | Hybrid]] = {
+    **{("cec2020/f4", dim): (7, 1900, griewank_rosenbrock) for dim in (5, 10, 15, 20)},
     ("cec2020/f6", 5): (16, 1600, [*zip((1, 1, 1, 2), _F6, strict=True)]),
     ("cec2020/f6", 15): (16, 1600, [*zip((2, 3, 5, 5), _F6, strict=True)]),
 }

@@ -12,6 +12,7 @@ from numpy import cos, pi, sin, sqrt
 from gravitate._base.jit import jit
 from gravitate._base.types import Array, Indices
 from gravitate._files.decoding import read_text
+from gravitate.problems._fixed import schaffer
 from gravitate.problems._problem import Function, Problem, random_rotation, read_dim, rotate_rows
 from gravitate.problems._scalable import (
     SCHWEFEL_AT,
@@ -26,12 +27,7 @@ from gravitate.problems._scalable import (
     total,
 )
 
-
-class Base(NamedTuple):
-    """A function that is 0 at z = 0, and the factor that its variables get."""
-
-    function: Function
-    scale: float = 1.0
+# The base functions. Each is 0 at z = 0.
 
 
 def _elliptic(z: Array) -> Array:
@@ -42,8 +38,12 @@ def _cigar(z: Array) -> Array:
     return z[:, 0] ** 2 + 1e6 * sphere(z[:, 1:])
 
 
-@jit
 def _weierstrass(z: Array) -> Array:
+    return _weierstrass_loop(z)  # A compiled function would reach a worker as another object.
+
+
+@jit
+def _weierstrass_loop(z: Array) -> Array:
     values = np.zeros(len(z))
     for i in range(len(z)):
         for t in z[i]:
@@ -56,18 +56,18 @@ def _weierstrass(z: Array) -> Array:
     return values
 
 
-def _rosenbrock(z: Array) -> Array:
+def rosenbrock_at_0(z: Array) -> Array:
     return rosenbrock(z + 1)
 
 
-def _griewank_rosenbrock(z: Array) -> Array:
+def griewank_rosenbrock(z: Array) -> Array:
     t = rosenbrock_terms(z + 1, np.roll(z, -1, axis=1) + 1)
     return total(t * t / 4000 - cos(t) + 1)
 
 
-def _scaffer(z: Array) -> Array:
+def scaffer(z: Array) -> Array:
     q = z * z + np.roll(z * z, -1, axis=1)
-    return total(0.5 + (sin(sqrt(q)) ** 2 - 0.5) / (1 + 0.001 * q) ** 2)
+    return total(schaffer(sin(sqrt(q)), q))
 
 
 def _happycat(z: Array) -> Array:
@@ -75,7 +75,7 @@ def _happycat(z: Array) -> Array:
     return abs(r - n) ** 0.25 + (0.5 * r + t) / n + 0.5
 
 
-def _hgbat(z: Array) -> Array:
+def hgbat(z: Array) -> Array:
     r, t, n = sphere(z - 1), total(z - 1), z.shape[1]
     return sqrt(abs(r * r - t * t)) + (0.5 * r + t) / n + 0.5
 
@@ -84,11 +84,11 @@ def _katsuura(z: Array) -> Array:
     n, powers = z.shape[1], 2.0 ** np.arange(1, 33)
     scaled = z[:, :, None] * powers
     teeth = total(abs(scaled - np.floor(scaled + 0.5)) / powers)
-    product: Array = ((1 + counting(z) * teeth) ** (10 / n**1.2)).prod(axis=1)
+    product = ((1 + counting(z) * teeth) ** (10 / n**1.2)).prod(axis=1)
     return 10 / n**2 * (product - 1)
 
 
-def _schwefel(z: Array) -> Array:
+def schwefel(z: Array) -> Array:
     u, n = z + SCHWEFEL_AT, z.shape[1]
     beyond = np.maximum(abs(u) - 500, 0)
     folded = np.where(beyond > 0, 500 - np.fmod(abs(u), 500), abs(u))
@@ -96,19 +96,18 @@ def _schwefel(z: Array) -> Array:
     return -SCHWEFEL_LEAST * n - total(terms)
 
 
-ELLIPTIC = Base(_elliptic)
-CIGAR = Base(_cigar)
-ACKLEY = Base(ackley)
-RASTRIGIN = Base(rastrigin, 5.12 / 100)
-GRIEWANK = Base(griewank, 6)
-WEIERSTRASS = Base(_weierstrass, 0.005)
-ROSENBROCK = Base(_rosenbrock, 2.048 / 100)
-GRIEWANK_ROSENBROCK = Base(_griewank_rosenbrock, 0.05)
-SCAFFER = Base(_scaffer)
-HAPPYCAT = Base(_happycat, 0.05)
-HGBAT = Base(_hgbat, 0.05)
-KATSUURA = Base(_katsuura, 0.05)
-SCHWEFEL = Base(_schwefel, 10)
+#: The factor that a base function's variables get, where it is not 1.
+_SCALES: dict[Function, float] = {
+    rastrigin: 5.12 / 100,
+    griewank: 6,
+    _weierstrass: 0.005,
+    rosenbrock_at_0: 2.048 / 100,
+    griewank_rosenbrock: 0.05,
+    _happycat: 0.05,
+    hgbat: 0.05,
+    _katsuura: 0.05,
+    schwefel: 10,
+}
 
 
 class Instance(NamedTuple):
@@ -168,59 +167,59 @@ def _numbers(path: Path, *shape: int) -> Array:
 
 
 #: A hybrid gives each base function its share of the variables.
-Hybrid = list[tuple[int, Base]]
-_H1: Hybrid = [(3, SCHWEFEL), (3, RASTRIGIN), (4, ELLIPTIC)]
-_H2: Hybrid = [(2, GRIEWANK), (2, WEIERSTRASS), (3, ROSENBROCK), (3, SCAFFER)]
-_H3: Hybrid = [(1, SCAFFER), (2, HGBAT), (2, ROSENBROCK), (2, SCHWEFEL), (3, ELLIPTIC)]
+Hybrid: TypeAlias = list[tuple[int, Function]]
+_H1: Hybrid = [(3, schwefel), (3, rastrigin), (4, _elliptic)]
+_H2: Hybrid = [(2, griewank), (2, _weierstrass), (3, rosenbrock_at_0), (3, scaffer)]
+_H3: Hybrid = [(1, scaffer), (2, hgbat), (2, rosenbrock_at_0), (2, schwefel), (3, _elliptic)]
 
-_SINGLE: list[Base | Hybrid] = [ELLIPTIC, CIGAR, ACKLEY, RASTRIGIN, SCHWEFEL, _H1, _H2, _H3]
+_SINGLE: list[Function | Hybrid] = [_elliptic, _cigar, ackley, rastrigin, schwefel, _H1, _H2, _H3]
 #: A function, its sigma and its lambda.
-Component: TypeAlias = "tuple[Base | Hybrid, float, float]"
+Component: TypeAlias = tuple[Function | Hybrid, float, float]
 _COMPONENTS: dict[int, list[Component]] = {
     **{number: [(part, 1, 1)] for number, part in enumerate(_SINGLE, start=1)},
-    9: [(SCHWEFEL, 20, 1), (RASTRIGIN, 20, 1), (HGBAT, 20, 1)],
+    9: [(schwefel, 20, 1), (rastrigin, 20, 1), (hgbat, 20, 1)],
     10: [(_H1, 10, 1), (_H2, 30, 1), (_H3, 50, 1)],
     11: [
-        (HGBAT, 10, 10),
-        (RASTRIGIN, 10, 10),
-        (SCHWEFEL, 10, 2.5),
-        (WEIERSTRASS, 20, 25),
-        (ELLIPTIC, 20, 1e-6),
+        (hgbat, 10, 10),
+        (rastrigin, 10, 10),
+        (schwefel, 10, 2.5),
+        (_weierstrass, 20, 25),
+        (_elliptic, 20, 1e-6),
     ],
     12: [
-        (SCHWEFEL, 10, 2.5),
-        (RASTRIGIN, 20, 10),
-        (ELLIPTIC, 20, 1e-6),
-        (SCAFFER, 30, 10),
-        (HAPPYCAT, 30, 10),
+        (schwefel, 10, 2.5),
+        (rastrigin, 20, 10),
+        (_elliptic, 20, 1e-6),
+        (scaffer, 30, 10),
+        (_happycat, 30, 10),
     ],
     13: [
         (_H3, 10, 1),
-        (RASTRIGIN, 10, 10),
+        (rastrigin, 10, 10),
         (_H1, 10, 1),
-        (SCHWEFEL, 20, 2.5),
-        (SCAFFER, 20, 10),
+        (schwefel, 20, 2.5),
+        (scaffer, 20, 10),
     ],
     14: [
-        (HAPPYCAT, 10, 10),
-        (GRIEWANK_ROSENBROCK, 20, 2.5),
-        (SCHWEFEL, 30, 2.5),
-        (SCAFFER, 40, 10),
-        (ELLIPTIC, 50, 1e-6),
-        (CIGAR, 50, 1e-6),
-        (RASTRIGIN, 50, 10),
+        (_happycat, 10, 10),
+        (griewank_rosenbrock, 20, 2.5),
+        (schwefel, 30, 2.5),
+        (scaffer, 40, 10),
+        (_elliptic, 50, 1e-6),
+        (_cigar, 50, 1e-6),
+        (rastrigin, 50, 10),
     ],
     15: [
-        (RASTRIGIN, 10, 0.1),
-        (WEIERSTRASS, 10, 0.25),
-        (HAPPYCAT, 20, 0.1),
-        (SCHWEFEL, 20, 0.025),
-        (ROSENBROCK, 30, 1e-3),
-        (HGBAT, 30, 0.1),
-        (KATSUURA, 40, 1e-5),
-        (SCAFFER, 40, 10),
-        (GRIEWANK_ROSENBROCK, 50, 0.025),
-        (ACKLEY, 50, 1e-3),
+        (rastrigin, 10, 0.1),
+        (_weierstrass, 10, 0.25),
+        (_happycat, 20, 0.1),
+        (schwefel, 20, 0.025),
+        (rosenbrock_at_0, 30, 1e-3),
+        (hgbat, 30, 0.1),
+        (_katsuura, 40, 1e-5),
+        (scaffer, 40, 10),
+        (griewank_rosenbrock, 50, 0.025),
+        (ackley, 50, 1e-3),
     ],
 }
 
@@ -239,7 +238,7 @@ def cec2015(
     if early:
         weak = 5e-6 if number == 15 else 5e-4
         components = [
-            (part, sigma, weak if part is SCAFFER else k) for part, sigma, k in components
+            (part, sigma, weak if part is scaffer else k) for part, sigma, k in components
         ]
     if data_dir is None:
         data = seeded(number, dim, len(components), seed)
@@ -270,13 +269,13 @@ def composition(components: list[Component], data: Instance, least: float, x: Ar
     return total(weights * heights) / total(weights) + least
 
 
-def _component(part: Base | Hybrid, offsets: Array, matrix: Array, shuffle: Indices) -> Array:
-    if isinstance(part, Base):
-        return part.function(rotate_rows(offsets * part.scale, matrix))
+def _component(part: Function | Hybrid, offsets: Array, matrix: Array, shuffle: Indices) -> Array:
+    if callable(part):
+        return part(rotate_rows(offsets * _SCALES.get(part, 1), matrix))
     z, value, start = rotate_rows(offsets, matrix[shuffle]), np.zeros(len(offsets)), 0
     whole = sum(share for share, _ in part)
     for share, base in part:
         stop = start + share * len(shuffle) // whole
-        value += base.function(z[:, start:stop] * base.scale)
+        value += base(z[:, start:stop] * _SCALES.get(base, 1))
         start = stop
     return value

@@ -201,15 +201,21 @@ def langermann(x: Array) -> Array:
     return total(np.array([1, 2, 5, 2, 3]) * exp(-squares / pi) * cos(pi * squares))
 
 
+def schaffer(wave: Array, squared_radius: Array) -> Array:
+    """The form of Schaffer's functions: a wave that dies away to 0.5."""
+    return 0.5 + (wave**2 - 0.5) / (1 + 0.001 * squared_radius) ** 2
+
+
 @named(100, [0, 0])
 def schaffer_2(x: Array) -> Array:
-    return 0.5 + (sin(x[:, 0] ** 2 - x[:, 1] ** 2) ** 2 - 0.5) / (1 + 0.001 * sphere(x)) ** 2
+    a, b = x.T**2
+    return schaffer(sin(a - b), a + b)
 
 
 @named(100, [0, 1.25313183], 0.29257863203598033)
 def schaffer_4(x: Array) -> Array:
-    wave = cos(sin(abs(x[:, 0] ** 2 - x[:, 1] ** 2))) ** 2
-    return 0.5 + (wave - 0.5) / (1 + 0.001 * sphere(x)) ** 2
+    a, b = x.T**2
+    return schaffer(cos(sin(abs(a - b))), a + b)
 
 
 @named(10, [-0.8003211, -1.42512843], -186.7309088310239)

@@ -147,20 +147,21 @@ _ZDT3 = (
 )
 _DTLZ7 = ((0, 0.2514118361), (0.6316265307, 0.8594008566))
 _SQUARE, _CUBE = 1.1**2, 1.1**3
+_CONVEX, _ROUND = _SQUARE - 1 / 3, _CUBE - pi / 6
 #: Those hypervolumes that have no simple form are extrapolated from ever denser samples.
 FRONTS = {
     "zdt": {
-        1: FrontDefinition(_zdt1, 2, 30, _SQUARE - 1 / 3),
+        1: FrontDefinition(_zdt1, 2, 30, _CONVEX),
         2: FrontDefinition(_zdt2, 2, 30, _SQUARE - 2 / 3),
         3: FrontDefinition(_zdt3, 2, 30, 0.7274525, _ZDT3),
-        4: FrontDefinition(_zdt4, 2, 10, _SQUARE - 1 / 3, rest_box=(-5.0, 5.0)),
+        4: FrontDefinition(_zdt4, 2, 10, _CONVEX, rest_box=(-5.0, 5.0)),
         6: FrontDefinition(_zdt6, 2, 10, 0.6164076, ((0, 0.0814577968),)),
     },
     "dtlz": {
         1: FrontDefinition(_dtlz1, 3, 7, _CUBE - 1 / 6, rest=0.5),
-        2: FrontDefinition(_dtlz2, 3, 12, _CUBE - pi / 6, rest=0.5),
-        3: FrontDefinition(_dtlz3, 3, 12, _CUBE - pi / 6, rest=0.5),
-        4: FrontDefinition(_dtlz4, 3, 12, _CUBE - pi / 6, rest=0.5),
+        2: FrontDefinition(_dtlz2, 3, 12, _ROUND, rest=0.5),
+        3: FrontDefinition(_dtlz3, 3, 12, _ROUND, rest=0.5),
+        4: FrontDefinition(_dtlz4, 3, 12, _ROUND, rest=0.5),
         5: FrontDefinition(_dtlz5, 3, 12, 0.26979, rest=0.5),
         6: FrontDefinition(_dtlz6, 3, 12, 0.26979),
         7: FrontDefinition(_dtlz7, 3, 22, 0.60207, _DTLZ7),

@@ -100,12 +100,16 @@ def _penalty(x: Array, limit: float) -> Array:
     return 100 * sphere(np.maximum(abs(x) - limit, 0) ** 2)
 
 
+def _levy_chain(y: Array, waves: Array, last_weight: Array | float) -> Array:
+    """The first wave, and each variable's squared distance from 1, weighted by the next wave."""
+    squares = (y - 1) ** 2
+    return waves[:, 0] + total(squares[:, :-1] * (1 + waves[:, 1:])) + squares[:, -1] * last_weight
+
+
 @named(50, -1)
 def penalized_1(x: Array) -> Array:
     y = 1 + (x + 1) / 4
-    waves = 10 * sin(pi * y) ** 2
-    chain = total((y[:, :-1] - 1) ** 2 * (1 + waves[:, 1:]))
-    return pi / x.shape[1] * (waves[:, 0] + chain + (y[:, -1] - 1) ** 2) + _penalty(x, 10)
+    return pi / x.shape[1] * _levy_chain(y, 10 * sin(pi * y) ** 2, 1) + _penalty(x, 10)
 
 
 @named(50, 1)
@@ -155,16 +159,15 @@ def rotated_ellipsoid(x: Array) -> Array:
 @named(10, 1)
 def levy(x: Array) -> Array:
     w = 1 + (x - 1) / 4
-    chain = total((w[:, :-1] - 1) ** 2 * (1 + 10 * sin(pi * w[:, :-1] + 1) ** 2))
-    last = (w[:, -1] - 1) ** 2 * (1 + sin(2 * pi * w[:, -1]) ** 2)
+    early, late = w[:, :-1], w[:, -1]
+    chain = total((early - 1) ** 2 * (1 + 10 * sin(pi * early + 1) ** 2))
+    last = (late - 1) ** 2 * (1 + sin(2 * pi * late) ** 2)
     return sin(pi * w[:, 0]) ** 2 + chain + last
 
 
 @named(10, 1)
 def levy_13(x: Array) -> Array:
-    waves = sin(3 * pi * x) ** 2
-    chain = total((x[:, :-1] - 1) ** 2 * (1 + waves[:, 1:]))
-    return waves[:, 0] + chain + (x[:, -1] - 1) ** 2 * (1 + sin(2 * pi * x[:, -1]) ** 2)
+    return _levy_chain(x, sin(3 * pi * x) ** 2, 1 + sin(2 * pi * x[:, -1]) ** 2)
 
 
 @named(5, 1)

@@ -15,9 +15,8 @@ from gravitate._base.names import publish
 require("sklearn", "sklearn")
 
 from gravitate.sklearn._search_cv import GravitySearchCV  # noqa: E402
-from gravitate.sklearn._selector import GravitySelector  # noqa: E402
-from gravitate.sklearn._svc import GravitySVC  # noqa: E402
-from gravitate.sklearn._svr import GravitySVR  # noqa: E402
+from gravitate.sklearn._subsets import GravitySelector  # noqa: E402
+from gravitate.sklearn._svm import GravitySVC, GravitySVR  # noqa: E402
 
 __all__ = ["GravitySVC", "GravitySVR", "GravitySearchCV", "GravitySelector"]
 

@@ -1,26 +1,42 @@
-"""What the estimators share: fixed folds, and a search that scores each candidate once."""
+"""What the estimators share: their arguments' types, fixed folds, and one search."""
 
 import warnings
-from collections.abc import Callable, Hashable, Iterable
-from functools import partial
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn import model_selection
+from sklearn.model_selection import (
+    GroupKFold,
+    KFold,
+    StratifiedGroupKFold,
+    StratifiedKFold,
+    check_cv,
+)
 from sklearn.utils import assert_all_finite, check_random_state
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.multiclass import type_of_target
 
-from gravitate._api.loop import Callback
 from gravitate._api.minimize import maximize
-from gravitate._base.types import Array, Point
+from gravitate._base.checks import whole
+from gravitate._base.types import Indices, Point
 from gravitate._space.bounds import BoundsLike
 from gravitate.methods._registry import MethodLike
-from gravitate.sklearn._types import CrossValidation, Folds, Matrix, RandomState
 
-_MAX_SEARCHES = 20
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from scipy.sparse import sparray, spmatrix
+    from sklearn.model_selection import BaseCrossValidator, BaseShuffleSplit
+
+Matrix: TypeAlias = "ArrayLike | DataFrame | sparray | spmatrix"
+Fold: TypeAlias = tuple[Indices, Indices]
+Folds: TypeAlias = list[Fold]
+CrossValidation: TypeAlias = "int | BaseCrossValidator | BaseShuffleSplit | Iterable[Fold] | None"
+Scoring: TypeAlias = str | Callable[..., float] | None
+RandomState: TypeAlias = int | np.random.RandomState | np.random.Generator | None
+ClassWeight: TypeAlias = Mapping[Any, float] | Literal["balanced"] | None
+ErrorScore: TypeAlias = float | Literal["raise"]
 
 
 def draw_seed(random_state: RandomState) -> int:
@@ -42,20 +58,19 @@ def make_folds(
 
     A count of folds respects classes and groups. With a seed in `shuffle`, it also shuffles.
     """
-    if classifier and y is not None:
+    if has_classes := classifier and y is not None:
         assert_all_finite(np.asarray(y), input_name="y")
     if cv is None or isinstance(cv, Integral):
         count = 5 if cv is None else int(cv)
-        stratified = classifier and y is not None and type_of_target(y) in ("binary", "multiclass")
-        if stratified:
+        if has_classes and type_of_target(y) in ("binary", "multiclass"):
             count = min(count, max(2, np.unique(np.asarray(y), return_counts=True)[1].max()))
-        name = f"{'Stratified' * stratified}{'Group' * (groups is not None)}KFold"
-        cv = getattr(model_selection, name)(
-            count, shuffle=shuffle is not None, random_state=shuffle
-        )
+            splitter = StratifiedKFold if groups is None else StratifiedGroupKFold
+        else:
+            splitter = KFold if groups is None else GroupKFold
+        cv = splitter(count, shuffle=shuffle is not None, random_state=shuffle)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The least populated class")
-        folds = list(model_selection.check_cv(cv).split(X, y, groups, **metadata))
+        folds = list(check_cv(cv).split(X, y, groups, **metadata))
     if not folds:
         raise ValueError("cv gave no folds.")
     return folds
@@ -80,7 +95,7 @@ class SameFolds:
 
     def get_metadata_routing(self) -> Any:
         is_count = isinstance(self._cv, Integral | None)
-        return get_routing_for_object(model_selection.GroupKFold() if is_count else self._cv)
+        return get_routing_for_object(GroupKFold() if is_count else self._cv)
 
 
 def search(
@@ -90,13 +105,12 @@ def search(
     method: MethodLike,
     max_evals: int,
     seed: int,
-    distinct: bool = False,
-    x0: Array | None = None,
-    callback: Callback | None = None,
+    searches: int = 1,
+    **options: Any,
 ) -> Any:
     """Maximise `score`, which is given only points whose `key` is new. Return the result.
 
-    With `distinct`, what repeats have saved is spent on further searches.
+    What repeats have saved is spent on further `searches`. `options` are those of `maximize`.
     """
     known: dict[Hashable, float] = {}
 
@@ -107,9 +121,9 @@ def search(
             known.update(zip(new, score(list(new.values())), strict=True))
         return [known[each] for each in keys]
 
-    run = partial(maximize, objective, bounds, method, batch=True, callback=callback)
-    results = [run(max_evals=max_evals, seed=seed, x0=x0)]
-    while distinct and (left := int(max_evals) - len(known)) and len(results) < _MAX_SEARCHES:
-        seed += 1
-        results.append(run(max_evals=left, seed=seed))
+    results = []
+    for turn in range(searches):
+        if left := whole("max_evals", max_evals) - len(known):
+            options |= {"max_evals": left, "seed": seed + turn}
+            results.append(maximize(objective, bounds, method, batch=True, **options))
     return max(results, key=lambda result: (result.success, result.fun))

@@ -1,12 +1,17 @@
 """A hyper-parameter search on scikit-learn's own base class, which fits, scores and refits."""
 
+import reprlib
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy, deepcopy
-from typing import Any, ClassVar, Self
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Real as Number
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import stats
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection._search import BaseSearchCV
@@ -19,13 +24,149 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from gravitate._base.checks import check_keys, whole
+from gravitate._space.bounds import read_bounds
+from gravitate._space.conditions import Conditions
+from gravitate._space.domain import Domain
+from gravitate._space.variables import Choice, Integer, Real, Variable
 from gravitate.methods._registry import MethodLike
-from gravitate.sklearn._search import SameFolds, draw_seed, search
-from gravitate.sklearn._spaces import SearchSpace, Space
-from gravitate.sklearn._types import CrossValidation, ErrorScore, Matrix, RandomState, Scoring
+from gravitate.sklearn._search import (
+    ErrorScore,
+    Matrix,
+    RandomState,
+    SameFolds,
+    Scoring,
+    draw_seed,
+    search,
+)
 
+#: The name of the variable that picks one of several dicts. No parameter has a space in its name.
+_WHICH = "which dict"
+#: A distribution is searched but for this share at an open end,
+_TAIL = 1e-3
+#: and this share at a closed one, as uniform(0, 1) never gives 0, which a parameter may forbid.
+_EDGE = 1e-6
+#: A discrete distribution is searched over its values at so many quantiles.
+_QUANTILES = 1000
+
+Space: TypeAlias = "Mapping[str, Any] | Sequence[Mapping[str, Any]]"
+#: If a variable is a distribution's quantile, the function from that to the value.
+Quantile: TypeAlias = "Callable[[float], Any] | None"
 #: scikit-learn's record of one candidate on one fold.
-Fit = dict[str, Any]
+FoldRecord = dict[str, Any]
+
+
+class SearchSpace:
+    """What `RandomizedSearchCV` takes as a space: lists, distributions, and lists of dicts.
+
+    It has one set of variables for all the dicts. Those that agree on a parameter share it.
+    """
+
+    def __init__(self, space: Space) -> None:
+        dicts = [space] if isinstance(space, Mapping) else space
+        are_dicts = isinstance(dicts, Sequence) and all(isinstance(d, Mapping) for d in dicts)
+        if not (are_dicts and dicts):
+            raise TypeError(f"space must be a dict of parameters, or a list of those: {space!r}.")
+        self._count = len(dicts)
+        self.variables: dict[str, Variable] = {}
+        if self._count > 1 or not dicts[0]:
+            self.variables[_WHICH] = Choice(range(self._count))
+        #: By the label of each variable: its parameter's name, and its quantile function if any.
+        self._parameters: dict[str, tuple[str, Quantile]] = {}
+        known: dict[Hashable, str] = {}  # The label of each distinct entry of the dicts.
+        owners = defaultdict(list)  # The dicts that have each label.
+        for index, entries in enumerate(dicts):
+            variables, quantiles, labels = {}, {}, {}
+            for name, entry in entries.items():
+                variables[name], quantiles[name] = _read_entry(name, entry)
+                identity = name, index if variables[name].when else _identity(entry)
+                labels[name] = known.setdefault(identity, f"{name} of {index}" if index else name)
+            Conditions([*variables], [*variables.values()])  # Its errors use the names.
+            for name, label in labels.items():
+                when = {labels[parent]: own for parent, own in (variables[name].when or {}).items()}
+                owners[label].append(index)
+                if len(owners[label]) < self._count:
+                    when[_WHICH] = owners[label]
+                self.variables[label] = replace(variables[name], when=when)
+                self._parameters[label] = name, quantiles[name]
+        self.names = [name for name, _ in self._parameters.values()]
+
+    def settings(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the estimator's parameters at a point of `variables`."""
+        return {
+            name: point[key] if quantile is None else float(quantile(point[key]))
+            for key, (name, quantile) in self._parameters.items()
+            if key in point
+        }
+
+    def key(self, point: Mapping[str, Any]) -> Hashable:
+        """Return what is equal for points with the same settings, whichever dict they come from."""
+        return frozenset((name, _identity(v)) for name, v in self.settings(point).items())
+
+    def every_point(self, most: int) -> list[dict[str, Any]] | None:
+        """Return a point for each candidate, if there are no more than `most`."""
+        domain = Domain(*read_bounds(self.variables))
+        if (rows := domain.every_row(most * self._count)) is None:  # Dicts may overlap.
+            return None
+        points = {self.key(point): point for point in domain.points(rows)}
+        return [*points.values()] if len(points) <= most else None
+
+
+def _read_entry(name: str, entry: Any) -> tuple[Variable, Quantile]:
+    try:
+        if hasattr(entry, "rvs") or hasattr(entry, "icdf"):
+            return _from_distribution(entry)
+        return Choice(entry) if _lists_options(entry) else read_bounds({name: entry})[1][0], None
+    except (TypeError, ValueError) as error:
+        advice = f"Bad space for {name!r}: {error}"
+        raise ValueError(str(error) if repr(name) in str(error) else advice) from None
+
+
+def _lists_options(entry: object) -> bool:
+    """Return False for a (low, high) pair, which is a tuple of two numbers or two floats' array."""
+    if isinstance(entry, np.ndarray):
+        return bool(entry.shape != (2,) or entry.dtype.kind != "f")
+    if isinstance(entry, tuple):
+        return len(entry) != 2 or any(
+            isinstance(e, bool) or not isinstance(e, Number) for e in entry
+        )
+    return isinstance(entry, list | range)
+
+
+def _from_distribution(given: Any) -> tuple[Variable, Quantile]:
+    """Return a variable for the quantile, or if the distribution is discrete, for its values."""
+    try:
+        quantile = getattr(given, "ppf", None) or given.icdf
+        low, high = np.array(given.support(), float).reshape(2)
+        is_usable = np.isfinite(quantile(0.5)) and low <= high
+    except (AttributeError, TypeError, ValueError):
+        is_usable = False
+    if not is_usable:
+        raise ValueError(
+            f"{reprlib.repr(given)} cannot be searched, as it gives no quantiles of one number. "
+            "Write Real(low, high), Integer(low, high), a list of values, or a distribution with "
+            "valid parameters, such as scipy.stats.loguniform(1e-3, 1)."
+        )
+    if isinstance(getattr(given, "dist", given), type(stats.randint)):
+        return Integer(low, high), None
+    if hasattr(given, "pmf") and given.pmf(quantile(0.5)) > 0:
+        values = np.unique(quantile(np.linspace(_TAIL, 1 - _TAIL, _QUANTILES))).tolist()
+        return Choice([int(v) if v == int(v) else v for v in values], ordered=True), None
+    margins = [_EDGE if np.isfinite(end) else _TAIL for end in (low, high)]
+    return Real(margins[0], 1 - margins[1]), quantile
+
+
+def _identity(entry: Any) -> object:
+    """Return what is equal for equal entries or values. Any other object equals only itself."""
+    entry = entry.item() if isinstance(entry, np.generic) else entry
+    if isinstance(entry, list | tuple | range | np.ndarray) and np.iterable(entry):
+        return type(entry), *map(_identity, entry)
+    if isinstance(entry, Choice):
+        return Choice, entry.ordered, _identity(entry.options)
+    if isinstance(getattr(entry, "dist", None), stats.rv_continuous | stats.rv_discrete):
+        is_standard = getattr(stats, entry.dist.name, None).__class__ is type(entry.dist)
+        return (entry.dist.name, repr(entry.args), repr(entry.kwds)) if is_standard else id(entry)
+    is_plain = isinstance(entry, str | int | float | Real | Integer | None)
+    return (type(entry), entry) if is_plain else id(entry)
 
 
 class _NoScoreError(ValueError):
@@ -38,6 +179,7 @@ def _names_its_output(search: BaseSearchCV) -> object:
     )
 
 
+@dataclass(eq=False, repr=False)
 class GravitySearchCV(BaseSearchCV):  # type: ignore[misc]
     """Search hyper-parameters by cross-validation, in the manner of `RandomizedSearchCV`.
 
@@ -76,41 +218,23 @@ class GravitySearchCV(BaseSearchCV):  # type: ignore[misc]
     ['C', 'kernel']
     """
 
-    cv: Any
-    # Pickles from before the class had this base lack these.
-    verbose, pre_dispatch, return_train_score, multimetric_ = 0, "2*n_jobs", False, False
-    __metadata_request__fit: ClassVar = {"groups": False}
+    estimator: BaseEstimator
+    space: Space
+    method: MethodLike = "auto"
+    _: KW_ONLY
+    max_evals: int = 50
+    cv: Any = 5
+    scoring: Scoring | Sequence[str] | Mapping[str, Scoring] = None
+    refit: bool | str | Callable[[dict[str, Any]], int] = True
+    error_score: ErrorScore = np.nan
+    n_jobs: int | None = None
+    random_state: RandomState = None
+    verbose: int = 0
+    return_train_score: bool = False
 
-    def __init__(
-        self,
-        estimator: BaseEstimator,
-        space: Space,
-        method: MethodLike = "auto",
-        *,
-        max_evals: int = 50,
-        cv: CrossValidation = 5,
-        scoring: Scoring | Sequence[str] | Mapping[str, Scoring] = None,
-        refit: bool | str | Callable[[dict[str, Any]], int] = True,
-        error_score: ErrorScore = np.nan,
-        n_jobs: int | None = None,
-        random_state: RandomState = None,
-        verbose: int = 0,
-        return_train_score: bool = False,
-    ) -> None:
-        super().__init__(
-            estimator,
-            scoring=scoring,
-            n_jobs=n_jobs,
-            refit=refit,
-            cv=cv,
-            verbose=verbose,
-            error_score=error_score,
-            return_train_score=return_train_score,
-        )
-        self.space = space
-        self.method = method
-        self.max_evals = max_evals
-        self.random_state = random_state
+    # The base class reads both. Pickles from before the class had this base lack the second.
+    pre_dispatch, multimetric_ = "2*n_jobs", False
+    __metadata_request__fit: ClassVar = {"groups": False}
 
     def fit(
         self,
@@ -150,9 +274,9 @@ class GravitySearchCV(BaseSearchCV):  # type: ignore[misc]
         check_keys("parameter", names, self.estimator.get_params())
         n_splits, results = len(self.cv.folds), dict[str, Any]()
         tried: list[dict[str, Any]] = []
-        fits: list[Fit] = []
+        fits: list[FoldRecord] = []
 
-        def means(fits: list[Fit]) -> list[float]:
+        def means(fits: list[FoldRecord]) -> list[float]:
             return list(np.reshape([*map(self._aim, fits)], (-1, n_splits)).mean(axis=1))
 
         def score(points: list[dict[str, Any]]) -> list[float]:
@@ -176,8 +300,15 @@ class GravitySearchCV(BaseSearchCV):  # type: ignore[misc]
                 score(grid)
             else:
                 seed = draw_seed(self.random_state)
-                bounds, most = space.variables, self.max_evals
-                search(score, space.key, bounds, self.method, most, seed, distinct=True)
+                search(
+                    score,
+                    space.key,
+                    space.variables,
+                    self.method,
+                    self.max_evals,
+                    seed,
+                    searches=20,
+                )
         if not results or np.isnan(means(fits)).all():
             raise _NoScoreError(
                 f"All {len(fits)} fits failed, or each candidate's score is NaN on some fold."
@@ -190,12 +321,12 @@ class GravitySearchCV(BaseSearchCV):  # type: ignore[misc]
         results.update(super()._format_results(tried, n_splits, fits))
 
     def _format_results(
-        self, candidates: object, n_splits: int, fits: list[Fit], more: object = None
+        self, candidates: object, n_splits: int, fits: list[FoldRecord], more: object = None
     ) -> dict[str, Any]:
         """Leave the table to the end of the search, as building it for each batch is slow."""
         return {"fits": fits}
 
-    def _aim(self, fit: Fit) -> Any:
+    def _aim(self, fit: FoldRecord) -> Any:
         """Return the score that the search maximises."""
         if isinstance(scores := fit["test_scores"], dict):
             return scores[self.refit if self.refit in scores else next(iter(scores))]

@@ -8,11 +8,11 @@ import re
 from collections.abc import Callable
 from functools import partial
 from inspect import signature
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 
-from gravitate._base.checks import require
 from gravitate._base.types import Array
 
 Bounds = list[tuple[float, float]]
@@ -40,11 +40,9 @@ def pycma(
     fun: Callable[..., Array], bounds: Bounds, max_evals: int, seed: int, **settings: object
 ) -> None:
     """CMA-ES in the unit cube, restarted with twice the population (IPOP)."""
-    cma, rng, (low, high) = (
-        require("cma", "peers"),
-        np.random.default_rng(seed),
-        np.transpose(bounds),
-    )
+    import cma
+
+    rng, (low, high) = np.random.default_rng(seed), np.transpose(bounds)
     sigma = settings.pop("sigma", 0.2)
     options = {"bounds": [0, 1], "verbose": -9, "seed": np.nan, **settings}
     options["randn"] = lambda *shape: rng.standard_normal(shape)  # Not NumPy's global generator.
@@ -67,6 +65,8 @@ def minion(
     **settings: object,
 ) -> None:
     """One of minionpy's at its defaults, but for early stopping in those that cannot restart."""
+    from minionpy import Minimizer
+
     stopped: list[BaseException] = []
 
     def evaluate(rows: list[list[float]]) -> Any:
@@ -80,7 +80,7 @@ def minion(
     options = settings if name in _RESTARTING else {"x_tol": -1.0, "f_tol": -1.0} | settings
     # minionpy refuses a fixed variable. `fun` clips each point to the true bounds.
     bounds = [(low, max(high, np.nextafter(low, np.inf))) for low, high in bounds]
-    require("minionpy", "peers").Minimizer(
+    Minimizer(
         evaluate, bounds, None, name, max_evals, lambda _: bool(stopped), seed % 2**31, options
     ).optimize()
     if stopped:
@@ -90,7 +90,7 @@ def minion(
 def known_options(optimiser: object) -> list[str]:
     """Return the options of a peer whose library would ignore a misspelt one, and else none."""
     if isinstance(optimiser, partial) and optimiser.func is minion:  # Only docstrings list them.
-        kind = getattr(require("minionpy", "peers"), optimiser.args[0])
+        kind = resolve_name(f"minionpy:{optimiser.args[0]}")
         return re.findall(r'"(\w+)"\s*:', f"{kind.__doc__} {kind.__init__.__doc__}")
     if isinstance(optimiser, partial) and optimiser.func is pymoo:
         kinds = _pymoo_class(optimiser.args[0]).__mro__[:-1]
@@ -98,10 +98,8 @@ def known_options(optimiser: object) -> list[str]:
     return []
 
 
-def _pymoo_class(algorithm: str) -> type:
-    module, name = algorithm.split(".")
-    kind: type = getattr(require(f"pymoo.algorithms.moo.{module}", "peers"), name)
-    return kind
+def _pymoo_class(algorithm: str) -> Any:
+    return resolve_name(f"pymoo.algorithms.moo.{algorithm}")
 
 
 def pymoo(
@@ -130,7 +128,7 @@ def pymoo(
 
 _RESTARTING = ("ARRDE", "BIPOP_aCMAES", "RCMAES")
 _MINION = ("LSHADE", "jSO", "JADE", "LSRTDE", "IMODE", "AGSK", "ABC", "SPSO2011", *_RESTARTING)
-FRONT_PEERS = {"nsga2": "nsga2.NSGA2", "sms-emoa": "sms.SMSEMOA"}
+FRONT_PEERS = {"nsga2": "nsga2:NSGA2", "sms-emoa": "sms:SMSEMOA"}
 #: Each peer's function, and the module that it needs.
 PEERS: dict[str, tuple[Callable[..., None], str]] = {
     "scipy-de": (scipy_de, "scipy"),

@@ -47,12 +47,12 @@ class Results:
             settings=[*map(json.loads, cells["settings"])],
             curve_evals=cells["curve_evals"].map(_floats),
         )
-        for column in ("x", "curve", "diversity", "front"):
-            runs[column] = runs[column].astype(object).map(_floats, na_action="ignore")
-        runs["design"] = runs["design"].astype(object).map(json.loads, na_action="ignore")
-        for index in runs.index[runs["front"].notna()]:
-            runs.at[index, "x"] = x = runs.at[index, "x"].reshape(-1, runs.at[index, "dim"])
-            runs.at[index, "front"] = runs.at[index, "front"].reshape(len(x), -1 if len(x) else 0)
+        for column in ("x", "curve", "diversity", "front", "design"):
+            read = json.loads if column == "design" else _floats
+            runs[column] = runs[column].astype(object).map(read, na_action="ignore")
+        for index, dim, x, front in runs[["dim", "x", "front"]].dropna().itertuples():
+            runs.at[index, "x"] = rows = x.reshape(-1, dim)
+            runs.at[index, "front"] = front.reshape(len(rows), -1 if len(rows) else 0)
         self.curves, self.diversity = runs.pop("curve"), runs.pop("diversity")
         self.runs = runs.astype(dict.fromkeys(_NUMBERS, float))
 
