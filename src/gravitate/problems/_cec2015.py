@@ -4,7 +4,7 @@ import os
 from functools import partial
 from math import prod
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy import cos, pi, sin, sqrt
@@ -122,7 +122,7 @@ class Instance(NamedTuple):
 def seeded(number: int, dim: int, components: int, seed: int) -> Instance:
     """An instance of the same kind as the official one. Its results are not comparable."""
     rng = np.random.default_rng([seed, number, dim])
-    biases = np.arange(components)
+    biases: Any = np.arange(components)
     if components > 5:  # Biases stay within 500, as the official ones do.
         biases = (biases + 1) // 2
     return Instance(

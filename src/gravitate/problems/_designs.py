@@ -58,8 +58,15 @@ def _welded_beam(weld: Array, length: Array, height: Array, width: Array) -> Col
     }
 
 
-def _speed_reducer(*columns: Array) -> Columns:
-    face, module, teeth, span_1, span_2, shaft_1, shaft_2 = columns
+def _speed_reducer(
+    face: Array,
+    module: Array,
+    teeth: Array,
+    span_1: Array,
+    span_2: Array,
+    shaft_1: Array,
+    shaft_2: Array,
+) -> Columns:
     gears = 0.7854 * face * module**2 * (3.3333 * teeth**2 + 14.9334 * teeth - 43.0934)
     bores = 1.508 * face * (shaft_1**2 + shaft_2**2)
     shafts = 0.7854 * (span_1 * shaft_1**2 + span_2 * shaft_2**2)
@@ -146,8 +153,8 @@ class Design:
             "limits": dict(self.limits),
             "integrality": [isinstance(each, range) for each in ranges],
         }
-        acceptable, names = 1e-4 * self.best_known, [*self.variables]
-        return Problem(name, self, bounds, self.best_known, None, acceptable, arguments, names)
+        best = self.best_known  # A run succeeds within 0.01 % of it.
+        return Problem(name, self, bounds, best, None, 1e-4 * best, arguments, [*self.variables])
 
 
 DESIGNS = {

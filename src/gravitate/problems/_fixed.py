@@ -192,7 +192,8 @@ def gramacy_lee(x: Array) -> Array:
 
 @named(10, [8.05502347, 9.66459002], -19.208502567886757)
 def holder_table(x: Array) -> Array:
-    return -abs(sin(x[:, 0]) * cos(x[:, 1]) * exp(abs(1 - sqrt(sphere(x)) / pi)))
+    a, b = x.T
+    return -abs(sin(a) * cos(b) * exp(abs(1 - sqrt(sphere(x)) / pi)))
 
 
 @named((0, 10), [2.79340221, 1.5972325], -4.1558092918477865)
@@ -238,7 +239,8 @@ def booth(x: Array) -> Array:
 
 @named(10, [0, 0])
 def matyas(x: Array) -> Array:
-    return 0.26 * sphere(x) - 0.48 * x[:, 0] * x[:, 1]
+    a, b = x.T
+    return 0.26 * sphere(x) - 0.48 * a * b
 
 
 @named((0, 4), [1, 2, 2, 3])
@@ -248,7 +250,8 @@ def power_sum(x: Array) -> Array:
 
 @named((0, 1), [0.75724876], -6.020740055767083)
 def forrester(x: Array) -> Array:
-    return (6 * x[:, 0] - 2) ** 2 * sin(12 * x[:, 0] - 4)
+    a = x[:, 0]
+    return (6 * a - 2) ** 2 * sin(12 * a - 4)
 
 
 @named((0, 10), [4.00074687, 3.99950948] * 2, -10.536443153483532)

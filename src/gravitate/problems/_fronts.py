@@ -134,7 +134,7 @@ class FrontDefinition:
         line = np.hstack([np.linspace(*stretch, each) for stretch in self.stretches])
         places = [axis.ravel() for axis in np.meshgrid(*[line] * along)]
         # DTLZ4 crowds its points on the front that it shares with DTLZ2.
-        formula = _dtlz2 if self.formula is _dtlz4 else self.formula
+        formula: Callable[..., Objectives] = _dtlz2 if self.formula is _dtlz4 else self.formula
         return np.unique(np.transpose(formula(*places, np.full((1, 1), self.rest))), axis=0)
 
 

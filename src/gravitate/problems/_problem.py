@@ -92,12 +92,8 @@ class Definition:
     def problem(self, name: str, dim: int | None) -> Problem:
         allowed = [self.fixed_dim] if self.fixed_dim else None
         dim = read_dim(name, dim, allowed, self.least_dim, self.usual_dim)
-        box: Any
-        optimum: Any
-        box, solution, optimum = (
-            each(dim) if callable(each) else each
-            for each in (self.box, self.solution, self.optimum)
-        )
+        entries: Any = self.box, self.solution, self.optimum
+        box, solution, optimum = (each(dim) if callable(each) else each for each in entries)
         if not np.ndim(box):
             box = -box, box
         bounds = [*map(tuple, np.full((dim, 2), box, float).tolist())]

@@ -171,7 +171,7 @@ def encode(X: Array, categorical: Mask, count: int) -> tuple[Array, Indices]:
         for column in numbers.T:
             if (gaps := np.isnan(column)).any():
                 column[gaps] = np.nan_to_num(np.nanmedian(column[:count]))
-        for index in np.flatnonzero(categorical):
+        for index in np.flatnonzero(categorical).tolist():
             encoder = OneHotEncoder(
                 drop="if_binary",  # One indicator says it all, as a column of 0 and 1 would.
                 max_categories=_MAX_CATEGORIES,

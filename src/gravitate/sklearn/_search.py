@@ -99,7 +99,7 @@ class SameFolds:
 
 
 def search(
-    score: Callable[[list[Any]], list[float]],
+    score: Callable[[list[Any]], Iterable[float]],
     key: Callable[[Any], Hashable],
     bounds: BoundsLike,
     method: MethodLike,

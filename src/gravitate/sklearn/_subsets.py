@@ -199,13 +199,12 @@ class GravitySelector(SelectorMixin, MetaEstimatorMixin, SubsetSearch):  # type:
         rows = validate_data(
             self,
             X,
+            None if y is None else "no_validation",  # It refuses a missing y, if that is needed.
             accept_sparse="csc",
             dtype="numeric" if frame is None else None,
             ensure_all_finite=not get_tags(self).input_tags.allow_nan and frame is None,
             ensure_min_samples=2,
         )
-        if y is None and get_tags(self).target_tags.required:
-            raise ValueError("GravitySelector requires y to be passed, but the target y is None.")
         y, seed = y if y is None else np.asarray(y), draw_seed(self.random_state)
         folds = make_folds(self.cv, rows, y, groups, is_classifier(self.estimator), seed)
         score = partial(self._score, rows if frame is None else frame, y, folds)
@@ -221,7 +220,7 @@ class GravitySelector(SelectorMixin, MetaEstimatorMixin, SubsetSearch):  # type:
         )
         return float(scores.mean())
 
-    def _get_support_mask(self) -> Mask:
+    def _get_support_mask(self) -> Any:
         check_is_fitted(self)
         return self.support_
 

@@ -109,7 +109,8 @@ class SelectingSVM(SubsetSearch):
 
     def fit(self, X: Matrix, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Search, then fit on all the rows. Rows of one group stay in one fold."""
-        return self._fit(X, y, groups, Guidance())
+        self._fit(X, y, groups, Guidance())
+        return self
 
     def predict(self, X: Matrix) -> Any:
         """Return the class or the value of each row."""
@@ -125,7 +126,7 @@ class SelectingSVM(SubsetSearch):
         folds: Folds,
         seed: int,
         guidance: Guidance,
-    ) -> Self:
+    ) -> None:
         """C is counted in units of `svm.C`."""
         ranges = _read_range("C_range", self.C_range), _read_range("sigma_range", self.sigma_range)
         limit = whole("max_iter", self.max_iter, least=-1)
@@ -143,7 +144,6 @@ class SelectingSVM(SubsetSearch):
         svm.set_params(C=svm.C * self.C_, gamma=self.gamma_, max_iter=max(100 * limit, -1))
         self.estimator_ = svm.fit(X[:, self.support_], y)
         self.n_iter_ = self.estimator_.n_iter_
-        return self
 
     def _score(
         self, score: SvmScore, owners: Indices, support: Mask, C: float, width: float
@@ -253,7 +253,7 @@ class GravitySVC(ClassifierMixin, SelectingSVM):  # type: ignore[misc]
         )
         return cast(Self, model.set_params(**changes))
 
-    def _fit(self, X: Matrix, y: ArrayLike, groups: ArrayLike | None, guidance: Guidance) -> Self:
+    def _fit(self, X: Matrix, y: ArrayLike, groups: ArrayLike | None, guidance: Guidance) -> None:
         X, y = validate_data(self, X, y, dtype=np.float64)
         y = np.asarray(y)
         check_classification_targets(y)
@@ -266,7 +266,7 @@ class GravitySVC(ClassifierMixin, SelectingSVM):  # type: ignore[misc]
             raise ValueError(f"Every training fold of these {len(X)} samples has only 1 class.")
         is_plain = self.scoring is None and self.class_weight is None  # Then labels may be numbers.
         svm = SVC(class_weight=self.class_weight, random_state=seed)
-        return self._search(svm, X, y, codes if is_plain else y, folds, seed, guidance)
+        self._search(svm, X, y, codes if is_plain else y, folds, seed, guidance)
 
     def decision_function(self, X: Matrix) -> Any:
         """Return the SVM's margins."""
@@ -299,7 +299,7 @@ class GravitySVR(RegressorMixin, SelectingSVM):  # type: ignore[misc]
     sigma_range: tuple[float, float] = (0.7, 5.6)
     epsilon: float = 0.1
 
-    def _fit(self, X: Matrix, y: ArrayLike, groups: ArrayLike | None, guidance: Guidance) -> Self:
+    def _fit(self, X: Matrix, y: ArrayLike, groups: ArrayLike | None, guidance: Guidance) -> None:
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
         y, seed = np.asarray(y, float), draw_seed(self.random_state)
         folds = make_folds(self.cv, X, y, groups, False, seed)
@@ -309,4 +309,4 @@ class GravitySVR(RegressorMixin, SelectingSVM):  # type: ignore[misc]
             guidance = replace(guidance, score_unit=loss or 1.0, is_loss=True)
         epsilon, size = number("epsilon", self.epsilon, 0), unit if self.scale else 1.0
         svm = SVR(C=size, epsilon=epsilon * size, tol=1e-3 * unit)
-        return self._search(svm, X, y, y, folds, seed, guidance)
+        self._search(svm, X, y, y, folds, seed, guidance)

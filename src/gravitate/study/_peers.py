@@ -5,7 +5,7 @@ rows, and raises `BudgetSpent` to end the run.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from inspect import signature
 from pkgutil import resolve_name
@@ -87,14 +87,15 @@ def minion(
         raise stopped[0]
 
 
-def known_options(optimiser: object) -> list[str]:
+def known_options(optimiser: Any) -> Collection[str]:
     """Return the options of a peer whose library would ignore a misspelt one, and else none."""
-    if isinstance(optimiser, partial) and optimiser.func is minion:  # Only docstrings list them.
+    library = getattr(optimiser, "func", None)
+    if library is minion:  # Only docstrings list them.
         kind = resolve_name(f"minionpy:{optimiser.args[0]}")
         return re.findall(r'"(\w+)"\s*:', f"{kind.__doc__} {kind.__init__.__doc__}")
-    if isinstance(optimiser, partial) and optimiser.func is pymoo:
-        kinds = _pymoo_class(optimiser.args[0]).__mro__[:-1]
-        return sorted({name for kind in kinds for name in signature(kind).parameters} - {"kwargs"})
+    if library is pymoo:
+        kinds = _pymoo_class(*optimiser.args).__mro__[:-1]
+        return [name for kind in kinds for name in signature(kind).parameters if name != "kwargs"]
     return []
 
 

@@ -16,8 +16,8 @@ _CELLS = f"""SELECT cases.experiment, problem, dim, method, planned, cases.defin
     coalesce(own_curve_evals, curve_evals) AS curve_evals, methods.definition AS settings
 FROM cells {_JOIN} ORDER BY case_id, method_id"""
 _RUNS = f"""SELECT cases.experiment, problem, dim, method, run, seed, value, error, nfev, nit,
-    evals_to_target, iterations_to_converge, cpu_seconds, failure, x, curve, violation, design,
-    front, diversity, function_seconds, reference_seconds
+    evals_to_target, iterations_to_converge, cpu_seconds, failure, x, violation, design, front,
+    function_seconds, reference_seconds, curve, diversity
 FROM runs {_JOIN} ORDER BY case_id, method_id, run"""
 #: These are floats even where every run lacks them.
 _NUMBERS = (
@@ -38,12 +38,10 @@ class Results:
             upgrade(copy)
             self.plans = _fetch(copy, "SELECT started, plan, versions FROM plans")
             cells, runs = _fetch(copy, _CELLS), _fetch(copy, _RUNS)
-        cases = [*map(json.loads, cells.pop("case"))]
-        for key in ("target_error", "stop_at_target"):
-            cells[key] = [case[key] for case in cases]
-        self.cells = cells.assign(
-            first_instance=np.array([case["first_instance"] for case in cases], float),
-            built_in=[case.get("name", "") for case in cases],
+        keys = ["target_error", "stop_at_target", "first_instance", "name"]
+        cases = pd.DataFrame([*map(json.loads, cells.pop("case"))], columns=keys)
+        self.cells = cells.join(cases.astype({"first_instance": float})).assign(
+            built_in=cases["name"].fillna(""),
             settings=[*map(json.loads, cells["settings"])],
             curve_evals=cells["curve_evals"].map(_floats),
         )
@@ -53,13 +51,11 @@ class Results:
         for index, dim, x, front in runs[["dim", "x", "front"]].dropna().itertuples():
             runs.at[index, "x"] = rows = x.reshape(-1, dim)
             runs.at[index, "front"] = front.reshape(len(rows), -1 if len(rows) else 0)
-        self.curves, self.diversity = runs.pop("curve"), runs.pop("diversity")
-        self.runs = runs.astype(dict.fromkeys(_NUMBERS, float))
+        self._runs = runs.astype(dict.fromkeys(_NUMBERS, float))
+        self.runs = self._runs.drop(columns=["curve", "diversity"])
 
     def with_curves(self) -> pd.DataFrame:
-        marks = self.cells[[*self.CELL, "curve_evals"]]
-        runs = self.runs.merge(marks, how="left")
-        return runs.assign(curve=self.curves, diversity=self.diversity)
+        return self._runs.merge(self.cells[[*self.CELL, "curve_evals"]], how="left")
 
 
 def _fetch(connection: sqlite3.Connection, query: str) -> pd.DataFrame:

@@ -127,9 +127,9 @@ class Experiment:
 
 def experiments(results: Results, floor: float) -> Iterator[Experiment]:
     """Errors below `floor`, or below 0 by rounding, count as 0."""
-    runs = results.runs.assign(curve=results.curves, diversity=results.diversity)
+    runs = results.with_curves()
     places = runs.groupby([*Results.CELL], sort=False).indices
-    columns = {name: runs[name].to_numpy() for name in runs.columns.drop([*Results.CELL])}
+    columns = {name: runs[name].to_numpy() for name in runs}
     finished = runs["failure"].isna().to_numpy()
     for name, cells in results.cells.groupby("experiment", sort=False):
         rows: dict[tuple[str, int], Row] = {}
@@ -147,9 +147,8 @@ def experiments(results: Results, floor: float) -> Iterator[Experiment]:
                 row.has_optimum, scores = False, own["value"]
             else:
                 scores, curves = _floored(own["error"], floor), _floored(curves, floor)
-            failed = len(made) - len(kept)
             row.samples[cell.method] = Sample(
-                cell.planned, failed, scores, curves, cell.curve_evals, own
+                cell.planned, len(made) - len(kept), scores, curves, cell.curve_evals, own
             )
             settings[cell.method] = cell.settings.get("settings", cell.settings)
         yield Experiment(name, list(settings), list(rows.values()), settings)

@@ -41,7 +41,7 @@ def summarise(sample: Sample, has_optimum: bool) -> dict[str, float | None]:
     return {
         "mean": mean(scores),
         "median": median(sample.scores),
-        "best": float(scores.min()) if len(scores) else None,
+        "best": min(scores.tolist(), default=None),
         "std": deviation(scores),
         "success_percent": 100 * len(reached) / len(sample) if sample and has_optimum else None,
         "evals_to_target": mean(reached),
@@ -110,7 +110,7 @@ def holm(p_values: list[float]) -> list[float]:
     order = np.argsort(p_values, kind="stable")
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(np.take(p_values, order) * np.arange(len(order), 0, -1))
-    return [min(float(p), 1.0) for p in adjusted]
+    return list(adjusted.clip(max=1).tolist())
 
 
 def t_test(first: Array, second: Array) -> tuple[float, float] | None:

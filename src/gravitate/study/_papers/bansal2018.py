@@ -1,6 +1,8 @@
 """The tables and figures of Bansal, Joshi and Nagar (2018)."""
 
 import warnings
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,29 +26,26 @@ from gravitate.study._papers.evidence import (
     sign,
 )
 from gravitate.study._report.drawing import looks, mark_counts, one_panel
-from gravitate.study._report.problem_figures import draw_boxes
+from gravitate.study._report.figures import draw_boxes
 from gravitate.study._report.tables import Cell, Table
 
-_ITERATIONS, _MAX_EVALS = 5000, 200_000
-_FVGGSA, _GSA = FVGGSA(iterations=_ITERATIONS), GSA(iterations=_ITERATIONS)
+_FVGGSA, _MAX_EVALS = FVGGSA(iterations=5000), 200_000
 #: With `iterations`, G does not depend on the rest of the search.
 _SEARCH = Search(np.zeros(1), np.ones(1), np.random.default_rng(0), _MAX_EVALS, np.empty((0, 1)))
 _OTHERS = ("gsa", "cgsa(map=8)", "cgsa(map=9)", "bbo")
 _SHIFTED = ResultsTable(["Test bed 2", "Test bed 2, 500 iterations, clipped"], of_values=True)
 
 
-def _schedule(method: GSA) -> Any:
-    """Return two rows with G at each iteration: of the fittest agent, and of the least fit."""
-    x = np.zeros((2, 1))
-    swarm, rows = Swarm(x, x, np.array([0, 1e300]), x[0]), np.empty((_ITERATIONS, 2))
-    for swarm.iteration in range(1, _ITERATIONS + 1):
-        rows[swarm.iteration - 1] = np.ravel(method.gravity(swarm, _SEARCH))
-    return rows.T
-
-
-def _phases() -> Any:
-    """Return G' of Eq. 11. With c = 2, that is the fittest agent's G."""
-    return _schedule(FVGGSA(iterations=_ITERATIONS, c=2))[0]
+@cache
+def _schedules() -> Any:
+    """Return G by iteration: GSA's, G' of Eq. 11, and the fittest and the least fit agent's."""
+    x, rows = np.zeros((2, 1)), []
+    swarm = Swarm(x, x, np.array([0, 1e300]), x[0])
+    methods: Any = GSA(iterations=5000), replace(_FVGGSA, c=2), _FVGGSA
+    for swarm.iteration in range(1, 5001):
+        plain, phases, new = (method.gravity(swarm, _SEARCH) for method in methods)
+        rows.append([plain, phases[0, 0], *new[:, 0]])  # With c = 2, the fittest agent has G'.
+    return np.transpose(rows)
 
 
 def _gravity_figure(title: str, curves: dict[str, Array]) -> Figure:
@@ -59,40 +58,36 @@ def _gravity_figure(title: str, curves: dict[str, Array]) -> Figure:
 
 
 def schedules(_: Evidence) -> Figures:
-    curves = {"G, of GSA": _schedule(_GSA)[0], "G', in five phases": _phases()}
-    yield "", _gravity_figure("The two schedules", curves)
+    plain, phases = _schedules()[:2]
+    yield (
+        "",
+        _gravity_figure("The two schedules", {"G, of GSA": plain, "G', in five phases": phases}),
+    )
 
 
 def range_of_gravity(_: Evidence) -> Figures:
-    fittest, least_fit = _schedule(_FVGGSA)
-    curves = {"G new, least fit": least_fit, "G'": _phases(), "G new, fittest": fittest}
+    phases, fittest, least_fit = _schedules()[1:]
+    curves = {"G new, least fit": least_fit, "G'": phases, "G new, fittest": fittest}
     yield "", _gravity_figure("The range of an agent's G", curves)
 
 
 def one_agents_gravity(_: Evidence) -> Figures:
-    plain = _schedule(_GSA)[0]
+    own: list[float] = []
     for function in ("f3", "f17", "f18", "f21", "f22", "f23"):
-        own = _first_agents_gravity(problem := problems.get(f"bansal2018/{function}"))
-        curves = {
-            "G new, of one agent in one run": own,
-            "G, of GSA": plain[: len(own)],
-        }
+        problem: Any = problems.get(f"bansal2018/{function}")
+        own.clear()
+        with warnings.catch_warnings(action="ignore", category=ScaleWarning):
+            minimize(
+                problem,
+                problem.bounds,
+                _FVGGSA,
+                max_evals=_MAX_EVALS,
+                target=problem.optimum + problem.acceptable_error,
+                seed=0,
+                callback=lambda result: own.append(_FVGGSA.gravity(result.swarm, _SEARCH)[0, 0]),
+            )
+        curves = {"G new, of one agent in one run": own, "G, of GSA": _schedules()[0, : len(own)]}
         yield f"({function})", _gravity_figure(f"{problem.name}, D = {problem.dim}", curves)
-
-
-def _first_agents_gravity(problem: problems.Problem) -> Array:
-    seen: list[float] = []
-    with warnings.catch_warnings(action="ignore", category=ScaleWarning):
-        minimize(
-            problem,
-            problem.bounds,
-            _FVGGSA,
-            max_evals=_MAX_EVALS,
-            target=(problem.optimum or 0) + (problem.acceptable_error or 0),
-            seed=0,
-            callback=lambda result: seen.append(_FVGGSA.gravity(result.swarm, _SEARCH)[0, 0]),
-        )
-    return np.array(seen)
 
 
 def signs(evidence: Evidence) -> Table:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from gravitate._base.types import Array
 from gravitate.study import _statistics as statistics
 from gravitate.study._report.drawing import looks, one_panel
-from gravitate.study._report.problem_figures import draw_curves
+from gravitate.study._report.figures import draw_curves
 from gravitate.study._report.tables import Table
 from gravitate.study._samples import Experiment, Row
 

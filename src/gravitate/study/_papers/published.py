@@ -55,7 +55,7 @@ def measure(statistic: str, sample: Sample, table: ResultsTable) -> float | None
     if statistic == "std":
         return statistics.deviation(results)
     if statistic == "median":
-        return float(np.median(results))
+        return statistics.median(results)
     if statistic == "iterations to converge":
         results = columns["iterations_to_converge"]
     elif "evals" in statistic:

@@ -16,8 +16,7 @@ from gravitate.study._papers.evidence import Evidence, ResultsTable
 from gravitate.study._papers.published import side_by_side, verdicts
 from gravitate.study._plan import READY, Cell, Plan, build_plan, override, read_keys
 from gravitate.study._report.drawing import STYLE, picture
-from gravitate.study._report.page import write_report
-from gravitate.study._report.sections import Section, experiment_section
+from gravitate.study._report.page import Section, experiment_section, write_report
 from gravitate.study._report.tables import Table
 from gravitate.study._results import Results
 from gravitate.study._runner import run_plan

@@ -22,7 +22,6 @@ from gravitate.study._report.tables import Table
 FOLDS, EVALS, QUICK_EVALS = 12, 2000, 100
 #: The published accuracy in per cent, and mean count of features.
 _PUBLISHED = {"SVM": (81.87, None), "GSA-SVM": (98.16, 14.3), "MGSA-SVM": (100.0, 7.5)}
-_PROTOCOLS = ("Selected on the test fold", "Nested")
 
 
 def read_sonar(path: Path) -> tuple[Any, Any]:
@@ -38,7 +37,8 @@ def sonar_table(
     evals = QUICK_EVALS if quick else EVALS
     labels = {"true": y, "shuffled": np.random.default_rng(0).permutation(y)}
     rows: list[tuple[str, ...]] = [("SVM", "No selection", kind) for kind in labels]
-    rows += [(name, *rest) for *rest, name in product(_PROTOCOLS, labels, ["GSA-SVM", "MGSA-SVM"])]
+    for protocol, kind in product(["Selected on the test fold", "Nested"], labels):
+        rows += ("GSA-SVM", protocol, kind), ("MGSA-SVM", protocol, kind)
     digest = hashlib.sha256(X.tobytes() + y.tobytes()).hexdigest()[:12]
     keys = {
         (row, fold): f"{digest} {evals} {row} {fold}" for row, fold in product(rows, range(FOLDS))
@@ -56,8 +56,7 @@ def sonar_table(
     table = Table(
         "sonar",
         "Paper's Table 7: Accuracy on Sonar, in per cent",
-        f"{FOLDS} shuffled, stratified folds, the paper's settings, and {evals:,} candidates "
-        "a search. "
+        f"12 shuffled, stratified folds, the paper's settings, and {evals:,} candidates a search. "
         "Selecting on the test fold scores each candidate on the rows that then measure it, so it "
         "is high even with shuffled labels, where chance is about 50. Only the nested figures, and "
         "the plain SVM's, estimate accuracy on new data.",

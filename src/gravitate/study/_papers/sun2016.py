@@ -55,9 +55,11 @@ def _t_sign(row: Row, subject: str, other: str) -> str:
     if min(len(first), len(second)) < 2:
         return ""
     test = statistics.t_test(first, second)
-    if test is None:  # Neither has any spread.
-        return "=" if first[0] == second[0] else "+" if first[0] < second[0] else "-"
-    return "=" if test[1] >= statistics.ALPHA else "+" if test[0] < 0 else "-"
+    # There is no test if neither has any spread.
+    is_level = test[1] >= statistics.ALPHA if test else first[0] == second[0]
+    if is_level:
+        return "="
+    return "+" if first.mean() < second.mean() else "-"
 
 
 PAPER = Paper(

@@ -23,9 +23,8 @@ from gravitate.study._papers.evidence import (
     sign,
     tally,
 )
-from gravitate.study._report.drawing import looks, one_panel
-from gravitate.study._report.grid_figures import grid_figures
-from gravitate.study._report.grids import grids
+from gravitate.study._report.drawing import grids, looks, one_panel
+from gravitate.study._report.figures import grid_figures
 from gravitate.study._report.tables import Cell, Table
 
 #: The name of the experiment with a pull to the origin, and the fewest runs that it makes.
