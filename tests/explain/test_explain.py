@@ -2,6 +2,8 @@
 
 import pickle
 import re
+import subprocess
+import sys
 from html.parser import HTMLParser
 
 import numpy as np
@@ -192,6 +194,7 @@ def test_a_pickle_and_a_checkpoint_are_explained_as_the_result_is(tmp_path):
     ]
     assert texts[0] == texts[1] == texts[2]
     assert "area 0.5" in texts[0]
+    assert repr(pickle.loads(pickle.dumps(explain(result)))) == texts[0]
 
 
 def test_a_fit_and_a_front(tmp_path):
@@ -219,6 +222,25 @@ def test_every_stored_checkpoint_has_a_page(sample):
 def test_an_earlier_releases_results_have_pages():
     for result in pickle.loads((SAMPLES / "results-303cc07.pickle").read_bytes()).values():
         assert "An earlier release" in Page(explain(result)).text
+
+
+def test_a_page_needs_no_plotting_library(tmp_path):
+    code = (
+        "import sys; sys.modules['matplotlib'] = None; import gravitate\n"
+        "result = gravitate.minimize(sum, [(0, 1)], 'pso', max_evals=200, seed=1)\n"
+        "gravitate.explain(result).save(sys.argv[1])"
+    )
+    subprocess.run([sys.executable, "-c", code, tmp_path / "run.html"], check=True)
+    assert "<svg" in (tmp_path / "run.html").read_text(encoding="utf-8")
+
+
+def test_long_options_that_begin_alike_get_different_ticks():
+    options = [f"aluminium alloy {number}-T6 sheet" for number in (2024, 6061, 7075)]
+    found = explain(
+        known(lambda p: p["x"] + options.index(p["m"]), {"m": Choice(options), "x": (0, 1)})
+    )
+    ticks = re.findall(r">([^<]*alu[^<]*)</text>", found._repr_html_())
+    assert len(set(ticks)) == 3
 
 
 def test_bad_input():

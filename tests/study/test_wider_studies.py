@@ -196,7 +196,7 @@ def test_a_grid_is_a_curve_or_a_heat_map():
     drawn = dict(figures.grid_figures(grids(found), looks, runs, "", "", "median"))
     scale = drawing.Scale(runs.values())
     gsa, alo = drawn["alpha"].axes[0].lines
-    assert gsa.get_xdata().tolist() == [5, 20]
+    assert [tick.get_text() for tick in drawn["alpha"].axes[0].get_xticklabels()] == ["5", "20"]
     assert gsa.get_ydata() == pytest.approx(
         scale(errors[["gsa(alpha=5)", "gsa(alpha=20)"]].to_numpy())
     )

@@ -132,9 +132,8 @@ class Animation:
         if landscape is None:
             scale = dots = axes.scatter([], [], c=[], **_colours(values), **style)
         else:
-            x, y = np.meshgrid(
-                *(np.linspace(*ends, _GRID) for ends in (axes.get_xlim(), axes.get_ylim()))
-            )
+            lows, highs = axes.viewLim.get_points()
+            x, y = np.meshgrid(*np.linspace(lows, highs, _GRID).T)
             heights = landscape(np.column_stack([x.flat, y.flat])).reshape(x.shape)
             colours = _colours(heights)
             scale = axes.contourf(x, y, heights, colours["norm"].boundaries, **colours)

@@ -53,20 +53,25 @@ class Axis:
         """Return the places and labels of up to six ticks."""
         low, high = self.low, self.high
         if self.options:
-            values = np.arange(0, len(self.options), math.ceil(len(self.options) / 5))
-            room = _ROOM_FOR_OPTIONS // len(values)
-            labels = distinct_labels([shown(self.options[k]) for k in values], room)
-        elif self.log and high > 20 * low:
-            powers = np.arange(math.ceil(math.log10(low)), math.log10(high))
-            values = 10.0 ** powers[:: math.ceil(len(powers) / 5)]
-            labels = [shown(each, 4) for each in values]
+            values = _round_numbers(low, high, least_step=1)
+            labels = [shown(self.options[int(k)]) for k in values]
+            labels = distinct_labels(labels, _ROOM_FOR_OPTIONS // len(labels))
         else:
-            unit = 10.0 ** math.floor(math.log10((high - low) / 5))
-            step = next(unit * k for k in (1, 2, 5, 10, 20) if high - low <= 5 * unit * k)
-            values = step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
-            digits = max(4, 1 + math.ceil(math.log10(max(-low, high) / step)))
-            labels = [shown(each, digits) for each in values]
+            if self.log and high > 20 * low:
+                values = 10.0 ** _round_numbers(*np.log10([low, high]), least_step=1)
+            else:
+                values = _round_numbers(low, high)
+            digits = 2 + math.ceil(math.log10(max(-low, high) / (high - low)))
+            labels = [shown(each, max(digits, 4)) for each in values]
         return zip(self.places(values, length).round(1), labels, strict=True)
+
+
+def _round_numbers(low: float, high: float, least_step: float = 0) -> Array:
+    """Return up to six numbers between these ends, at a step of 1, 2 or 5 times a power of ten."""
+    least = max((high - low) / 5, least_step)
+    steps = 10.0 ** math.floor(math.log10(least)) * np.array([1, 2, 5, 10])
+    step = steps[steps >= least][0]
+    return np.asarray(step * np.arange(math.ceil(low / step), math.floor(high / step) + 1))
 
 
 @dataclass

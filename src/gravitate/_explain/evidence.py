@@ -1,8 +1,8 @@
 """A run's trials in the unit cube, and the models that are fitted to them."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
-from typing import NamedTuple, Self
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -119,10 +119,9 @@ class Evidence:
         self.best = None if record.best is None else space.encode(record.best[None])[0]
         #: The objectives, all to be minimised.
         self.costs: Array = record.values * [*record.objectives.values()]
-        #: Returns the model of a limited output by its index, or None if the trials are too few.
-        self.limit_model = cache(lambda k: self._fit(record.limited[:, k], _MOST_FOR_A_LIMIT))
+        self._limit_models: dict[int, Surrogate | None] = {}
 
-    def snap(self, points: Array) -> Array:
+    def _snap(self, points: Array) -> Array:
         """Return the points with each discrete variable on one of its values."""
         return self.space.encode(self.space.decode(points))
 
@@ -131,19 +130,24 @@ class Evidence:
         """A model of each objective's cost, or none if the trials are too few."""
         most = max(_MOST_POINTS // self.costs.shape[1], _MOST_FOR_A_LIMIT)
         found = [self._fit(costs, most) for costs in self.costs.T]
-        return [each for each in found if each] if all(found) else []
+        return [*filter(None, found)] if all(found) else []
+
+    def limit_model(self, index: int) -> Surrogate | None:
+        if index not in self._limit_models:
+            self._limit_models[index] = self._fit(self.record.limited[:, index], _MOST_FOR_A_LIMIT)
+        return self._limit_models[index]
 
     def importance(self, model: Surrogate) -> Importance:
         """Return the shares by Jansen's estimator (1999): the change as one variable is redrawn."""
         free = self.space.free
         count = _SMALL_SAMPLE if len(free) > _MANY else _SAMPLE
         first, second = np.hsplit(qmc.Sobol(2 * len(free), seed=0).random(count), 2)
-        low, values, high = model.band(self.snap(first), 1)
+        low, values, high = model.band(self._snap(first), 1)
         totals = np.zeros(len(self.names))
         with modelling():
             for index in free:
                 mixed = np.where(free == index, second, first)
-                totals[index] = np.mean((model.mean(self.snap(mixed)) - values) ** 2)
+                totals[index] = np.mean((model.mean(self._snap(mixed)) - values) ** 2)
         unknown = np.mean((high - low) ** 2) / 4
         doubt = float(unknown / (unknown + values.var() + 1e-300))
         is_uncertain = model.missed - model.noise > _MOST_MISSED or doubt > _MOST_DOUBT
@@ -156,14 +160,13 @@ class Evidence:
         if not len(inside) or not len(self.space.free):
             return inside[:1]
         points, least = self.points[inside], _CROWDED**2 * len(self.space.free)
-        chosen = [0 if self.best is None else int(abs(points - self.best).sum(axis=1).argmin())]
-        gaps = np.full(len(points), np.inf)
+        chosen = [0 if self.best is None else abs(points - self.best).sum(axis=1).argmin()]
+        gaps: Any = np.inf
         while len(chosen) < 2 * _MOST_POINTS:
-            offsets = points - points[chosen[-1]]
-            gaps = np.fmin(gaps, np.einsum("ij,ij->i", offsets, offsets))
+            gaps = np.fmin(gaps, cdist(points[chosen[-1:]], points, "sqeuclidean")[0])
             if gaps.max() < least:
                 break
-            chosen.append(int(gaps.argmax()))
+            chosen.append(gaps.argmax())
         return inside[chosen]
 
     def _fit(self, values: Array, most: int) -> Surrogate | None:
@@ -173,9 +176,8 @@ class Evidence:
         elif is_noisy and self.best is not None:  # The answer's value rests on the trials near it.
             near = abs(self.points - self.best).sum(axis=1).argsort()[:_NEAR]
             rows = np.union1d(near[self.is_in_box[near]], rows[: most - _NEAR])
-        rows = rows[np.isfinite(values[rows])]
-        rows = rows[~_are_penalties(values[rows])]
-        rows = (rows if is_noisy else rows[~_are_surplus(values[rows])])[:most]
+        rows = rows[abs(values[rows]) <= 1e100]  # Any other stands for a failure.
+        rows = _telling(rows, values[rows], is_noisy)[:most]
         if len(rows) < len(self.space.free) + 3 or not np.ptp(values[rows]):
             return None
         # The likeliest warp suits the values near the best, but the largest ones count here.
@@ -189,18 +191,15 @@ class Evidence:
         return min(models, key=lambda each: each.missed, default=None)
 
 
-def _are_surplus(values: Array) -> Mask:
-    """Return which values only repeat the least, as a search along an idle variable does."""
-    is_least = values - values.min(initial=np.inf) < _TIED * np.ptp(values if len(values) else [0])
-    surplus: Mask = is_least & (is_least.cumsum() > max(_KEPT_TIES, (~is_least).sum() // 4))
-    return surplus
-
-
-def _are_penalties(values: Array) -> Mask:
-    """Return which values are so far above the others that they only stand for a failure."""
-    distinct = np.unique(values / 2)
-    if len(distinct) < 4:
-        return np.asarray(abs(values) > 1e100)
-    ordinary = distinct[max(3, len(distinct) // 4)] - distinct[0]
-    is_far = (values / 2 - distinct[0]) / tuning.PENALTY_GAP > ordinary
-    return np.asarray(is_far | (abs(values) > 1e100))
+def _telling(rows: Indices, values: Array, is_noisy: bool) -> Indices:
+    """Return the trials without those whose values would mislead a model."""
+    gaps = values - values.min(initial=np.inf)
+    distinct = np.unique(gaps)
+    if len(distinct) >= 4:  # A value that is far above the others only stands for a failure.
+        is_kept = gaps <= tuning.PENALTY_GAP * distinct[max(3, len(distinct) // 4)]
+        rows, gaps = rows[is_kept], gaps[is_kept]
+    if is_noisy:
+        return rows
+    # A search along an idle variable only repeats the least value.
+    is_tied = gaps < _TIED * gaps.max(initial=0)
+    return rows[~is_tied | (is_tied.cumsum() <= max(_KEPT_TIES, (~is_tied).sum() // 4))]

@@ -107,7 +107,7 @@ class Findings:
         self.costs, margin = costs, _margin(evidence, best_cost)
         good = np.flatnonzero(record.is_feasible & (costs <= best_cost + margin))
         good = good[costs[good].argsort(kind="stable")]
-        self.alternatives = _different(evidence, _unlike(evidence, good, best))
+        self.alternatives = _different(evidence, good, best)
         if not self.alternatives:
             self.reasons["alternatives"] = "No trial that differs clearly is nearly as good."
         if record.limits:
@@ -150,18 +150,15 @@ def _along_the_front(evidence: Evidence) -> list[int]:
     return _different(evidence, rows)
 
 
-def _different(evidence: Evidence, rows: Indices) -> list[int]:
-    """Return the first few of these trials that differ clearly from one another."""
-    chosen: list[int] = []
-    while len(rows) and len(chosen) < _MOST_ALTERNATIVES:
-        chosen.append(rows[0])
-        rows = _unlike(evidence, rows, evidence.points[rows[0]])
+def _different(evidence: Evidence, rows: Indices, last: Array | float = np.inf) -> list[int]:
+    """Return the first few of these trials that differ clearly from a point and one another."""
+    least, chosen = np.where(evidence.space.unordered, 1e-9, _CLEARLY), []
+    for _ in range(_MOST_ALTERNATIVES):
+        rows = rows[(abs(evidence.points[rows] - last) >= least).any(axis=1)]
+        if len(rows):
+            chosen.append(rows[0])
+            last = evidence.points[rows[0]]
     return chosen
-
-
-def _unlike(evidence: Evidence, rows: Indices, x: Array) -> Indices:
-    least = np.where(evidence.space.unordered, 1e-9, _CLEARLY)
-    return rows[(abs(evidence.points[rows] - x) >= least).any(axis=1)]
 
 
 def _guessed_objectives(result: Result) -> dict[str, float]:

@@ -170,7 +170,7 @@ def _limits(findings: Findings) -> Topic | None:
     if not limits:
         return None
     names = sorted(limits, key=lambda name: (limits[name]["state"] == "slack", prices[name] == 0))
-    rows, remarks = [], []
+    rows, remarks = [], list[str]()
     for name in names[:_MOST_ROWS]:
         limit, price = limits[name], prices[name]
         rule, state = limit_in_words(limit["low"], limit["high"]), _STATES[limit["state"]]
@@ -330,7 +330,7 @@ def _failures(findings: Findings, evidence: Evidence) -> Topic | None:
     def counted(trials: Mask) -> str:
         return f"{trials.sum():,} of {len(trials):,}"
 
-    splits = [_best_split(evidence, index, has_failed) for index in evidence.space.free]
+    splits = [_best_split(evidence, index, has_failed) for index in evidence.space.free.tolist()]
     splits.sort(key=lambda each: -each.chi_square)
     text = f"{counted(has_failed)} trials failed, or lacked an output."
     if splits and has_failed.sum() >= _LEAST_FAILURES:

@@ -1,14 +1,16 @@
 """What each limit costs: its Lagrange multiplier, from local models of the trials at the answer."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from itertools import product
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.optimize import nnls
+from scipy.spatial.distance import cdist
 
 from gravitate._auto.models.numerics import modelling
-from gravitate._base.types import Array, Indices, Mask
+from gravitate._base.types import Array, Mask
 from gravitate._explain.evidence import Evidence
 from gravitate._run.limits import LimitReport
 
@@ -49,6 +51,8 @@ def prices(
     record, space = evidence.record, evidence.space
     at_best = np.array([limits[name]["value"] for name in record.limits])
     is_active = [limits[name]["state"] != "slack" for name in record.limits]
+    assert record.best is not None
+    assert evidence.best is not None
     is_real = (space.grid == 0) & space.conditions.present(record.best)[space.free]
     if not is_real.any() and not record.noisy:
         reason = "No variable is a real number, so the best value changes in jumps."
@@ -69,8 +73,9 @@ def prices(
         sides = np.where(above <= below, 1, -1)
         excesses = ((record.limited - at_best) * sides)[:, is_tight]
         is_equality = record.ranges.low == record.ranges.high
-        local = _Neighbourhood(evidence, is_real, excesses)
-        found[is_tight] = local.multipliers(slacks[is_tight], is_equality[is_tight])
+        offsets, changes = _near_trials(evidence, is_real, excesses)
+        balance = partial(_balance, evidence.best[is_real], slacks[is_tight], is_equality[is_tight])
+        found[is_tight] = _multipliers(offsets, changes, balance, slacks[is_tight] == 0)
         found *= -sides * [*record.objectives.values()]
     if not (abs(found) > 0).any():
         # Nothing is known to hold the answer, so a limit that looks slack may yet do so.
@@ -78,73 +83,72 @@ def prices(
     return found + 0.0, reason
 
 
-class _Neighbourhood:
-    """The trials that differ from the answer only in real variables, with the nearest first."""
+def _near_trials(evidence: Evidence, is_real: Mask, excesses: Array) -> tuple[Array, Array]:
+    """Return the trials that differ from the answer only in real variables, the nearest first.
 
-    def __init__(self, evidence: Evidence, is_real: Mask, excesses: Array) -> None:
-        assert evidence.best is not None
-        offsets = evidence.points - evidence.best
-        outputs = np.column_stack([evidence.costs, excesses])
-        is_usable = np.isfinite(outputs).all(axis=1) & ~offsets[:, ~is_real].any(axis=1)
-        rows = np.flatnonzero(is_usable & evidence.is_in_box)
-        rows = rows[np.linalg.norm(offsets[rows], axis=1).argsort(kind="stable")]
-        self._offsets, self._x = offsets[rows][:, is_real], evidence.best[is_real]
-        self._changes = outputs[rows] - outputs[rows[:1]].sum(axis=0)
-
-    def multipliers(self, slacks: Array, is_equality: Mask) -> Array:
-        """Return the multipliers at the spacing where the jackknife finds them surest."""
-        best, least = np.full(len(slacks), np.nan), np.inf
-        for spacing in _SPACINGS:
-            if len(rows := self._apart(spacing)) < len(self._x) + 3:
-                continue
-            groups = np.arange(len(rows)) % _GROUPS
-            parts = (self._slopes(rows[groups != k], spacing) for k in range(-1, _GROUPS))
-            found, *others = (_balance(each, self._x, slacks, is_equality) for each in parts)
-            deviations = np.sqrt((_GROUPS - 1) * np.mean((others - found) ** 2, axis=0))
-            errors = np.nan_to_num(deviations / (abs(found) + 1e-300), nan=1).clip(0, 1)
-            errors[(found == 0) & (slacks == 0)] += _MOST_ERROR  # An active limit is seldom free.
-            if errors.sum() < least:
-                best, least = np.where(errors <= _MOST_ERROR, found, np.nan), errors.sum()
-        return best
-
-    def _apart(self, spacing: float) -> Indices:
-        """Return the nearest points that keep this distance from one another."""
-        left, chosen = np.arange(len(self._offsets)), list[int]()
-        while len(left) and len(chosen) < _MOST_POINTS:
-            chosen.append(left[0])
-            gaps = self._offsets[left] - self._offsets[left[0]]
-            left = left[np.einsum("ij,ij->i", gaps, gaps) >= spacing**2]
-        return np.array(chosen, np.intp)
-
-    def _slopes(self, rows: Indices, spacing: float) -> Array | None:
-        """Return the gradient of the cost, and below it that of each limit's excess.
-
-        All come from the same weighted fit, so that their errors cancel in the Lagrangian.
-        """
-        offsets, changes, dim = self._offsets[rows], self._changes[rows], len(self._x)
-        first, second = np.triu_indices(dim if dim <= _MOST_FOR_CURVATURE else 0)
-        terms = np.column_stack(
-            [offsets, np.ones(len(rows)), offsets[:, first] * offsets[:, second]]
-        )
-        remainders = np.linalg.norm(offsets, axis=1, keepdims=True) ** (3 if len(first) else 2)
-        weights = 1 / (remainders + max(_NOISE * spacing, 1e-14))
-        # In the unit cube, a second derivative is taken to be about as large as a third.
-        priors = np.eye(terms.shape[1])[dim + 1 :]
-        with modelling():
-            if len(rows) > dim:
-                q, r = qr(np.vstack([terms * weights, priors]), mode="economic")
-                fitted: Array = solve_triangular(r, q[: len(rows)].T @ (changes * weights))
-                return fitted[:dim].T
-        return None
+    They are offsets from the answer, and changes of the cost and of each limit's excess.
+    """
+    offsets, outputs = evidence.points - evidence.best, np.hstack([evidence.costs, excesses])
+    is_usable = np.isfinite(outputs).all(axis=1) & ~offsets[:, ~is_real].any(axis=1)
+    rows = np.flatnonzero(is_usable & evidence.is_in_box)
+    rows = rows[np.linalg.norm(offsets[rows], axis=1).argsort(kind="stable")]
+    return offsets[rows][:, is_real], outputs[rows] - outputs[rows[:1]]
 
 
-def _balance(slopes: Array | None, x: Array, slacks: Array, is_equality: Mask) -> Array:
+def _multipliers(
+    offsets: Array, changes: Array, balance: Callable[[Array], Array], is_active: Mask
+) -> Array:
+    """Return the multipliers at the spacing where the jackknife finds them surest."""
+    best, least = np.full(len(is_active), np.nan), np.inf
+    for spacing in _SPACINGS:
+        if len(rows := _apart(offsets, spacing)) < offsets.shape[1] + 3:
+            continue
+        parts = [rows, *(np.delete(rows, np.s_[k::_GROUPS]) for k in range(_GROUPS))]
+        found, *others = (balance(_slopes(offsets[k], changes[k], spacing)) for k in parts)
+        deviations = np.sqrt((_GROUPS - 1) * np.mean((others - found) ** 2, axis=0))
+        errors = np.fmin(deviations / (abs(found) + 1e-300), 1)
+        errors[(found == 0) & is_active] += _MOST_ERROR  # An active limit is seldom free.
+        if errors.sum() < least:
+            best, least = np.where(errors <= _MOST_ERROR, found, np.nan), errors.sum()
+    return best
+
+
+def _apart(offsets: Array, spacing: float) -> list[int]:
+    """Return the nearest points that keep this distance from one another."""
+    left, chosen = np.arange(len(offsets)), list[int]()
+    while len(left) and len(chosen) < _MOST_POINTS:
+        chosen.append(left[0])
+        left = left[cdist(offsets[left[:1]], offsets[left])[0] >= spacing]
+    return chosen
+
+
+def _slopes(offsets: Array, changes: Array, spacing: float) -> Array:
+    """Return the gradient of the cost, and below it that of each limit's excess, or else NaN.
+
+    All come from the same weighted fit, so that their errors cancel in the Lagrangian.
+    """
+    count, dim = offsets.shape
+    first, second = np.triu_indices(dim if dim <= _MOST_FOR_CURVATURE else 0)
+    terms = np.column_stack([offsets, np.ones(count), offsets[:, first] * offsets[:, second]])
+    remainders = np.linalg.norm(offsets, axis=1, keepdims=True) ** (3 if len(first) else 2)
+    weights = 1 / (remainders + max(_NOISE * spacing, 1e-14))
+    # In the unit cube, a second derivative is taken to be about as large as a third.
+    priors = np.eye(terms.shape[1])[dim + 1 :]
+    with modelling():
+        if count > dim:
+            q, r = qr(np.vstack([terms * weights, priors]), mode="economic")
+            fitted: Array = solve_triangular(r, q[:count].T @ (changes * weights))
+            return fitted[:dim].T
+    return np.array(np.nan)
+
+
+def _balance(x: Array, slacks: Array, is_equality: Mask, slopes: Array) -> Array:
     """Return the multipliers of the fewest near limits and bounds that balance the cost's slope.
 
     That is the first condition of Karush, Kuhn and Tucker. If none do, the near limits have NaN.
     """
     count, eye = len(slacks), np.eye(len(x))
-    if slopes is None or not np.isfinite(slopes).all():
+    if not np.isfinite(slopes).all():
         return np.full(count, np.nan)
     lengths = np.linalg.norm(slopes, axis=1) + 1e-300
     gradient, units = slopes[0] / lengths[0], slopes[1:] / lengths[1:, None]
@@ -155,7 +159,7 @@ def _balance(slopes: Array | None, x: Array, slacks: Array, is_equality: Mask) -
     fewest, most = max(sum(distances < 1e-12), 1), sum(distances <= _NEAR)
     for tolerance, size in product(_UNBALANCED, range(fewest, min(most, len(x)) + 1)):
         held = order[:size]
-        both_ways = held[held < count][is_equality[held[held < count]]]
+        both_ways = np.intersect1d(held, np.flatnonzero(is_equality))
         weights, left = nnls(np.vstack([normals[held], -normals[both_ways]]).T, -gradient)
         if left <= tolerance:
             if np.linalg.cond(normals[held]) > _DEPENDENT:

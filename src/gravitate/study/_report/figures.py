@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from gravitate import problems
@@ -73,12 +75,22 @@ def draw_curves(
     axes: Axes, row: Row, looks: Looks, average: str, by_iterations: bool = False
 ) -> Scale:
     """Draw each method's mean curve, or its median with a band between the quartiles."""
-    scale = Scale(sample.curves for sample in row.finished.values())
+    curves = {}
     for method, sample in row.finished.items():
         counts = sample.curve_evals
         if by_iterations:
             counts = counts * sample.columns["nit"].sum() / sample.columns["nfev"].sum()
-        draw_band(axes, counts, scale.band(sample.curves, average), looks[method], method)
+        curves[method] = counts, sample.curves
+    return _draw_runs(axes, curves, looks, average)
+
+
+def _draw_runs(
+    axes: Axes, curves: Mapping[str, tuple[Array, Array]], looks: Looks, average: str
+) -> Scale:
+    """`curves` has each method's counts, and a row of values at those for each run."""
+    scale = Scale(runs for _, runs in curves.values())
+    for method, (counts, runs) in curves.items():
+        draw_band(axes, counts, scale.band(runs, average), looks[method], method)
     scale.mark(axes.yaxis)
     mark_counts(axes.xaxis)
     return scale
@@ -108,16 +120,12 @@ def diversity(row: Row, looks: Looks) -> Figure | None:
     for method, sample in row.finished.items():
         if runs := [each for each in sample.columns["diversity"] if isinstance(each, np.ndarray)]:
             is_drawn = 2 * np.isfinite(runs).sum(axis=0) >= len(runs)  # Others stopped early.
-            middle = np.nanmedian(np.array(runs)[:, is_drawn], axis=0)
+            middle = np.nanmedian(np.array(runs)[:, is_drawn], axis=0, keepdims=True)
             medians[method] = sample.curve_evals[is_drawn], middle
     if not medians:
         return None
     figure, axes = one_panel(row.title, "Evaluations", "Diversity of the swarm", 2.3)
-    scale = Scale(middle for _, middle in medians.values())
-    for method, (counts, middle) in medians.items():
-        draw_band(axes, counts, scale.band(middle[None], "mean"), looks[method], method)
-    scale.mark(axes.yaxis)
-    mark_counts(axes.xaxis)
+    _draw_runs(axes, medians, looks, "mean")
     return figure
 
 
@@ -180,17 +188,14 @@ def grid_figures(
     for setting in dict.fromkeys(grid.axes[0] for grid in grids if len(grid.axes) == 1):
         figure, axes = one_panel(title, setting, measure)
         alike = [grid for grid in grids if grid.axes == (setting,)]
-        values = _in_order([value for grid in alike for (value,) in grid.points.values()])
-        places = _places(values)
+        values = _mark_settings(axes.xaxis, [p for grid in alike for p in grid.points.values()])
         for method, _, points in alike:
-            own = sorted((places[values.index(p[0])], k) for k, p in points.items() if k in runs)
-            x, labels = zip(*own, strict=True)
-            band = np.transpose([bands[label] for label in labels])
-            draw_band(axes, np.array(x), band, looks[next(iter(points))], method, markers=0)
+            band = np.full((3, len(values)), np.nan)
+            for label in points.keys() & runs:
+                band[:, values.index(points[label])] = bands[label]
+            draw_band(axes, np.arange(len(values)), band, looks[next(iter(points))], method, 0)
         for label in others:
-            axes.plot(places[[0, -1]], bands[label][[1, 1]], **looks[label].line(label, markers=0))
-        step = math.ceil(len(values) / 11)
-        axes.set_xticks(places[::step], [*map(_tick, values[::step])])
+            axes.plot([0, len(values) - 1], bands[label][[1, 1]], **looks[label].line(label, 0))
         scale.mark(axes.yaxis)
         yield setting, figure
     for grid in grids:
@@ -202,19 +207,18 @@ def _heat_map(
     grid: Grid, bands: Mapping[str, Array], scale: Scale, title: str, measure: str
 ) -> Figure:
     """The first setting runs across, and each combination of the others has a row."""
-    across = _in_order([point[0] for point in grid.points.values()])
-    up = _in_order([point[1:] for point in grid.points.values()])
+    figure = Figure(layout="constrained")
+    axes = figure.subplots()
+    across = _mark_settings(axes.xaxis, [point[:1] for point in grid.points.values()])
+    up = _mark_settings(axes.yaxis, [point[1:] for point in grid.points.values()], most=30)
+    figure.set_size_inches(WIDTH, np.clip(1.2 + 0.3 * len(up), 2.2, 4.4))
     cells = np.full((len(up), len(across)), np.nan)
     for label in grid.points.keys() & bands:
         point = grid.points[label]
-        cells[up.index(point[1:]), across.index(point[0])] = bands[label][1]
-    figure = Figure((WIDTH, np.clip(1.2 + 0.3 * len(up), 2.2, 4.4)), layout="constrained")
-    axes = figure.subplots()
+        cells[up.index(point[1:]), across.index(point[:1])] = bands[label][1]
     # Its lightness rises steadily, so it can be read in grey.
-    mesh = axes.pcolormesh(cells, cmap="viridis_r")
+    mesh: Any = axes.pcolormesh(cells, cmap="viridis_r", shading="nearest")
     scale.mark(figure.colorbar(mesh, label=measure).ax.yaxis)
-    axes.set_xticks(np.arange(len(across)) + 0.5, [*map(_tick, across)])
-    axes.set_yticks(np.arange(len(up)) + 0.5, [", ".join(map(shown, each)) for each in up])
     axes.tick_params(labelsize=7)
     title = shortened(f"{grid.method}: {title}", 50)
     axes.set(title=title, xlabel=grid.axes[0], ylabel=", ".join(grid.axes[1:]))
@@ -222,32 +226,19 @@ def _heat_map(
         for y, x in np.argwhere(np.isfinite(cells)):
             colour = "white" if mesh.norm(cells[y, x]) > 0.5 else "black"
             text = scale.label(float(f"{cells[y, x]:.3g}"))
-            axes.text(x + 0.5, y + 0.5, text, ha="center", va="center", color=colour, fontsize=6)
+            axes.text(x, y, text, ha="center", va="center", color=colour, fontsize=6)
     return figure
 
 
-def _in_order(values: list[Any]) -> list[Any]:
-    """Return each value once: sorted if they can be, and otherwise as they came."""
-    distinct = [value for index, value in enumerate(values) if value not in values[:index]]
-    try:
-        return sorted(distinct)
-    except TypeError:
-        return distinct
-
-
-def _places(values: list[Any]) -> Array:
-    """Return where the values lie on the axis: by size or its logarithm, or else evenly."""
-    if not all(type(value) in (int, float) and np.isfinite(value) for value in values):
-        return np.arange(float(len(values)))
-    places = np.array(values, float)
-    if places[0] <= 0:
-        return places
-    scales = places, np.log(places)
-    return max(scales, key=lambda each: np.diff(each).min() / np.ptp(each))
-
-
-def _tick(value: object) -> str:
-    return shortened(shown(value), 12)
+def _mark_settings(axis: Axis, points: list[Any], most: int = 11) -> list[Any]:
+    """Return each point of a grid once, sorted if they can be. They stand at 0, 1, 2 and so on."""
+    points = [point for index, point in enumerate(points) if point not in points[:index]]
+    with suppress(TypeError):
+        points = sorted(points)
+    labels = [", ".join(shortened(shown(value), 12) for value in point) for point in points]
+    step = math.ceil(len(points) / most)
+    axis.set_ticks(range(0, len(points), step), labels[::step])
+    return points
 
 
 def fixed_targets(row: Row) -> Array | None:
@@ -305,17 +296,18 @@ def critical_difference(methods: list[str], ranking: Ranking, looks: Looks) -> F
     order, count = ranking.mean_ranks.argsort(kind="stable"), len(methods)
     ranks = ranking.mean_ranks[order]
     reach = ranks.searchsorted(ranks + ranking.critical_difference) - 1
-    bars = [(i, j) for i, j in enumerate(reach) if j > i and (i == 0 or j > reach[i - 1])]
+    # Of the methods that reach equally far, the first has the longest bar.
+    bars = [(i, j) for j, i in zip(*np.unique(reach, return_index=True), strict=True) if j > i]
     figure = Figure((WIDTH, 0.9 + 0.2 * count + 0.1 * len(bars)), layout="constrained")
     axes, top = figure.subplots(), -0.5 * len(bars) - 0.8
-    for place, (index, rank) in enumerate(zip(order, ranks, strict=True)):
-        colour, marker, *_ = looks[methods[index]]
-        axes.plot([0.8, rank, rank], [place, place, top], color=colour, linewidth=1)
-        axes.plot(rank, place, marker, color=colour)
-    for level, (first, last) in enumerate(bars):
-        span = [ranks[first] - 0.03, ranks[last] + 0.03]
-        axes.plot(span, [top + 0.5 * (level + 1)] * 2, color="black", linewidth=3)
-    axes.set_yticks(range(count), distinct_labels([methods[index] for index in order], 26))
+    names = [methods[index] for index in order]
+    for place, (method, rank) in enumerate(zip(names, ranks, strict=True)):
+        colour, marker, *_ = looks[method]
+        x, y = [0.8, rank, rank], [place, place, top]
+        axes.plot(x, y, color=colour, linewidth=1, marker=marker, markevery=[1])
+    for level, (first, last) in enumerate(bars, start=1):
+        axes.hlines(top + level / 2, ranks[first] - 0.05, ranks[last] + 0.05, "black", linewidth=3)
+    axes.set_yticks(range(count), distinct_labels(names, 26))
     label = f"Mean rank (CD = {ranking.critical_difference:.2f})"
     axes.set(xlim=(0.8, count + 0.2), ylim=(count - 0.5, top), xlabel=label, ylabel="Method")
     axes.locator_params("x", integer=True)

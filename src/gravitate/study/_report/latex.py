@@ -35,6 +35,7 @@ _ESCAPES = {
     "`": r"\`{}",
     MISSING: "--",
     "\N{MINUS SIGN}": "$-$",
+    "\N{GREEK SMALL LETTER OMICRON}": "$o$",
     "\N{PLUS-MINUS SIGN}": r"$\pm$",
     "\N{MULTIPLICATION SIGN}": r"$\times$",
     # After a line break, these would be read as its options.
@@ -43,7 +44,8 @@ _ESCAPES = {
 }
 _MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
 _ACCENTS = dict(zip(_MARKS, "`'^~=u.\"rHvc", strict=True))
-_GREEK_CAPITALS = ("gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "phi", "psi", "omega")
+#: The Greek letters that have a command of their name.
+_GREEK = "αβγδεζηθικλμνξπρσςτυφχψωΓΔΘΛΞΠΣΦΨΩ"
 _PAPER = Template(r"""\documentclass{article}
 \usepackage[margin=1in]{geometry}
 \usepackage{booktabs}
@@ -91,12 +93,9 @@ def _character(character: str) -> str:
     base, *marks = list(unicodedata.normalize("NFD", character))
     if base.isascii() and (accent := _ACCENTS.get("".join(marks))):
         return rf"\{accent}{{{base}}}"
-    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(base, "")):
-        name = greek[2].lower().replace("lamda", "lambda")
-        if greek[1] == "SMALL" and "\N{GREEK SMALL LETTER ALPHA}" <= base <= "\u03c9":
-            return "$o$" if name == "omicron" else f"$\\{name}$"
-        if name in _GREEK_CAPITALS:
-            return f"$\\{name.title()}$"
+    if base in _GREEK:
+        name = unicodedata.name(base).split()[-1].lower().replace("lamda", "lambda")
+        return f"$\\{name.title() if base.isupper() else name}$"
     return f"U+{ord(character):04X}"
 
 
@@ -122,9 +121,8 @@ def table_source(table: Table, label: str, context: str = "") -> str:
         for index in rows:
             if index in (rows[0], len(table.rows)):
                 lines.append(r"\midrule")
-            cells = [_cell(body[index][k], (index, k) in table.marked) for k in columns]
-            lines += _row(cells)
-            if max(map(len, cells)) > 1:
+            lines += _row([_cell(body[index][k], (index, k) in table.marked) for k in columns])
+            if max(map(len, body[index])) > 1:
                 lines[-1] += "[2pt]"
         source += _TABLE.substitute(
             caption=caption,
@@ -162,13 +160,9 @@ def _lines(table: Table, heading: str, cell: Cell) -> Lines:
 
 
 def _wrapped(text: str, width: int) -> Lines:
-    """Break at spaces and before a bracket, and within a word only if it is very long."""
-    lines = [""]
-    for word in re.findall(rf"\s*\S[^\s(]{{0,{2 * width}}}", text):
-        if lines[-1] and len(lines[-1] + word) > width:
-            lines.append("")
-        lines[-1] = (lines[-1] + word).lstrip()
-    return lines if len(lines) <= 6 else [*lines[:5], "..."]
+    """Break at spaces, and within a word only if it is very long."""
+    longest = max(map(len, text.split()), default=0)
+    return textwrap.wrap(text, max(width, min(longest, 2 * width)), max_lines=6) or [""]
 
 
 def _column_parts(rows: list[list[Lines]], keys: int) -> list[list[int]]:
