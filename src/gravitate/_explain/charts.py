@@ -58,7 +58,7 @@ class Axis:
             labels = distinct_labels(labels, _ROOM_FOR_OPTIONS // len(labels))
         else:
             if self.log and high > 20 * low:
-                values = 10.0 ** _round_numbers(*np.log10([low, high]), least_step=1)
+                values = 10.0 ** _round_numbers(math.log10(low), math.log10(high), least_step=1)
             else:
                 values = _round_numbers(low, high)
             digits = 2 + math.ceil(math.log10(max(-low, high) / (high - low)))

@@ -202,4 +202,4 @@ def _telling(rows: Indices, values: Array, is_noisy: bool) -> Indices:
         return rows
     # A search along an idle variable only repeats the least value.
     is_tied = gaps < _TIED * gaps.max(initial=0)
-    return rows[~is_tied | (is_tied.cumsum() <= max(_KEPT_TIES, (~is_tied).sum() // 4))]
+    return np.delete(rows, np.flatnonzero(is_tied)[max(_KEPT_TIES, sum(~is_tied) // 4) :])

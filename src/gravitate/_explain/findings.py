@@ -113,7 +113,8 @@ class Findings:
         if record.limits:
             excess = record.ranges.broken(record.limited)
             breaks_one = (np.count_nonzero(excess, axis=1) == 1) & (excess < UNDEFINED).all(axis=1)
-            is_better = (costs < best_cost - margin / 5) & np.isfinite(record.values[:, 0])
+            is_better = costs < self.sign * self.value - margin / 5
+            is_better &= np.isfinite(record.values[:, 0])
             trials = np.flatnonzero(record.is_allowed & breaks_one & is_better)
             for trial in sorted(trials.tolist(), key=lambda each: excess[each].sum()):
                 self.just_past.setdefault(excess[trial].argmax(), trial)

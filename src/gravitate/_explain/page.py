@@ -281,19 +281,18 @@ def _models(findings: Findings) -> Iterator[Topic]:
         slices = charts.slices(findings, evidence, order, marked)
         yield Topic("Around the answer", charts=slices, caption=caption)
 
-    note = ""
+    remarks = []
     for name, model, importance in zip(findings.objectives, evidence.models, found, strict=True):
-        note += (
+        noise = f" It puts {model.noise:.1%} down to noise." if evidence.record.noisy else ""
+        remarks.append(
             f"The model of {name} is a Gaussian process, fitted to {model.count} trials. With each "
-            f"left out in turn, it predicts {1 - model.missed:.0%} of their variation. By its own "
-            f"account, {importance.doubt:.0%} of the whole variation is unknown to it. "
+            f"left out in turn, it predicts {1 - model.missed:.0%} of their variation.{noise} "
+            f"By its own account, {importance.doubt:.0%} of the whole variation is unknown to it."
         )
-        if evidence.record.noisy:
-            note += f"It puts {model.noise:.1%} down to noise. "
     verdict = "Its figures are likely to be about right."
     if reason:
         verdict = "Take its figures as hints. More trials, further apart, would help."
-    yield Topic("How far the model can be trusted", verdict, note=note)
+    yield Topic("How far the model can be trusted", verdict, remarks=remarks)
 
 
 def _alternatives(findings: Findings) -> Topic | None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
@@ -73,7 +74,7 @@ def prices(
         sides = np.where(above <= below, 1, -1)
         excesses = ((record.limited - at_best) * sides)[:, is_tight]
         is_equality = record.ranges.low == record.ranges.high
-        offsets, changes = _near_trials(evidence, is_real, excesses)
+        offsets, changes = _near_trials(evidence, evidence.best, is_real, excesses)
         balance = partial(_balance, evidence.best[is_real], slacks[is_tight], is_equality[is_tight])
         found[is_tight] = _multipliers(offsets, changes, balance, slacks[is_tight] == 0)
         found *= -sides * [*record.objectives.values()]
@@ -83,12 +84,14 @@ def prices(
     return found + 0.0, reason
 
 
-def _near_trials(evidence: Evidence, is_real: Mask, excesses: Array) -> tuple[Array, Array]:
+def _near_trials(
+    evidence: Evidence, best: Array, is_real: Mask, excesses: Array
+) -> tuple[Array, Array]:
     """Return the trials that differ from the answer only in real variables, the nearest first.
 
     They are offsets from the answer, and changes of the cost and of each limit's excess.
     """
-    offsets, outputs = evidence.points - evidence.best, np.hstack([evidence.costs, excesses])
+    offsets, outputs = evidence.points - best, np.hstack([evidence.costs, excesses])
     is_usable = np.isfinite(outputs).all(axis=1) & ~offsets[:, ~is_real].any(axis=1)
     rows = np.flatnonzero(is_usable & evidence.is_in_box)
     rows = rows[np.linalg.norm(offsets[rows], axis=1).argsort(kind="stable")]
@@ -103,7 +106,7 @@ def _multipliers(
     for spacing in _SPACINGS:
         if len(rows := _apart(offsets, spacing)) < offsets.shape[1] + 3:
             continue
-        parts = [rows, *(np.delete(rows, np.s_[k::_GROUPS]) for k in range(_GROUPS))]
+        parts: list[Any] = [rows, *(np.delete(rows, np.s_[k::_GROUPS]) for k in range(_GROUPS))]
         found, *others = (balance(_slopes(offsets[k], changes[k], spacing)) for k in parts)
         deviations = np.sqrt((_GROUPS - 1) * np.mean((others - found) ** 2, axis=0))
         errors = np.fmin(deviations / (abs(found) + 1e-300), 1)

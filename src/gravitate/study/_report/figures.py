@@ -193,7 +193,14 @@ def grid_figures(
             band = np.full((3, len(values)), np.nan)
             for label in points.keys() & runs:
                 band[:, values.index(points[label])] = bands[label]
-            draw_band(axes, np.arange(len(values)), band, looks[next(iter(points))], method, 0)
+            draw_band(
+                axes,
+                np.arange(len(values), dtype=float),
+                band,
+                looks[next(iter(points))],
+                method,
+                0,
+            )
         for label in others:
             axes.plot([0, len(values) - 1], bands[label][[1, 1]], **looks[label].line(label, 0))
         scale.mark(axes.yaxis)
