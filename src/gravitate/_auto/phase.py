@@ -6,15 +6,16 @@ it has found.
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.local.discrete_neighbours import DiscreteNeighbours
 from gravitate._auto.observed import Observed, Point
 from gravitate._auto.tuning import MAX_REPEATS_IN_A_ROW
-from gravitate._base.types import Array, Indices
+from gravitate._base.types import Array
 from gravitate._numerics.scores import FAILED, INFEASIBLE
 
 #: The first CMA-ES starts at the mean of the best one in this many points.
@@ -95,36 +96,28 @@ class ProblemTraits:
 class Singles:
     """Gathers points that come back one by one, until they make a generation."""
 
-    #: The ids of a search's own trials, in rising order, and a row that it noted for each.
-    ids: Indices = field(default_factory=lambda: np.empty(0, np.intp))
-    notes: Array = field(default_factory=lambda: np.empty((0, 0)))
+    #: The numbers that a search noted for each of its own trials, by id.
+    notes: dict[int, list[float]] = field(default_factory=dict)
     #: Those that are finished, in the order of their arrival.
     arrived: list[int] = field(default_factory=list)
 
-    def add(self, notes: Array, context: SearchContext) -> None:
-        """Note the points that are about to be proposed."""
+    def add(self, notes: NDArray[Any], context: SearchContext) -> None:
+        """Note a row for each of the points that are about to be proposed."""
         assert context.trials is not None
-        first = context.trials.next_id
-        kept = int(self.ids.searchsorted(first))  # Others never reached the table.
-        self.ids = np.concatenate([self.ids[:kept], np.arange(first, first + len(notes))])
-        self.notes = np.concatenate([self.notes[:kept].reshape(-1, notes.shape[1]), notes])
+        self.notes.update(enumerate(notes.tolist(), context.trials.next_id))
 
     def collect(self, seen: Observed) -> int:
         """Pick out the search's own trials, and return how many of these there are."""
-        ids, before = np.asarray(seen.ids), len(self.arrived)
-        if len(self.ids):
-            is_own = self.ids.take(self.ids.searchsorted(ids), mode="clip") == ids
-            self.arrived += ids[is_own].tolist()
-        return len(self.arrived) - before
+        own = [each for each in map(int, seen.ids) if each in self.notes]
+        self.arrived += own
+        return len(own)
 
-    def take(self, context: SearchContext) -> tuple[Observed, Array]:
+    def take(self, context: SearchContext) -> tuple[Observed, NDArray[Any]]:
         """Return the trials that have arrived, with their notes, and forget them."""
         assert context.trials is not None
-        ids, self.arrived = np.array(self.arrived, np.intp), []
-        places = self.ids.searchsorted(ids)
-        notes = self.notes[places]
-        self.ids, self.notes = np.delete(self.ids, places), np.delete(self.notes, places, axis=0)
-        return context.trials.observe(ids), notes
+        ids, self.arrived = self.arrived, []
+        notes = [self.notes.pop(each) for each in ids]
+        return context.trials.observe(np.array(ids)), np.array(notes)
 
 
 @dataclass(slots=True)

@@ -50,8 +50,8 @@ class FrontStrategy(Strategy):
     sample: Sample | None
     #: They propose every point after the first sample, until they hand over.
     models: ModelSearch | None
-    planner: Planner = field(default_factory=Planner)
-    #: The trials that are merged when a search ends, so that its gain can be measured.
+    planner: Planner
+    #: The trials that are merged when a search ends. A merge for each of its steps would be slow.
     unmerged: list[int] = field(default_factory=list)
     #: The operator of each child in the batch that is out, and the children asked for singly, each
     #: with its operator as the note.
@@ -72,7 +72,7 @@ class FrontStrategy(Strategy):
             while planner.is_searching or planner.begin(self.population, context):
                 if len(points := planner.propose(context)):
                     return points
-                planner.note_search(self._merge(context), context)
+                self._merge(context)
         if context.workers:
             return np.empty((0, context.dim))
         points, self.operators = self.population.breed(_generation_size(context), context)
@@ -84,13 +84,13 @@ class FrontStrategy(Strategy):
         if self._needs_random_points(context):
             return random_points(count, context)
         points, operators = self.population.breed(count, context)
-        self.singles.add(operators[:, None].astype(float), context)
+        self.singles.add(operators[:, None], context)
         return points
 
     def tell(self, seen: Observed, context: SearchContext) -> bool:
         planner, is_batch = self.planner, seen.source is Source.BATCH
         if seen.source is Source.SINGLE and self.singles.collect(seen) == len(seen.ids):
-            return self._take_children(len(seen.ids), context)
+            return self._take_children(context)
         is_planned = is_batch and not self.sample
         if is_batch:
             self.sample = None
@@ -98,15 +98,16 @@ class FrontStrategy(Strategy):
             self.models.note_gain(self.population.merge(seen), len(seen.ids))
             return seen.source is not Source.KNOWN
         if is_planned and not planner.is_searching:
-            planner.note_generation(self.population.merge(seen, self.operators), len(seen.ids))
+            self.population.merge(seen, self.operators)
+            planner.note_generation(len(seen.ids))
             return True
         # A descent's differences add nothing new.
         if not (is_planned and isinstance(planner.phase, Descent) and planner.phase.aiming):
             self.unmerged += np.asarray(seen.ids).tolist()
+        if is_planned:
+            planner.update(seen, context)
         if not planner.is_searching:
             self._merge(context)
-        elif is_planned and planner.update(seen, context):
-            planner.note_search(self._merge(context), context)
         return is_batch
 
     def take_over(self, seen: Observed, context: SearchContext) -> None:
@@ -118,7 +119,7 @@ class FrontStrategy(Strategy):
             self.sample = Sample(np.vstack([x, each_changed(x, context)]))
 
     def extend(self, planned: int, context: SearchContext) -> None:
-        self.planner.open(len(self.population.scales.signs))
+        self.planner.open()
 
     def held_ids(self) -> list[int]:
         return self.unmerged + self.singles.arrived + (self.models.held if self.models else [])
@@ -138,22 +139,21 @@ class FrontStrategy(Strategy):
     def _needs_random_points(self, context: SearchContext) -> bool:
         return not len(self.population.points) or is_stuck(context)
 
-    def _take_children(self, count: int, context: SearchContext) -> bool:
+    def _take_children(self, context: SearchContext) -> bool:
         """Merge the children that have arrived if they make a generation, and return whether so."""
-        self.planner.since += count  # They are no part of the scalarised search's cost.
         size = min(_generation_size(context), max(context.workers, _LEAST_SINGLES))
         if len(self.singles.arrived) < size:
             return False
         children, operators = self.singles.take(context)
-        gain = self.population.merge(children, operators[:, 0].astype(np.intp))
-        self.planner.note_generation(gain, len(operators))
+        self.population.merge(children, operators[:, 0])
+        self.planner.note_generation(len(operators))
         return True
 
-    def _merge(self, context: SearchContext) -> float:
-        """Merge the trials that were held into the population, and return the gain."""
+    def _merge(self, context: SearchContext) -> None:
         assert context.trials is not None
-        ids, self.unmerged = np.array(self.unmerged, np.intp), []
-        return self.population.merge(context.trials.observe(ids)) if len(ids) else 0.0
+        if self.unmerged:
+            self.population.merge(context.trials.observe(np.array(self.unmerged)))
+            self.unmerged = []
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -174,8 +174,8 @@ class Pareto(AdaptiveMethod[FrontStrategy]):
         if models.applies(context):
             count = min(count, 2 * search.dim + 2, max(search.budget // _BUDGETS_PER_SAMPLE, 1))
         sample = Sample(search.first_points(max(count, len(search.x0))))
-        strategy = FrontStrategy(population, sample, models)
-        strategy.planner.open(len(self.directions))
+        strategy = FrontStrategy(population, sample, models, Planner(population.scales, signs))
+        strategy.planner.open()
         return strategy
 
 

@@ -14,6 +14,7 @@ from functools import cache
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
@@ -239,8 +240,7 @@ class Likelihood:
         is_noisy: bool,
         length_spread: float = _LENGTH_SPREAD,
     ) -> None:
-        self._spread, self._warps, self._total = length_spread, warps, len(values)
-        self._dim = dim = len(unordered)
+        self._warps, (self._total, dim) = warps, points.shape
         self._points, groups, self._counts = np.unique(
             points, axis=0, return_inverse=True, return_counts=True
         )
@@ -255,18 +255,20 @@ class Likelihood:
         self._centre, self._unordered = points.mean(axis=0), unordered
         kernel = GlobalKernel(np.ones(dim), 1.0, self._centre, unordered)
         self._trend = kernel.trend(self._points, self._points)
+        # The priors are one normal distribution, in which the length scales share a mean.
         noise = _NOISE_PRIOR if is_noisy else _EXACT_NOISE_PRIOR
-        mean, deviation = _LENGTH_PRIOR
-        length = mean + math.log(dim) / 2, deviation / math.sqrt(dim)
-        self._prior_means, self._prior_deviations = np.transpose([length, _TREND_PRIOR, noise])
+        means, deviations = np.transpose([_LENGTH_PRIOR, _TREND_PRIOR, noise])
+        means[0] += math.log(dim) / 2
+        self._usual, shared = means.repeat([dim, 1, 1]), np.full((dim, dim), 1 / dim)
+        lengths = (np.eye(dim) - shared) / length_spread**2 + shared / deviations[0] ** 2
+        self._precision = block_diag(lengths, *deviations[1:] ** -2)
 
     def fit(self, start: Array | None, steps: int) -> GlobalModel:
         """Return the model after so many steps from these parameters, or from the priors' means."""
-        dim = self._dim
         if start is None:
-            start, steps = np.repeat(self._prior_means, [dim, 1, 1]), _FIRST_FIT_STEPS
+            start, steps = self._usual, _FIRST_FIT_STEPS
         if steps:
-            bounds = [_LENGTH_BOUNDS] * dim + [_TREND_BOUNDS, _NOISE_BOUNDS]
+            bounds = [_LENGTH_BOUNDS] * len(self._centre) + [_TREND_BOUNDS, _NOISE_BOUNDS]
             options = {"maxfun": steps, "maxiter": steps, "ftol": 1e-4}
             start = minimize(self.cost, start, jac=True, bounds=bounds, options=options).x
         return self._solve(start)[0]
@@ -286,8 +288,9 @@ class Likelihood:
         by_noise = posterior.noise * by_covariance.diagonal() @ (1 / self._counts)
         by_noise += (self._total - len(x) - scatter) / 2
         gradient = np.append(sums * np.exp(-2 * parameters[:-2]), [by_trend, by_noise])
-        prior_cost, prior_gradient = self._prior(parameters)
-        return cost + prior_cost, gradient + prior_gradient
+        offsets = parameters - self._usual
+        pull = self._precision @ offsets
+        return cost + offsets @ pull / 2, gradient + pull
 
     def _solve(self, parameters: Array) -> tuple[GlobalModel, float, float, Array]:
         """Return the model with the likeliest warp, level and unit, and its cost (Eq. 5.8).
@@ -313,15 +316,6 @@ class Likelihood:
         cost = costs[k] - np.log(root.diagonal()).sum() + (total - len(x)) * parameters[-1] / 2
         scatter = self._scatter[k] / noise / variances[k]
         return GlobalModel(posterior, self._warps[k], parameters), cost, scatter, distances
-
-    def _prior(self, parameters: Array) -> tuple[float, Array]:
-        """Return the cost and gradient of the priors, in which the length scales share a mean."""
-        mean = parameters[:-2].mean()
-        own = (parameters[:-2] - mean) / self._spread
-        shared = (np.append(mean, parameters[-2:]) - self._prior_means) / self._prior_deviations
-        slopes = shared / self._prior_deviations
-        gradient = np.append(own / self._spread + slopes[0] / self._dim, slopes[1:])
-        return (own @ own + shared @ shared) / 2, gradient
 
 
 def _differ(a: Array, b: Array) -> Mask:

@@ -57,6 +57,7 @@ _LOCAL_ROUNDS = 2
 class LocalSearch:
     """The trust region."""
 
+    centre: Array
     #: The variables that it spans: those that have an order, and are present at its centre.
     spanned: Mask
     #: The length of a step s is that of `s @ metric`. Its determinant is 1.
@@ -66,11 +67,12 @@ class LocalSearch:
     multipliers: dict[int, float] = field(default_factory=dict)
 
     def centre_on(self, x: Array, context: SearchContext) -> None:
-        """Start afresh if this centre has other variables than the last."""
+        """Move the region. It widens after a long move, and starts afresh with other variables."""
         spanned = ~context.unordered & context.present(x)
         if (spanned != self.spanned).any():
-            self.spanned, self.metric = spanned, np.eye(spanned.sum())
-            self.radius = _FIRST_RADIUS
+            self.spanned, self.metric, self.radius = spanned, np.eye(spanned.sum()), _FIRST_RADIUS
+        length = float(np.linalg.norm((x - self.centre)[spanned] @ self.metric))
+        self.centre, self.radius = x, max(self.radius, min(length / 2, _FIRST_RADIUS))
 
     def resize(self, length: float, ratio: float, weight: float) -> None:
         """Adapt the radius to a step that gained this share of its prediction, or 0 if nothing.
@@ -84,11 +86,6 @@ class LocalSearch:
         else:  # A step that failed well inside the region shows that it is far too wide.
             wanted = np.clip(3 * length, 0.3 * radius, radius) * _SHRINKAGE ** (dim**-0.5)
         self.radius *= float(wanted / radius) ** weight
-
-    def follow(self, step: Array) -> None:
-        """Widen the region after a step from elsewhere has moved its centre."""
-        length = float(np.linalg.norm(step[self.spanned] @ self.metric))
-        self.radius = max(self.radius, min(length / 2, _FIRST_RADIUS))
 
     def reshape(self, hessian: Array) -> None:
         """Move the metric towards one in which this Hessian is round."""

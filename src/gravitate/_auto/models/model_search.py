@@ -71,8 +71,7 @@ class ModelSearch:
     signs: Array = field(default_factory=lambda: np.empty(0))
     #: There are no local steps for a front, or under noise.
     local_search: LocalSearch | None = None
-    #: The best point and its score, unless it is a front.
-    x: Array = field(default_factory=lambda: np.empty(0))
+    #: The best score, unless it is a front.
     score: float = np.inf
     global_search: GlobalSearch = field(default_factory=GlobalSearch)
     #: The recent rates of success of global and of local steps, and the local steps that are due.
@@ -89,8 +88,10 @@ class ModelSearch:
     @classmethod
     def start(cls, traits: ProblemTraits, context: SearchContext) -> Self:
         ordered = ~context.unordered
-        local = None if context.noisy else LocalSearch(ordered, np.eye(ordered.sum()))
-        return cls(traits.batch, local_search=local, x=traits.best.x, score=traits.best.score)
+        local = (
+            None if context.noisy else LocalSearch(traits.best.x, ordered, np.eye(ordered.sum()))
+        )
+        return cls(traits.batch, local_search=local, score=traits.best.score)
 
     def applies(self, context: SearchContext) -> bool:
         """Return whether the models are to go on."""
@@ -148,16 +149,11 @@ class ModelSearch:
 
     def update(self, seen: Observed, context: SearchContext) -> bool:
         """Learn from finished trials how well each kind of step does. `propose` ends the phase."""
-        best, is_own_move = seen.point(seen.scores.argmin()), False
+        self.score = min(self.score, float(seen.scores.min()))
         if self.out.collect(seen):
             own, notes = self.out.take(context)
             for score, note in zip(own.scores.tolist(), notes.tolist(), strict=True):
-                if self._judge(score, *note) and score == best.score:
-                    is_own_move = True
-        if best.score < self.score:
-            if self.local_search and not is_own_move:
-                self.local_search.follow(best.x - self.x)
-            self.x, self.score = best.x, best.score
+                self._judge(score, *note)
         return False
 
     def note_gain(self, hypervolume: float, count: int) -> None:
@@ -165,7 +161,7 @@ class ModelSearch:
         self.idle = 0 if hypervolume > _FRONT_PROGRESS * count else self.idle + count
 
     def report(self, traits: ProblemTraits) -> Outcome:
-        return Outcome(travel=float(abs(self.x - traits.here.x).mean()))
+        return Outcome(travel=float(abs(traits.best.x - traits.here.x).mean()))
 
     def _allowance(self, context: SearchContext) -> float:
         """Return the count of evaluations beyond which the models would cost too much time."""
@@ -195,9 +191,8 @@ class ModelSearch:
         out_at_once: float,
         length: float,
         predicted_gain: float,
-    ) -> bool:
-        """Take in a step's score, and return whether it was a local one."""
-        # A global step has no length.
+    ) -> None:
+        """Take in a step's score, with its note. Only a local step has a length."""
         gain, kind = max(before - score, 0), _LOCAL if length else _GLOBAL
         success = gain / max(_FULL_SUCCESS * gap, gain, 1e-300)
         self.successes[kind] += _SUCCESS_WEIGHT * (success - self.successes[kind])
@@ -205,7 +200,6 @@ class ModelSearch:
         if length and self.local_search:
             ratio = gain / max(predicted_gain, 1e-300) if before < INFEASIBLE else float(gain > 0)
             self.local_search.resize(length, ratio, out_at_once**_SHARED_EFFECT)
-        return kind == _LOCAL
 
 
 def _separation(data: TrainingData, context: SearchContext) -> float:

@@ -6,7 +6,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from gravitate._auto.models.gaussian_process import Posterior, inverse_root
 from gravitate._base.types import Array
@@ -32,22 +31,21 @@ def fit(points: Array, values: Array) -> tuple[Array, Array, float, float]:
     unexplained. Values are in units of their range.
     """
     count, dim = points.shape
-    rows, columns = _pairs(dim)
     weights = 1 / (1 + (points * points).mean(axis=1))
-    matrix = np.column_stack([np.ones(count), points, points[:, rows] * points[:, columns]])
-    matrix *= weights[:, None]
-    targets = weights * (values - values.min()) / (np.ptp(values) or 1)
+    values = (values - values.min()) / (np.ptp(values) or 1)
+    # With a first coordinate of 1, every term is a product of two.
+    padded, (rows, columns) = np.insert(points, 0, 1, axis=1), _pairs(dim + 1)
+    matrix = weights[:, None] * padded[:, rows] * padded[:, columns]
     normal = matrix.T @ matrix
     normal.flat[:: len(normal) + 1] *= 1 + 1e-10
-    _, coefficients, is_singular = dposv(normal, targets @ matrix)
-    if is_singular:
-        raise np.linalg.LinAlgError
-    square_error = ((matrix @ coefficients - targets) ** 2).sum() / (count - len(coefficients))
-    variance = ((targets - weights * (weights @ targets) / (weights @ weights)) ** 2).mean()
-    upper = np.zeros((dim, dim))
-    upper[rows, columns] = coefficients[1 + dim :]
+    coefficients = np.linalg.solve(normal, weights * values @ matrix)
+    misses = matrix @ coefficients - weights * values
+    square_error = misses @ misses / (count - len(rows))
+    variance = np.mean((weights * (values - np.average(values, weights=weights**2))) ** 2)
+    form = np.zeros((dim + 1, dim + 1))
+    form[rows, columns] = coefficients
     unexplained = square_error / variance if variance else 1.0
-    return coefficients[1 : 1 + dim], upper + upper.T, math.sqrt(square_error), unexplained
+    return form[0, 1:], (form + form.T)[1:, 1:], math.sqrt(square_error), unexplained
 
 
 @dataclass(frozen=True, slots=True)

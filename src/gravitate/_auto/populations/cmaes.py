@@ -134,6 +134,8 @@ class CMAES:
         return int(max(usual, min(self._wanted(context), most), _PER_WORKER * context.workers))
 
     def _with_choices(self, points: Array, context: SearchContext) -> Array:
+        if not self.chances:
+            return points
         for d, chances in zip(context.unordered.nonzero()[0], self.chances, strict=True):
             count, stray = len(chances), STRAY_CHOICES / len(self.chances)
             mixed = (1 - stray) * chances / chances.sum() + stray / count
