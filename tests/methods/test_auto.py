@@ -9,8 +9,9 @@ from helpers import assert_same
 
 from gravitate import Choice, Optimizer, methods, minimize, problems
 from gravitate._auto.local.line_search import next_step
+from gravitate._auto.models import quadratics
 from gravitate._auto.populations import lshade
-from gravitate._auto.populations.gaussian import Gaussian
+from gravitate._auto.populations.gaussian import Gaussian, Steering
 from gravitate._auto.schedule import Phase
 
 
@@ -230,6 +231,21 @@ def test_a_creeping_descent_leaves_the_budget_to_the_populations():
     assert spent["descent"] < spent["cma-es"] / 2
 
 
+def test_the_steering_recovers_a_quadratic_and_steers_towards_it():
+    points, hessian = np.random.default_rng(1).normal(size=(20, 2)), np.array([[9.0, 2], [2, 1]])
+    values = ((points - [0.1, 0.2]) @ hessian * (points - [0.1, 0.2])).sum(axis=1) / 2
+    gradient, found, error, unexplained = quadratics.fit(points, values)
+    np.testing.assert_allclose(found * np.ptp(values), hessian, rtol=1e-6)
+    np.testing.assert_allclose(gradient * np.ptp(values), -hessian @ [0.1, 0.2], rtol=1e-6)
+    assert max(error, unexplained) < 1e-8
+    steering, gaussian = Steering(), Gaussian.around(np.zeros(2), 1.0)
+    steering.remember(points, values, 8)
+    steering.steer(gaussian)
+    np.testing.assert_allclose([steering.minimum, gaussian.mean], [[0.1, 0.2], [0.03, 0.06]], 1e-5)
+    assert np.linalg.cond(gaussian.covariance) == pytest.approx(np.linalg.cond(hessian) ** 0.3)
+    assert gaussian.covariance[0, 0] < gaussian.covariance[1, 1]
+
+
 def test_l_shade_crosses_in_either_frame_and_stays_in_the_box():
     rng = np.random.default_rng(0)
     x, steps = rng.uniform(0.4, 0.6, (3, 3)), rng.uniform(-0.1, 0.1, (3, 3))
@@ -242,7 +258,7 @@ def test_l_shade_crosses_in_either_frame_and_stays_in_the_box():
 
 
 def test_l_shade_remembers_the_lehmer_means():
-    memory = lshade.Memory(np.zeros(6), np.zeros((2, 6)), [0.0, 0.0])
+    memory = lshade.SuccessHistory(np.zeros(6), np.zeros((2, 6)), [0.0, 0.0])
     f, cr = np.array([[0.5, 0.9, 0.2], [0.3, 0.6, 0.8]])
     memory.learn(np.array([1.0, -1, 3]), f, cr, np.array([0, 1, 0]))
     expected = [(0.25 + 3 * 0.04) / (0.5 + 3 * 0.2), (0.09 + 3 * 0.64) / (0.3 + 2.4) / 2, 0, 0.1, 0]

@@ -15,7 +15,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from gravitate import Choice, Optimizer, Real, minimize
 from gravitate._auto.local.stepper import secant_update
 from gravitate._auto.local.trust_region import damped_bfgs
-from gravitate._auto.populations.lagrangian import Lagrangian
+from gravitate._auto.populations.shared import Lagrangian
 from gravitate._numerics.ranges import Ranges
 from gravitate._numerics.subproblem import Subproblem
 

@@ -10,8 +10,6 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Choice, Integer, Optimizer, Real, methods
-from gravitate._auto.populations.gaussian import Gaussian
-from gravitate._auto.populations.surrogate import Surrogate, fit
 
 MIXED = {"rate": Real(1e-3, 1, log=True), "depth": Integer(1, 9), "kind": Choice(["a", "b", None])}
 
@@ -210,21 +208,6 @@ def test_any_mix_of_calls_spends_the_budget_exactly(seed, method):
         assert optimizer.result.nfev == len(told)
     assert len(told) == 130 == (130 if method == "pso" else distinct(told))
     assert optimizer.result.fun == min(map(bowl, told))
-
-
-def test_the_surrogate_recovers_a_quadratic_and_steers_towards_it():
-    points, hessian = np.random.default_rng(1).normal(size=(20, 2)), np.array([[9.0, 2], [2, 1]])
-    values = ((points - [0.1, 0.2]) @ hessian * (points - [0.1, 0.2])).sum(axis=1) / 2
-    gradient, found, error, unexplained = fit(points, values)
-    np.testing.assert_allclose(found * np.ptp(values), hessian, rtol=1e-6)
-    np.testing.assert_allclose(gradient * np.ptp(values), -hessian @ [0.1, 0.2], rtol=1e-6)
-    assert max(error, unexplained) < 1e-8
-    surrogate, gaussian = Surrogate(), Gaussian.around(np.zeros(2), 1.0)
-    surrogate.remember(points, values, 8)
-    surrogate.steer(gaussian)
-    np.testing.assert_allclose([surrogate.minimum, gaussian.mean], [[0.1, 0.2], [0.03, 0.06]], 1e-5)
-    assert np.linalg.cond(gaussian.covariance) == pytest.approx(np.linalg.cond(hessian) ** 0.3)
-    assert gaussian.covariance[0, 0] < gaussian.covariance[1, 1]
 
 
 @pytest.mark.parametrize("kind", [float, np.float32])

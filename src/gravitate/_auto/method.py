@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gravitate._auto import tuning
 from gravitate._auto.interface import AdaptiveMethod, SearchContext, Strategy
-from gravitate._auto.local.brent_step import BrentSTEP
+from gravitate._auto.local.axes import BrentSTEP
 from gravitate._auto.local.descent import Descent
 from gravitate._auto.models import global_search
 from gravitate._auto.models.model_search import ModelSearch
 from gravitate._auto.observed import Observed, Point, Source
 from gravitate._auto.phase import (
     ProblemTraits,
-    Sample,
+    Sampling,
     best_changes_together,
     is_stuck,
     random_points,
@@ -30,7 +29,7 @@ from gravitate._auto.schedule import (
     Phase,
     global_cma_es,
 )
-from gravitate._auto.tuning import MAX_STENCIL_DIM
+from gravitate._auto.tuning import FIT_STEP_SHARES, MAX_STENCIL_DIM, ROUNDING
 from gravitate._base.method import Search
 from gravitate._base.settings import count
 from gravitate._base.stored import stored
@@ -118,7 +117,7 @@ class AutoStrategy(Strategy):
         if has_gained:
             traits.best_is_external = True
             self._polish_soon()
-        if self.step == "sample" and isinstance(phase, Sample) and not self.wanted:
+        if self.step == "sample" and isinstance(phase, Sampling) and not self.wanted:
             # Known points take the place of the first sample's.
             size = max(len(phase.points) - len(seen.points), len(context.x0))
             phase.points = phase.points[: round_up(size, traits.batch)]
@@ -129,7 +128,7 @@ class AutoStrategy(Strategy):
         self.traits.note(seen)
         # Later trials crowd round a minimum, where smoothness cannot be tested.
         self.traits.find_centre(seen if context.noisy else seen.first(len(self.points)))
-        self.phase = Sample(best_changes_together(seen.points, seen.scores)[None])
+        self.phase = Sampling(best_changes_together(seen.points, seen.scores)[None])
         self.step = "unseen"
 
     def extend(self, planned: int, context: SearchContext) -> None:
@@ -169,7 +168,7 @@ class AutoStrategy(Strategy):
 
     def is_clearly_better(self, cost: float, incumbent: float) -> bool:
         share = np.clip(self.traits.difference, *_FIT_TIE)
-        rounding = tuning.ROUNDING * self.traits.size_of_model
+        rounding = ROUNDING * self.traits.size_of_model
         return bool(math.sqrt(2 * cost) < math.sqrt(2 * incumbent) * (1 - share) - rounding)
 
     def end_fit(self, context: SearchContext) -> Array:
@@ -180,7 +179,7 @@ class AutoStrategy(Strategy):
             self.schedule.insert(0, "polish")
         # A share at its floor is only a share of a range that is far too wide.
         shares = np.broadcast_to(traits.shares, context.dim)
-        is_measured = (shares > tuning.FIT_STEP_SHARES[0]) & bool(traits.size_of_model)
+        is_measured = (shares > FIT_STEP_SHARES[0]) & bool(traits.size_of_model)
         return np.where(is_measured, _LAST_DIFFERENCE * traits.difference * shares, np.nan)
 
     def _next_phase(self, context: SearchContext) -> Phase:
@@ -315,7 +314,7 @@ class Auto(AdaptiveMethod[AutoStrategy]):
         nowhere = Point(points[0], math.inf, math.inf, np.empty(0))
         first_id = context.trials.next_id if context.trials else 0
         traits = ProblemTraits(self.min_batch, nowhere, nowhere, first_id)
-        return AutoStrategy(traits, Sample(points), points, list(OPENING))
+        return AutoStrategy(traits, Sampling(points), points, list(OPENING))
 
     # The run asks and tells the strategy itself. These two serve a method that wraps this one.
 

@@ -121,7 +121,7 @@ class Singles:
 
 
 @dataclass(slots=True)
-class Sample:
+class Sampling:
     """Points that are evaluated once, to choose a start from."""
 
     points: Array
@@ -157,7 +157,7 @@ def unseen(count: int, context: SearchContext) -> Array:
 def random_points(count: int, context: SearchContext) -> Array:
     """Return points for free workers when no search has any, moved towards the constraints."""
     points = unseen(count, context) if context.repeats_in_a_row else context.sample(count)
-    return Sample(points).propose(context)
+    return Sampling(points).propose(context)
 
 
 def each_changed(x: Array, context: SearchContext) -> Array:

@@ -10,24 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gravitate._auto import tuning
 from gravitate._auto.interface import SearchContext
-from gravitate._auto.local.brent_step import BrentSTEP
-from gravitate._auto.local.coordinate_search import CoordinateSearch
+from gravitate._auto.local.axes import BrentSTEP, CoordinateSearch
 from gravitate._auto.local.descent import Descent
-from gravitate._auto.local.differences import least_difference
-from gravitate._auto.local.smoothness import Smoothness
+from gravitate._auto.local.differences import Smoothness, least_difference
 from gravitate._auto.models import global_search
 from gravitate._auto.models.model_search import ModelSearch
 from gravitate._auto.observed import Point
-from gravitate._auto.phase import Outcome, ProblemTraits, Sample, round_up, unseen
+from gravitate._auto.phase import Outcome, ProblemTraits, Sampling, round_up, unseen
 from gravitate._auto.populations.cmaes import CMAES, NoisyCMAES
 from gravitate._auto.populations.lshade import LSHADE
 from gravitate._auto.tuning import MAX_STENCIL_DIM, Share
 from gravitate._base.types import Array
+from gravitate._numerics.differences import COARSE, FINE, WIDEST
 from gravitate._numerics.scores import FAILED, INFEASIBLE
 
-Phase = (Sample | ModelSearch | Smoothness | Descent | CoordinateSearch | BrentSTEP) | (
+Phase = (Sampling | ModelSearch | Smoothness | Descent | CoordinateSearch | BrentSTEP) | (
     CMAES | NoisyCMAES | LSHADE
 )
 
@@ -71,11 +69,11 @@ _FOR_A_GLOBAL_SEARCH = 100
 def _sample(traits: ProblemTraits, context: SearchContext) -> Phase | None:
     if traits.best.score < FAILED:
         return None
-    return Sample(context.sample(_sample_size(traits, context)))
+    return Sampling(context.sample(_sample_size(traits, context)))
 
 
 def _unseen(traits: ProblemTraits, context: SearchContext) -> Phase:
-    return Sample(unseen(_sample_size(traits, context), context))
+    return Sampling(unseen(_sample_size(traits, context), context))
 
 
 def _sample_size(traits: ProblemTraits, context: SearchContext) -> int:
@@ -102,7 +100,7 @@ def _learn_from_models(traits: ProblemTraits, outcome: Outcome, context: SearchC
 
 def _noise_test(traits: ProblemTraits, context: SearchContext) -> Phase | None:
     count = max(min(_NOISE_REPEATS, context.budget // 10), 2)
-    return Sample(np.tile(traits.best.x, (count, 1))) if context.noisy else None
+    return Sampling(np.tile(traits.best.x, (count, 1))) if context.noisy else None
 
 
 # Local searches
@@ -112,9 +110,9 @@ def _smoothness(traits: ProblemTraits, context: SearchContext) -> Phase | None:
     if context.dim > MAX_STENCIL_DIM or traits.best.value >= INFEASIBLE:
         return None
     if context.slopes is not None and not context.grid.any():  # Differences hardly matter then.
-        traits.difference = tuning.FINE
+        traits.difference = FINE
         return None
-    if (least := least_difference(context)) >= tuning.COARSE:  # The test's steps would be lost.
+    if (least := least_difference(context)) >= COARSE:  # The test's steps would be lost.
         traits.difference = least
         return None
     # The best point may be a minimum, where slopes vanish.
@@ -192,7 +190,7 @@ def _restart(traits: ProblemTraits, context: SearchContext) -> Phase | None:
     are_needed = _needs_restarts(context)
     if not traits.restarts_until:
         shares = [Share(0.15)]  # That leaves the populations nearly all of theirs.
-        if are_needed and (0 < traits.difference < tuning.WIDEST_DIFFERENCE or context.grid.all()):
+        if are_needed and (0 < traits.difference < WIDEST or context.grid.all()):
             shares += [Share(0.3), Share(0.9, 250)]
         if context.has_residuals:  # Descents find fits far sooner than populations do.
             shares += [Share(0.9)]
@@ -205,10 +203,10 @@ def _restart(traits: ProblemTraits, context: SearchContext) -> Phase | None:
         return None
     traits.neighbours.since, traits.neighbours.until = context.spent, 0
     if context.has_residuals:
-        return Sample(_fit_starts(traits.best.x, context))
+        return Sampling(_fit_starts(traits.best.x, context))
     # Under constraints, the least violating of several points would lead to the same few optima.
     count = 1 if are_needed else min(context.dim, _MAX_SAMPLE)
-    return Sample(context.sample(round_up(count, traits.batch)))
+    return Sampling(context.sample(round_up(count, traits.batch)))
 
 
 def _fit_starts(best: Array, context: SearchContext) -> Array:
@@ -226,7 +224,7 @@ def _fit_starts(best: Array, context: SearchContext) -> Array:
 
 def _hop(traits: ProblemTraits, context: SearchContext) -> Phase | None:
     point = traits.neighbours.next_from(traits.best.x, context) if context.grid.any() else None
-    return None if point is None else Sample(point[None])
+    return None if point is None else Sampling(point[None])
 
 
 # Populations

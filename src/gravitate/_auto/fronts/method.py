@@ -12,7 +12,7 @@ from gravitate._auto.models import global_search
 from gravitate._auto.models.model_search import ModelSearch
 from gravitate._auto.observed import Observed, Source
 from gravitate._auto.phase import (
-    Sample,
+    Sampling,
     Singles,
     best_changes_together,
     each_changed,
@@ -47,7 +47,7 @@ class FrontStrategy(Strategy):
 
     population: Population
     #: Random points that are due or out.
-    sample: Sample | None
+    sample: Sampling | None
     #: They propose every point after the first sample, until they hand over.
     models: ModelSearch | None
     planner: Planner
@@ -61,7 +61,7 @@ class FrontStrategy(Strategy):
     def ask(self, context: SearchContext) -> Array:
         planner = self.planner
         if self.sample is None and self._needs_random_points(context):
-            self.sample = Sample(unseen(_generation_size(context), context))
+            self.sample = Sampling(unseen(_generation_size(context), context))
         if self.sample:
             return self.sample.propose(context)
         if models := self._models(context):
@@ -116,7 +116,7 @@ class FrontStrategy(Strategy):
         if self.population.on_front:
             sums = self.population.scales.of(seen.limited).sum(axis=1)
             x = best_changes_together(seen.points, np.nan_to_num(sums, nan=np.inf))
-            self.sample = Sample(np.vstack([x, each_changed(x, context)]))
+            self.sample = Sampling(np.vstack([x, each_changed(x, context)]))
 
     def extend(self, planned: int, context: SearchContext) -> None:
         self.planner.open()
@@ -173,7 +173,7 @@ class Pareto(AdaptiveMethod[FrontStrategy]):
         count = _generation_size(search)
         if models.applies(context):
             count = min(count, 2 * search.dim + 2, max(search.budget // _BUDGETS_PER_SAMPLE, 1))
-        sample = Sample(search.first_points(max(count, len(search.x0))))
+        sample = Sampling(search.first_points(max(count, len(search.x0))))
         strategy = FrontStrategy(population, sample, models, Planner(population.scales, signs))
         strategy.planner.open()
         return strategy

@@ -9,17 +9,18 @@ import numpy as np
 
 from gravitate._auto.fronts.population import Population, Scales
 from gravitate._auto.interface import SearchContext
-from gravitate._auto.local.brent_step import BrentSTEP
+from gravitate._auto.local.axes import BrentSTEP
 from gravitate._auto.local.descent import Descent
-from gravitate._auto.local.smoothness import Smoothness
+from gravitate._auto.local.differences import Smoothness
 from gravitate._auto.observed import Observed, Point
-from gravitate._auto.phase import Sample, each_changed
+from gravitate._auto.phase import Sampling, each_changed
 from gravitate._auto.tuning import MAX_STENCIL_DIM, Share
 from gravitate._base.types import Array, Mask
+from gravitate._numerics.differences import FINE
 from gravitate._numerics.ranges import Ranges
 from gravitate._numerics.scores import FAILED, INFEASIBLE, LARGE
 
-Phase = Sample | Smoothness | Descent | BrentSTEP
+Phase = Sampling | Smoothness | Descent | BrentSTEP
 
 #: The budget of a descent, by its aim. The first has the longest way to go.
 _SHARES = {"middle": Share(0.3, 40), "end": Share(0.15, 30), "restart-descent": Share(0.1, 20)}
@@ -57,7 +58,7 @@ class Planner:
     ends: int = 0
     owed: float = 0.0
     #: The step of finite differences, or 0 if they are of no use.
-    difference: float = 0.0
+    difference: float = FINE
 
     def open(self) -> None:
         self.schedule = ["smoothness", "axes-trial", "middle"] + ["end"] * len(self.weights)
@@ -128,12 +129,12 @@ class Planner:
         if aim == "axes-trial":
             return _trial_of_axes(start, context)
         if aim == "spread":
-            return Sample(each_changed(start.x, context))
+            return Sampling(each_changed(start.x, context))
         if aim == "restart":
-            return Sample(context.sample(1))
+            return Sampling(context.sample(1))
         if not self.difference or context.remaining <= context.dim + 1:
             return None
-        if aim == "restart-descent" and isinstance(last, Sample) and last.best:
+        if aim == "restart-descent" and isinstance(last, Sampling) and last.best:
             start, incumbent = last.best, min(start.score, LARGE)
         until = _SHARES[aim].until(context)
         return Descent.start(start, self.difference, until, incumbent, _LINE_BATCH, context)

@@ -113,7 +113,7 @@ def undominated_boxes(values: Array, reference: Array) -> tuple[Array, Array]:
 
 
 @dataclass(slots=True)
-class Candidates:
+class AllowedPoints:
     """Knows which points are allowed: on the grid, within `constraints`, new, and not too alike."""
 
     context: SearchContext

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.models import tuning
-from gravitate._auto.models.acquisition import Acquisition, Candidates
+from gravitate._auto.models.acquisition import Acquisition, AllowedPoints
 from gravitate._auto.models.gaussian_process import (
     GlobalModel,
     Likelihood,
@@ -112,11 +112,11 @@ class GlobalStep:
             self.acquisition.values -= _LEAST_GAIN * np.nanstd(values)
         self._leaders = data.points[order[: max(data.leaders, tuning.ELITE)]]
 
-    def propose(self, candidates: Candidates) -> Array | None:
+    def propose(self, allowed: AllowedPoints) -> Array | None:
         near = self._context.rng.choice(self._leaders, _NEAR_CANDIDATES)
         vary = partial(changes, decades=(-2.0, -1.0), trials=self._points, context=self._context)
         points = np.vstack([self._anywhere(), near + vary(near, decades=(-2.5, -0.5))])
-        return candidates.best(self.acquisition, points, vary, _GLOBAL_ROUNDS)
+        return allowed.best(self.acquisition, points, vary, _GLOBAL_ROUNDS)
 
     def _anywhere(self) -> Array:
         """Return points from all over the box, or from all over its feasible part."""
@@ -185,9 +185,9 @@ def best_point(context: SearchContext) -> Array | None:
             """A change of a discrete variable is too far from what was measured to be trusted."""
             return np.where(context.grid, 0, changes(points, (-2.0, -1.0), data.points, context))
 
-        candidates, starts, best = Candidates(context, data.points[:0]), data.points, None
+        allowed, starts, best = AllowedPoints(context, data.points[:0]), data.points, None
         for penalty in _PENALTIES if limits else _PENALTIES[:1]:
-            best = candidates.best(partial(worth, penalty), starts, vary, _GLOBAL_ROUNDS)
+            best = allowed.best(partial(worth, penalty), starts, vary, _GLOBAL_ROUNDS)
             starts = starts if best is None else np.vstack([starts, best])
         return best
     return None

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gravitate._auto.interface import SearchContext
-from gravitate._auto.models.acquisition import Acquisition, Candidates
+from gravitate._auto.models.acquisition import Acquisition, AllowedPoints
 from gravitate._auto.models.quadratics import LocalModel, fit_local, terms
 from gravitate._auto.models.training_data import TrainingData
 from gravitate._base.types import Array, Mask
@@ -143,7 +143,7 @@ class LocalStep:
         self._newton = self._newton_points()
         search.reshape(self._hessian)
 
-    def propose(self, candidates: Candidates) -> Array | None:
+    def propose(self, allowed: AllowedPoints) -> Array | None:
         rng, radius, newton = self._context.rng, self._search.radius, self._newton
         points = [newton, self.centre + self._steps(count := _RANDOM_STEPS)]
         if len(newton):
@@ -158,7 +158,7 @@ class LocalStep:
         def vary(points: Array) -> Array:
             return 0.3 * self._steps(len(points))
 
-        return candidates.best(worth, np.vstack(points), vary, _LOCAL_ROUNDS)
+        return allowed.best(worth, np.vstack(points), vary, _LOCAL_ROUNDS)
 
     def length(self, points: Array) -> Array:
         """Return the distance of each point from the centre."""

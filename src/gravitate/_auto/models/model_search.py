@@ -8,7 +8,7 @@ import numpy as np
 
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.models import tuning
-from gravitate._auto.models.acquisition import Candidates
+from gravitate._auto.models.acquisition import AllowedPoints
 from gravitate._auto.models.gaussian_process import modelling
 from gravitate._auto.models.global_search import GlobalSearch, GlobalStep
 from gravitate._auto.models.local_search import LocalSearch, LocalStep
@@ -125,9 +125,9 @@ class ModelSearch:
             data = TrainingData.read(self.signs, context)
             self.held, self.models = data.ids.tolist(), data.objectives.shape[1] + len(data.limits)
             pending = context.trials.pending()[-tuning.MAX_POINTS :]
-            candidates = Candidates(context, pending, _separation(data, context))
+            allowed = AllowedPoints(context, pending, _separation(data, context))
             if context.gaps is not None:
-                candidates = Candidates(context, pending, *context.gaps, data.points)
+                allowed = AllowedPoints(context, pending, *context.gaps, data.points)
             # A gain is measured against the gap to the next few points, so it has no unit.
             values = data.objectives[data.is_feasible, 0][: context.dim + 1]
             note = [self.score, values[-1] - values[0] if len(values) else 0, len(pending) + count]
@@ -135,11 +135,11 @@ class ModelSearch:
             if due and self.local_search:
                 with suppress(np.linalg.LinAlgError):
                     local = LocalStep(self.local_search, data, context)
-                    points = candidates.choose(int(due), local.propose, local.acquisition)
+                    points = allowed.choose(int(due), local.propose, local.acquisition)
                     notes = [[*note, local.length(x), local.predicted_gain(x)] for x in points]
             if len(points) < count:
                 step = GlobalStep(self.global_search, data, context)
-                points += candidates.choose(count - len(points), step.propose, step.acquisition)
+                points += allowed.choose(count - len(points), step.propose, step.acquisition)
                 notes += [[*note, 0, 0]] * (len(points) - len(notes))
         if notes and self.local_search:  # Otherwise a score shows no gain.
             self.out.add(np.array(notes), context)

@@ -9,7 +9,7 @@ import numpy as np
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.observed import Observed, Source
 from gravitate._auto.phase import Outcome, ProblemTraits, Singles, round_up
-from gravitate._auto.populations.gaussian import Gaussian, Surrogate
+from gravitate._auto.populations.gaussian import Gaussian, Steering
 from gravitate._auto.populations.shared import (
     GENERATIONS_IN_PATIENCE,
     STRAY_CHOICES,
@@ -64,7 +64,7 @@ class CMAES:
     #: are as drawn, before they were folded into the box.
     singles: Singles = field(default_factory=Singles)
     stock: Array = field(default_factory=lambda: np.empty(0))
-    surrogate: Surrogate = field(default_factory=Surrogate)
+    steering: Steering = field(default_factory=Steering)
 
     @classmethod
     def start(
@@ -79,12 +79,12 @@ class CMAES:
 
     def propose_singly(self, count: int, context: SearchContext) -> Array:
         """Return points that belong to no batch. They are drawn in lots, so that pairs mirror."""
-        surrogate = self.surrogate
+        steering = self.steering
         if len(self.stock) < count:
             lacking = min(self._size(context) - len(self.singles.arrived), _MAX_LOT)
             self.stock = self.gaussian.sample(max(count, lacking), context.rng)
-        if surrogate.minimum is not None:
-            self.stock[0], surrogate.minimum = surrogate.minimum, None
+        if steering.minimum is not None:
+            self.stock[0], steering.minimum = steering.minimum, None
         drawn, self.stock = self.stock[:count], self.stock[count:]
         self.singles.add(drawn, context)
         return self._with_choices(self._in_box(drawn), context)
@@ -112,7 +112,7 @@ class CMAES:
             gaussian.sigma *= _RETREAT
         self.stock = self.stock[:0]
         if seen.source is Source.SINGLE:
-            self.surrogate.steer(gaussian)
+            self.steering.steer(gaussian)
         if self.chances:
             leaders = seen.points[order[: max(len(order) // 4, 1)]]
             rate = min(len(leaders) / sum(map(len, self.chances)), _MAX_CHOICE_RATE)
@@ -157,7 +157,7 @@ class CMAES:
     def _remember(self, drawn: Array, generation: Observed, context: SearchContext) -> None:
         """Take note of a generation of single points."""
         if not generation.limited.size and context.dim <= _SURROGATE_MAX_DIM:
-            self.surrogate.remember(drawn, generation.scores, context.workers)
+            self.steering.remember(drawn, generation.scores, context.workers)
 
     def _review(
         self, seen: Observed, order: Indices, ranked: list[float], context: SearchContext

@@ -154,7 +154,7 @@ def _rates(size: int, dim: int) -> tuple[Array, tuple[float, ...]]:
 
 
 @dataclass(slots=True)
-class Surrogate:
+class Steering:
     """A quadratic through the latest points, which steers the distribution as far as it fits.
 
     Many workers get few generations, too few to learn a shape from ranks alone. The quadratic's

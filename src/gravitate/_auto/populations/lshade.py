@@ -44,7 +44,7 @@ _MAX_DRIFT = 0.4
 
 
 @dataclass(slots=True)
-class Memory:
+class SuccessHistory:
     """The values of F and CR that have succeeded. CR and success have a row for each frame."""
 
     f: Array = field(default_factory=lambda: np.full(_SLOTS, 0.5))
@@ -91,7 +91,7 @@ class LSHADE:
     values: Array | None = None
     #: The trial points, and each one's F, CR and frame.
     trials: tuple[Array, Array, Array, Indices] | None = None
-    memory: Memory = field(default_factory=Memory)
+    memory: SuccessHistory = field(default_factory=SuccessHistory)
     drift: float = 0.0
     #: Under limits: the members' outputs, as their merits change with the multipliers.
     table: Array | None = None

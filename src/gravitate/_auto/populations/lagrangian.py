@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gravitate._auto.populations.shared import Lagrangian as Lagrangian
