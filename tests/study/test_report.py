@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from gravitate import study
-from gravitate.study._papers.catalogue import PAPERS
+from gravitate.study._papers.reproduce import PAPERS
 from gravitate.study._plan import read_plan
 
 pytestmark = pytest.mark.usefixtures("cli")
@@ -82,16 +82,18 @@ def test_odd_samples_and_labels():
 def test_every_published_figure_has_a_cell_in_the_plan(name):
     paper, absent = PAPERS[name], {"GAGSA", "FGSA", "FLGSA", "DBBO"}
     planned = {
-        (c.case.experiment, c.case.label.split()[0], c.case.problem.dim, c.entrant.label)
+        (
+            c.case.experiment,
+            c.case.label.split()[0].split("/")[1],
+            c.case.problem.dim,
+            c.entrant.label,
+        )
         for c in read_plan(name).cells
     }
     for row in table(Path(study.__file__).parent / "published" / f"{name}.csv"):
-        suite, experiments = paper.tables[row["table"]]
+        experiments = paper.exhibits[f"Table {row['table']}"][1].experiments
         for label in paper.labels.get(row["algorithm"], [row["algorithm"].lower()]):
-            keys = {
-                (e, f"{suite}/{row['function'].lower()}", int(row["dim"]), label)
-                for e in experiments
-            }
+            keys = {(e, row["function"].lower(), int(row["dim"]), label) for e in experiments}
             assert bool(keys & planned) != (row["algorithm"] in absent), row
 
 

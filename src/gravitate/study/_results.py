@@ -39,9 +39,11 @@ class Results:
             self.plans = _fetch(copy, "SELECT started, plan, versions FROM plans")
             cells, runs = _fetch(copy, _CELLS), _fetch(copy, _RUNS)
         keys = ["target_error", "stop_at_target", "first_instance", "name"]
-        cases = pd.DataFrame([*map(json.loads, cells.pop("case"))], columns=keys)
+        cases = pd.DataFrame(
+            [{"name": ""} | json.loads(text) for text in cells.pop("case")], columns=keys
+        )
         self.cells = cells.join(cases.astype({"first_instance": float})).assign(
-            built_in=cases["name"].fillna(""),
+            built_in=cases["name"],
             settings=[*map(json.loads, cells["settings"])],
             curve_evals=cells["curve_evals"].map(_floats),
         )
