@@ -239,7 +239,7 @@ def test_long_options_that_begin_alike_get_different_ticks():
     found = explain(
         known(lambda p: p["x"] + options.index(p["m"]), {"m": Choice(options), "x": (0, 1)})
     )
-    ticks = re.findall(r">([^<]*alu[^<]*)</text>", found._repr_html_())
+    ticks = re.findall(r">([^<]*alum[^<]*)</text>", found._repr_html_())
     assert len(set(ticks)) == 3
 
 
