@@ -1,7 +1,7 @@
 """`least_squares`."""
 
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Literal, cast
 
@@ -28,6 +28,7 @@ from gravitate._space.variables import Variable
 
 #: So many evaluations for each parameter should let a search settle.
 _FAIR_BUDGET = 50
+_PAIRS = "a (low, high) pair for each parameter, such as [(0, 10), (-1, None)]"
 
 
 @explains_scipy_names
@@ -147,32 +148,31 @@ def _read_bounds(bounds: BoundsLike | None, x0: PointsLike | None) -> BoundsLike
     if isinstance(bounds, Bounds) and np.size(bounds.lb) == np.size(bounds.ub) == 1:
         return Bounds(np.resize(bounds.lb, count), np.resize(bounds.ub, count))
     if isinstance(bounds, list | tuple | np.ndarray) and np.iterable(bounds):
-        _refuse_scipy_forms(list(bounds), isinstance(bounds, tuple), x0 is not None)
+        _refuse_scipy_forms(bounds)
     return bounds
 
 
-def _refuse_scipy_forms(entries: list[object], is_tuple: bool, has_x0: bool) -> None:
+def _refuse_scipy_forms(entries: Iterable[object]) -> None:
     """SciPy's function takes (fun, x0) and bounds=(lower, upper), which is no box of ours."""
-    if not entries or any(isinstance(entry, Variable | str) for entry in entries):
+    if any(isinstance(entry, Variable | str) for entry in entries):
         return
-    ends = [np.array(entry, object) for entry in entries]
-    ours = "a (low, high) pair for each parameter, such as [(0, 10), (-1, None)]"
-    if not any(end.ndim for end in ends):
-        start = "" if has_x0 else " A starting point goes in x0=."
-        raise ValueError(f"bounds has only numbers, but must hold {ours}.{start}")
-    if len(ends) != 2:
-        return
-    advice = "Write list(zip(lower, upper)), or scipy.optimize.Bounds(lower, upper)."
-    if any(end.shape != (2,) for end in ends):
+    shapes = [np.array(entry, object).shape for entry in entries]
+    if set(shapes) == {()}:
         raise ValueError(
-            f"bounds looks like SciPy's (lower, upper), but must hold {ours}. {advice}"
+            f"bounds has only numbers, but must hold {_PAIRS}. A starting point goes in x0=."
         )
-    _check_two_pairs(entries, is_tuple)
+    if shapes == [(2,), (2,)]:
+        _check_two_pairs(entries)
+    elif len(shapes) == 2:
+        raise ValueError(
+            f"bounds looks like SciPy's (lower, upper), but must hold {_PAIRS}. Write "
+            "list(zip(lower, upper)), or scipy.optimize.Bounds(lower, upper)."
+        )
 
 
-def _check_two_pairs(entries: list[object], is_tuple: bool) -> None:
+def _check_two_pairs(entries: Iterable[object]) -> None:
     """With two parameters both forms have one shape. A list of tuples is ours."""
-    ours = [tuple(np.array(entry, object).tolist()) for entry in entries]
+    ours = [tuple(pair) for pair in np.array(entries, object)]
     theirs = list(zip(*ours, strict=True))
     has_tuples = all(isinstance(entry, tuple) for entry in entries)
     has_two_readings = _is_box(theirs) and theirs != ours
@@ -181,11 +181,11 @@ def _check_two_pairs(entries: list[object], is_tuple: bool) -> None:
         f"bounds is ambiguous. If it is SciPy's (lower, upper), write {theirs}. If it is a "
         f"(low, high) pair for each parameter, write {'a dict with names' if are_fixed else ours}."
     )
-    if are_fixed or (is_tuple and (has_two_readings or not has_tuples)):
+    is_unclear = has_two_readings and not has_tuples
+    looks_like_scipys = isinstance(entries, tuple) and (has_two_readings or not has_tuples)
+    if are_fixed or looks_like_scipys or (is_unclear and not _is_box(ours)):
         raise ValueError(message)
-    if has_two_readings and not has_tuples:
-        if not _is_box(ours):
-            raise ValueError(message)
+    if is_unclear:
         warn(f"{message} It is read as the latter.")
 
 

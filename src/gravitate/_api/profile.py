@@ -93,7 +93,7 @@ def profile(
     if not isinstance(fit, Fit) or not callable(residuals):
         raise TypeError("profile takes the function of the residuals, and then the Fit of it.")
     basis = fit._basis
-    reach = errors_at_level(fit, level, freed=np.count_nonzero(fit.active_mask))
+    reach = errors_at_level(fit, level, freed=int(np.count_nonzero(fit.active_mask)))
     if not basis.steps.size:
         raise ValueError("An earlier release made this fit, and kept no bounds. Fit it again.")
     held_to = basis.constraints if constraints is None else listed_constraints(constraints)
@@ -114,7 +114,7 @@ def profile(
                 )
             constrained = partial(_constrained_refit, fit, objective, loss, held_to, workers)
             walk = _Walk(fit, constrained if held_to else local, reach)
-            for index in np.flatnonzero(basis.real):
+            for index in np.flatnonzero(basis.real).tolist():
                 ends[index] = walk.end(index, -1), walk.end(index, 1)
         walk.warn()
     else:
@@ -240,7 +240,7 @@ class _LocalRefit:
 
     def residuals(self, values: Array) -> Array:
         """Return the residuals there, which are NaN if the model has no value."""
-        return self._known(*values)
+        return np.asarray(self._known(*values))
 
     def __call__(self, start: Array, free: Mask) -> tuple[float, Array]:
         basis, cost = self._fit._basis, self._loss.cost(self.residuals(start))
@@ -262,7 +262,7 @@ class _LocalRefit:
             steps = np.fmax(basis.steps, _LEAST_STEP * abs(x)).clip(max=high / 4 - low / 4)
             rows = x + open_moves(x, steps, low, high, both=False)
             changes = np.nan_to_num(self._evaluate(rows) - self.residuals(x))
-            return changes.T / (rows - x).sum(axis=1) * scales / unit
+            return np.asarray(changes.T / (rows - x).sum(axis=1) * scales / unit)
 
         with np.errstate(all="ignore"):
             found = optimize.least_squares(

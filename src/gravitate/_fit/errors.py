@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import null_space, qr
 from scipy.special import ndtri
 
 from gravitate._base.outputs import MASKED, RESIDUALS
@@ -72,7 +72,7 @@ def present_fit(
 ) -> Fit:
     """Return the result as a fit, with its errors if its Jacobian has been measured."""
     space, outputs = problem.space, result.outputs or {}
-    least = [] if least_masked is None else least_masked
+    least = () if least_masked is None else least_masked
     fit, masked = Fit(result), outputs.get(MASKED, least)  # An older checkpoint kept no mask.
     fit.update(cost=result.fun, fun=outputs.get(RESIDUALS), outputs=None)
     fit.update(dict.fromkeys(UNMEASURED))
@@ -95,7 +95,9 @@ def present_fit(
         jacobian = FinalJacobian(transposed=zeros, errors=np.ones(len(real)), steps=1.0 * real)
     if not jacobian.x.size:
         jacobian = replace(jacobian, x=best.row, residuals=fit.fun)
-    _add_errors(fit, np.delete(fit.fun, masked), jacobian, Neighbourhood(best.row, problem), loss)
+    _add_errors(
+        fit, np.delete(fit.fun, list(masked)), jacobian, Neighbourhood(best.row, problem), loss
+    )
     jac = jacobian.transposed.T
     fit.jac = jac if real.all() else np.where(real, jac, np.nan)
     fit.grad = loss.pull(fit.fun) @ fit.jac
@@ -174,7 +176,10 @@ def _analyse(factor: Array, errors: Array, equalities: Array, inequalities: Arra
     """
     held = np.vstack([equalities, inequalities]) / errors
     held /= np.fmax(np.linalg.norm(held, axis=1, keepdims=True), 1e-300)
-    kept = _first_independent(held) if len(held) > len(errors) else np.arange(len(held))
+    kept = np.arange(len(held))
+    if len(held) > len(errors):  # There may be thousands. Pivoting picks a basis, equalities first.
+        priorities = np.where(kept < len(equalities), 1e3, 1)
+        kept = np.sort(qr(held.T * priorities, mode="r", pivoting=True)[1][: len(errors)])
     found = _within(factor, errors, held[kept])
     for index in kept[kept >= len(equalities)][::-1]:
         # The fit may only have drifted there, along a direction that the data do not decide.
@@ -182,15 +187,6 @@ def _analyse(factor: Array, errors: Array, equalities: Array, inequalities: Arra
         if without.rank <= found.rank:
             kept, found = fewer, without
     return found
-
-
-def _first_independent(rows: Array) -> Indices:
-    """Return the unit rows that are linearly independent of earlier ones. Thousands may not be."""
-    kept = []
-    while (is_new := np.linalg.norm(rows, axis=1) > 1e-9).any():
-        kept.append(first := is_new.argmax())
-        rows = rows - np.outer(rows @ rows[first], rows[first]) / (rows[first] @ rows[first])
-    return np.array(kept, np.intp)
 
 
 def _within(factor: Array, errors: Array, normals: Array) -> Uncertainty:

@@ -182,7 +182,7 @@ class FinalJacobian:
     @property
     def lengths(self) -> Array:
         """The norm of each parameter's slopes."""
-        return np.sqrt(np.einsum("ij,ij->i", self.transposed, self.transposed))
+        return np.asarray(np.sqrt(np.vecdot(self.transposed, self.transposed)))
 
     @property
     def rounding(self) -> float:
@@ -285,7 +285,7 @@ class FinalJacobian:
             if known := [row for row in map(tuple, self._rung(rung)) if row in by_row]:
                 moves = np.subtract(known, self.x)
                 slopes, _ = fit_jacobian(moves, [by_row[row] for row in known], self.residuals)
-                table[order == rung] = np.where(moves.any(axis=0)[:, None], slopes, np.nan)
+                table[order == rung] = np.where(moves.T.any(axis=1, keepdims=True), slopes, np.nan)
         gaps = np.linalg.norm(np.diff(table, axis=0, prepend=np.nan, append=np.nan), axis=2)
         # The rung below has RATIO times this one's error from noise, and the one above RATIO^2
         # times its truncation error. With one neighbour only, the whole gap counts.

@@ -245,7 +245,7 @@ def _variance(fit: Fit, curve: Callable[[Any], ArrayLike]) -> Array:
     has_steps = (abs(np.where(near, nearer, far) - near) > least).any(axis=1, keepdims=True)
     slopes = np.where(has_steps & np.isfinite(far), far, near)
     known = np.nan_to_num(fit.covariance[varied][:, varied], posinf=0)
-    variance = np.vecdot(slopes, known @ slopes, axis=0).clip(0)
+    variance = np.vecdot(slopes.T, slopes.T @ known).clip(0)
     return np.where(slopes[np.isinf(errors[varied])].any(axis=0), np.inf, variance)
 
 
@@ -257,4 +257,4 @@ def _new_scatter(basis: FitBasis, sigma: ArrayLike | None, shape: tuple[int, ...
         weights = np.broadcast_to(np.array(1.0 if sigma is None else sigma, float), shape)
     except (TypeError, ValueError):
         raise ValueError(f"sigma must be a number, or have the curve's shape {shape}.") from None
-    return basis.deviation * weights
+    return np.asarray(basis.deviation * weights)

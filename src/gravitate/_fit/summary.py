@@ -82,12 +82,15 @@ def with_error(value: float, error: float) -> tuple[str, str]:
     place = int(f"{error:.1e}".partition("e")[2]) - 1
     power = math.floor(math.log10(max(abs(value), error)))
     place = max(place, power - 15)  # A float has no more digits.
-    shown = f"{error:.1e}" if error < 10.0**place else None
-    if -4 <= power < 7 or (power > 0 and -4 <= place <= 0):
-        texts = [f"{round(each, -place) + 0.0:.{max(-place, 0)}f}" for each in (value, error)]
-        return texts[0], shown or (texts[1] if place > -8 else f"{error:.1e}")
-    texts = [f"{each / 10.0**power:.{power - place}f}e{power:+03d}" for each in (value, error)]
-    return texts[0], shown or texts[1]
+    is_plain = -4 <= power < 7 or (power > 0 and -4 <= place <= 0)
+    shift, suffix = (0, "") if is_plain else (power, f"e{power:+03d}")
+    digits = shift - place
+    shown, shown_error = (
+        f"{round(each / 10.0**shift, digits):z.{max(digits, 0)}f}{suffix}"
+        for each in (value, error)
+    )
+    is_tiny = error < 10.0**place or (is_plain and digits > 7)
+    return shown, f"{error:.1e}" if is_tiny else shown_error
 
 
 def _names(fit: Result) -> list[str]:

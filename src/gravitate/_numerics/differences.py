@@ -144,9 +144,9 @@ def slope_weights(moves: Array) -> Array:
     Short moves count as much as long ones. A direction that none explores gets a slope of 0.
     """
     if np.count_nonzero(moves) == len(moves):  # Each is along an axis, which needs no solver.
-        return (moves / np.fmax((moves * moves).sum(axis=0), 1e-300)).T
+        return np.transpose(moves / np.fmax((moves * moves).sum(axis=0), 1e-300))
     lengths = np.fmax(np.linalg.norm(moves, axis=1), 1e-300)
-    return np.linalg.pinv(moves / lengths[:, None], rtol=1e-7) / lengths
+    return np.asarray(np.linalg.pinv(moves / lengths[:, None], rtol=1e-7) / lengths)
 
 
 def fit_jacobian(offsets: Array, nearby: Sequence[Array], here: Array) -> tuple[Array, float]:
@@ -173,7 +173,8 @@ def triangular_factor(slopes: Array, weights: Array | float = 1.0) -> Array:
     factor, roots = np.zeros((len(slopes), len(slopes))), np.full(slopes.shape[1], weights**0.5)
     for start in range(0, len(roots), _BLOCK):
         block = slice(start, start + _BLOCK)
-        factor = np.linalg.qr(np.vstack([factor, (slopes[:, block] * roots[block]).T]), "r")
+        rows = np.vstack([factor, (slopes[:, block] * roots[block]).T])
+        factor = np.asarray(np.linalg.qr(rows, "r"))
     return factor
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from itertools import compress
 
 import numpy as np
-from scipy.linalg import orth
 
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.observed import Observed, Point
@@ -121,14 +120,13 @@ class Differences:
             self.moves = open_moves(x, np.where(varied, steps, 0), 0, 1, both)
             return x + self.moves
         steps = np.where(context.reals_at(x), self.step, 0)
-        straight = open_moves(x, steps, 0, 1, both, constraints.linearise(x))
         found = []
-        for move in straight:  # The projection takes up the constraints' curvature.
-            point = constraints.nearest(x + move)
+        for move in open_moves(x, steps, 0, 1, both, constraints.linearise(x)):
+            point = constraints.nearest(x + move)  # This takes up the constraints' curvature.
             if point is not None and abs(point - x - move).max() < self.step / 10:
                 found.append((move, point))
         if (varied & context.integer).any():
-            found += [(move, x + move) for move in _whole_moves(x, straight, both, context)]
+            found += [(move, x + move) for move in _whole_moves(x, both, context)]
         self.moves, points = np.reshape(found, (-1, 2, context.dim)).swapaxes(0, 1).copy()
         return np.asarray(points)
 
@@ -146,44 +144,22 @@ class Differences:
             return None
         if context.has_residuals:
             return fit_jacobian(moves, list(compress(residuals, usable)), here.residuals)[0]
-        return slope_weights(moves) @ changes[usable]
+        return np.asarray(slope_weights(moves) @ changes[usable])
 
 
-def _whole_moves(x: Array, known: Array, both: bool, context: SearchContext) -> list[Array]:
-    """Return moves to the nearest feasible points at which each whole number has changed.
-
-    Where those leave a direction unexplored, as swaps do in an assignment, a longer move adds it.
-    """
+def _whole_moves(x: Array, both: bool, context: SearchContext) -> list[Array]:
+    """Return moves to the nearest feasible points at which each whole number has changed."""
     assert context.constraints is not None
-    constraints, moves, axes = context.constraints, list[Array](), np.eye(context.dim)
-    _, jacobian, ranges = constraints.linearise(x)
-    grid, held = context.grid_at(x), context.unordered | ~context.present(x)
-    explored = np.vstack([known, jacobian[ranges.low == ranges.high], axes[held]])
-    explored /= np.fmax(np.linalg.norm(explored, axis=1, keepdims=True), 1e-300)
-    basis = orth(explored.T).T if len(explored) else explored
-
-    def explore(direction: Array) -> None:
-        nonlocal basis
-        new = direction - direction @ basis.T @ basis
-        if np.linalg.norm(new) > 1e-4 * np.linalg.norm(direction):
-            basis = np.vstack([basis, new / np.linalg.norm(new)])
-
-    def reach(direction: Array, distance: float) -> bool:
-        point = constraints.nearest(x, (direction, float(direction @ x) + distance))
-        if point is not None and not any(np.allclose(point - x, move, 0, 1e-9) for move in moves):
-            moves.append(point - x)
-            explore(point - x)
-        return point is not None
-
-    movable = np.zeros(context.dim, bool)
-    for d in np.flatnonzero(context.integer & ~held):
+    grid, axes, moves = context.grid_at(x), np.eye(context.dim), list[Array]()
+    for d in np.flatnonzero(context.integer & context.present(x)):
         for way in (1, -1):
-            if (both or not movable[d]) and 0 < x[d] + way * grid[d] < 1:
-                movable[d] |= reach(way * axes[d], 0.999 * grid[d])
-    distance = 0.01 * grid[context.integer].min()
-    for axis in axes[movable]:
-        direction = axis - basis @ axis @ basis
-        length = np.linalg.norm(direction)
-        if length > 1e-3 and not any(reach(way * direction / length, distance) for way in (1, -1)):
-            explore(direction)
+            if not 0 < x[d] + way * grid[d] < 1:
+                continue
+            point = context.constraints.nearest(x, (way * axes[d], way * x[d] + 0.999 * grid[d]))
+            if point is None:
+                continue
+            if not any(np.allclose(point - x, move, 0, 1e-9) for move in moves):
+                moves.append(point - x)
+            if not both:
+                break
     return moves

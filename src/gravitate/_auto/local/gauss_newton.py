@@ -61,6 +61,7 @@ class GaussNewton(TrustRegion):
 
     def _scale_differences(self, descent: Progress, context: SearchContext) -> None:
         """Scale the steps, so that each changes the residuals by the same multiple of rounding."""
+        assert context.origin is not None
         here, differences = descent.here, descent.differences
         lengths = np.sqrt(np.vecdot(self.slopes, self.slopes))
         terms = lengths * np.nan_to_num(abs(here.x - context.origin), nan=0.1)

@@ -305,4 +305,4 @@ def damped_bfgs(hessian: Array, move: Array, change: Array) -> Array:
 
 def _well_posed(hessian: Array, share: float) -> Array:
     """Return the Hessian with a share of its largest curvature added in every direction."""
-    return hessian + np.eye(len(hessian)) * share * hessian.diagonal().max()
+    return hessian + np.eye(len(hessian)) * float(share * hessian.diagonal().max())
