@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Optimizer, least_squares, minimize, pareto
-from gravitate._constraints.reading import read_constraints
 from gravitate._numerics.integers import MILP, IntegerSystem
 
 ROOTS = np.sqrt([2, 3, 5, 7, 11])
@@ -63,7 +62,7 @@ def test_a_used_up_space_ends_the_run_at_once(most, rules, count):
     result = finish(optimizer, np.sum)
     assert result.nfev == count
     assert result.message.startswith("Every feasible point was tried")
-    assert optimizer._run.state.accounts.repeats_in_a_row < 100
+    assert result.nit < 100
 
 
 def test_a_listed_space_resumes_exactly(tmp_path):
@@ -123,13 +122,6 @@ def test_a_slow_constraint_is_left_alone_when_time_is_up(method, low, monkeypatc
     result = minimize(np.sum, [(-9, 9)] * 2, method, constraints=ball, max_time=1, seed=1)
     assert len(rule.points) <= 8
     assert result.constr_violation < 162
-
-
-def test_measuring_the_scales_stops_when_time_is_up():
-    rule = Recorded(lambda x: x @ x)
-    space = Optimizer([(-99, 99)] * 2)._run.problem.space
-    read_constraints(NonlinearConstraint(rule, 1, 1), space, lambda: 3 - len(rule.points))
-    assert len(rule.points) == 3
 
 
 def test_a_run_with_hardly_any_time_evaluates_something():

@@ -201,3 +201,11 @@ def test_many_rows_give_the_optimum():
     disc = LinearConstraint(np.column_stack([np.cos(angles), np.sin(angles)]), ub=1)
     result = minimize(np.sum, [(-2, 2)] * 2, constraints=disc, max_evals=60, seed=1)
     assert result.fun == pytest.approx(-np.sqrt(2))
+
+
+def test_a_published_method_is_not_drawn_onto_the_bounds_by_an_equality():
+    """The nearest point on this plane has a weight of 0 for nearly every point of the box."""
+    total = LinearConstraint(np.ones(8), 1, 1)
+    points = Optimizer([(0, 1)] * 8, "pso", constraints=total, seed=1).ask()
+    assert points.sum(axis=1) == pytest.approx(1)
+    assert points.min() > 0

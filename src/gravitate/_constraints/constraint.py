@@ -205,7 +205,9 @@ class Constraint:
 def violations(constraints: list[Constraint], rows: Array) -> tuple[Array, Array]:
     """Return each row's total violation of all the constraints, and its largest."""
     totals, largest = np.zeros((2, len(rows)))
-    for each in constraints if len(rows) else ():
+    if not len(rows):
+        return totals, largest
+    for each in constraints:
         total, peak = each.violations(rows)
         totals, largest = totals + total, np.fmax(largest, peak)
     return totals, largest

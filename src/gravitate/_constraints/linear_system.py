@@ -1,7 +1,9 @@
 """What the linear constraints show at once: all their solutions, or that there is none."""
 
+from dataclasses import replace
+
 import numpy as np
-from scipy.sparse import block_array, csr_array, eye_array, vstack
+from scipy.sparse import csr_array, eye_array, vstack
 
 from gravitate._base.types import Array, Mask
 from gravitate._constraints.constraint import ROUNDING, Constraint, violations
@@ -122,13 +124,5 @@ def _with_slacks(problem: MILP, row_sizes: Array) -> MILP:
         slacks, cost = csr_array(1 / weights[:, None]), np.ones(1)
     else:
         slacks, cost = eye_array(count), weights
-    unlimited, more = np.full(count, np.inf), (0, len(cost))
-    return MILP(
-        cost=np.append(problem.cost, cost),
-        rows=block_array([[problem.rows, slacks], [problem.rows, -slacks]], format="csr"),
-        low=np.append(problem.low, -unlimited),
-        high=np.append(unlimited, problem.high),
-        lower=np.pad(problem.lower, more),
-        upper=np.pad(problem.upper, more, constant_values=np.inf),
-        integer=np.pad(problem.integer, more),
-    )
+    box = replace(problem, rows=problem.rows[:0], low=np.empty(0), high=np.empty(0))
+    return box.with_soft_rows(problem.rows, problem.low, problem.high, slacks, cost)

@@ -97,8 +97,9 @@ class Projection:
         """After `measure`, return the derivatives in the unit cube. An unknown one is 0."""
         parts = zip(self._constraints, self._derivatives, self._counts, strict=True)
         blocks = [slopes.at(row, count) if slopes else each.matrix for each, slopes, count in parts]
+        stacked = np.vstack(blocks)  # type: ignore[arg-type]
         with np.errstate(over="ignore"):
-            jacobian: Array = np.vstack(blocks)[:, self._space.free] * self._space.stretch_at(row)
+            jacobian: Array = stacked[:, self._space.free] * self._space.stretch_at(row)
         jacobian[~np.isfinite(jacobian)] = 0
         return jacobian
 
@@ -261,4 +262,5 @@ def _with_margin(problem: Subproblem, step: Array, margins: Array) -> Array:
 
 def _count(rows: Array, columns: Mask) -> Array:
     """Return how many of these columns each row involves."""
-    return (rows != 0) @ columns.astype(float)
+    counts: Array = (rows != 0) @ columns.astype(float)
+    return counts

@@ -45,9 +45,7 @@ class FeasibleRegion:
         #: All the rows that meet the linear constraints, if they are few.
         self.listed = list_points(self._linear, space)
         #: What `screen` moves rows onto. A random point would never meet an equality.
-        self._enforced: list[Constraint] = []
-        if not space.grid.all():
-            self._enforced = [each for each in read if each.has_equalities]
+        self._enforced = [each for each in read if each.has_equalities and not space.grid.all()]
         if is_adaptive:
             self._enforced = self._linear + [each for each in self._enforced if not each.is_linear]
         else:
@@ -75,7 +73,7 @@ class FeasibleRegion:
         """
         rows = rows.copy()
         with deadline(self._time_left):
-            for index in np.flatnonzero(violations(self._enforced, rows)[0]):
+            for index in np.flatnonzero(violations(self._enforced, rows)[0]).tolist():
                 rows[index] = self._projection(onto_all=False)(rows[index])[0]
         if self._time_left() == np.inf or len(self._linear) == len(self.constraints):
             return rows, *self.violations(rows)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import block_array, csr_array
 
 from gravitate._base.types import Array, Indices, Mask
 from gravitate._numerics.deadline import seconds_left
@@ -129,7 +129,7 @@ class IntegerSystem:
             counts = np.fmax(np.fmin(np.floor(last), self.upper[d]) - first + 1, 0)
             if counts.sum() > min(most, _MAX_NUMBERS / (done + 1)):
                 return None
-            parents, offsets = unfold(counts)
+            parents, offsets = _unfold(counts)
             points = np.column_stack([points[parents], first[parents] + offsets])
         return points
 
@@ -150,7 +150,7 @@ class IntegerSystem:
         counts = left_sums[order].searchsorted(weights @ high[hard] - right_sums, "right") - starts
         if counts.sum() > min(most, _MAX_NUMBERS / len(mix), _MAX_SUMS / len(hard)):
             return None
-        parents, offsets = unfold(counts)
+        parents, offsets = _unfold(counts)
         points = np.empty((len(parents), len(mix)))
         points[:, left], points[:, right] = lefts[order[starts[parents] + offsets]], rights[parents]
         chunks = _chunks(points, len(hard))
@@ -169,7 +169,7 @@ def _chunks(points: Array, rows: int) -> list[Array]:
     return np.array_split(points, len(points) * rows // _CHUNK + 1)
 
 
-def unfold(counts: Array | Indices) -> tuple[Indices, Indices]:
+def _unfold(counts: Array | Indices) -> tuple[Indices, Indices]:
     """Return every pair of an index i and an offset below counts[i]."""
     parents = np.arange(len(counts)).repeat(counts.astype(np.intp))
     return parents, np.arange(len(parents)) - parents.searchsorted(parents)
@@ -210,6 +210,24 @@ class MILP:
     lower: Array
     upper: Array
     integer: Mask
+
+    def with_soft_rows(
+        self, rows: csr_array, low: Array, high: Array, slacks: csr_array, cost: Array
+    ) -> "MILP":
+        """Return it with more rows, which may be missed by `slacks` times some new variables.
+
+        Those are real and at least 0, and have this cost.
+        """
+        unlimited, more = np.full(len(low), np.inf), (0, len(cost))
+        return MILP(
+            cost=np.append(self.cost, cost),
+            rows=block_array([[self.rows, None], [rows, -slacks], [-rows, -slacks]], format="csr"),
+            low=np.concatenate([self.low, -unlimited, -unlimited]),
+            high=np.concatenate([self.high, high, -low]),
+            lower=np.pad(self.lower, more),
+            upper=np.pad(self.upper, more, constant_values=np.inf),
+            integer=np.pad(self.integer, more),
+        )
 
     def solve(self) -> MILPAnswer:
         count, dim = self.rows.shape

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import daqp
 import numpy as np
-from scipy.sparse import block_array, eye_array
+from scipy.sparse import csr_array, eye_array
 
 from gravitate._base.types import Array, Indices, Mask
 from gravitate._numerics.deadline import TimeLeft, no_time_limit, seconds_left
@@ -237,19 +237,11 @@ class Subproblem:
         lengths = np.fmax(abs(rows).max(axis=1), 1e-150)
         ends = np.array([self.lower, self.upper]) / spacing
         lower, upper = np.where(whole, np.rint(ends), ends)
-        blocks = [
-            [rows / lengths[:, None], None],
-            [cones / size, -eye_array(dim)],
-            [-cones / size, -eye_array(dim)],
-        ]
-        found = MILP(
-            cost=np.append(slope / size, np.ones(dim)),
-            rows=block_array(blocks, format="csr"),
-            low=np.append(self.low / lengths, np.full(2 * dim, -np.inf)),
-            high=np.concatenate([self.high / lengths, centres / size, -centres / size]),
-            lower=np.pad(lower, (0, dim)),
-            upper=np.pad(upper, (0, dim), constant_values=np.inf),
-            integer=np.pad(whole, (0, dim)),
+        rows, low, high = rows / lengths[:, None], self.low / lengths, self.high / lengths
+        problem = MILP(slope / size, csr_array(rows), low, high, lower, upper, whole)
+        cones, centres = cones / size, centres / size
+        found = problem.with_soft_rows(
+            cones, centres, centres, eye_array(dim), np.ones(dim)
         ).solve()
         if found.x is None:
             return None

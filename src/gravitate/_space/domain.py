@@ -15,7 +15,6 @@ import numpy as np
 
 from gravitate._base.checks import unknown
 from gravitate._base.types import Array, Mask, Points
-from gravitate._numerics.integers import unfold
 from gravitate._space.variables import (
     MAX_INTEGER,
     Choice,
@@ -165,9 +164,9 @@ class Domain:
             counts = np.where(conditions.present(rows)[:, index], self.counts[index], 1)
             if counts.sum() > most:
                 return None
-            parents, offsets = unfold(counts)
+            parents = np.arange(len(rows)).repeat(counts.astype(np.intp))
             rows = rows[parents]
-            rows[:, index] += offsets
+            rows[:, index] += np.arange(len(rows)) - parents.searchsorted(parents)
         return rows
 
     @cached_property
