@@ -23,7 +23,6 @@ _BENEFIT_OF_DOUBT = 1e-9
 
 def list_points(linear: list[Constraint], space: Space) -> Array | None:
     """Return every row of a finite space that meets these constraints, if there are few."""
-    linear = [each for each in linear if each.is_linear]  # Only for former.py.
     if not linear or space.conditions.exist or not 1 < space.size < np.inf:
         return None
     matrix, low, high = _stack(linear)

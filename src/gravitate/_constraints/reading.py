@@ -30,8 +30,6 @@ def read_constraints(
 ) -> list[Constraint]:
     """Accept one constraint or several, in any of SciPy's forms."""
     listed = listed_constraints(constraints)
-    if listed and isinstance(listed[0], Constraint):  # Only for former.py.
-        return listed  # type: ignore[return-value]
     read = [_read(given, f"Constraint {index}", space) for index, given in enumerate(listed)]
     for each in read:
         if each.has_equalities:

@@ -8,7 +8,7 @@ from scipy.linalg import qr
 from gravitate._base.types import Array, Mask
 from gravitate._constraints.constraint import Constraint, dense, violations
 from gravitate._constraints.linear_system import least_violating, list_points
-from gravitate._constraints.nearest import Beyond, Projection
+from gravitate._constraints.projection import Beyond, Projection
 from gravitate._constraints.reading import ConstraintsLike, linear_constraint, read_constraints
 from gravitate._numerics.deadline import TimeLeft, check_time, deadline, no_time_limit
 from gravitate._numerics.integers import has_many_rows

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from gravitate._base.types import Array, Indices, Mask
-from gravitate._numerics.deadline import TimeLeft, no_time_limit, seconds_left
+from gravitate._numerics.deadline import seconds_left
 from gravitate._numerics.integers import MILP, IntegerSystem, has_many_rows, most_broken
 
 #: The first is far inside any margin. A degenerate problem may need the second.
@@ -48,7 +48,6 @@ class Subproblem:
     upper: Array
     #: How far each row may be missed where it cannot be met exactly.
     tolerance: Array | float = 0.0
-    time_left: TimeLeft = no_time_limit
 
     def cost(self, step: Array) -> float:
         return float(step @ (self.gradient + self.hessian @ step / 2))

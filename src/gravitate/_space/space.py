@@ -158,10 +158,10 @@ class Space(Domain):
             raise ValueError("The method proposed a point with NaN in it.")
         if self._plain:
             return moved
-        rows = np.tile(self.low, (len(moved), 1))
+        rows = self.low[None].repeat(len(moved), axis=0)
         rows[:, self.free] = moved
         np.exp(rows, out=rows, where=self.log & self._is_free)
-        np.floor(rows + self._half, out=rows, where=self.discrete)
+        rows = np.where(self.discrete, np.floor(rows + self._half), rows)
         return self._rounded(rows.clip(self.low, self.high))
 
     def encode(self, rows: Array) -> Array:

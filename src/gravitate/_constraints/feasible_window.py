@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gravitate._constraints.former import feasible_window as feasible_window
