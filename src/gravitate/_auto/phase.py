@@ -24,6 +24,10 @@ _POINTS_PER_LEADER = 4
 _MAX_LEADERS = 1250
 
 
+def no_numbers() -> Array:
+    return np.empty(0)
+
+
 class Outcome(NamedTuple):
     """How a phase ended."""
 
@@ -49,7 +53,7 @@ class ProblemTraits:
     #: noise the models' estimate.
     centre: Array | None = None
     #: The standard deviations of the objective and the limited outputs at one point, if measured.
-    noise: Array = field(default_factory=lambda: np.empty(0))
+    noise: Array = field(default_factory=no_numbers)
     #: The step of finite differences, or 0 on an objective that is not smooth.
     difference: float = 0.0
     #: Whether the last descent stalled, with what length and, if known, what inverse Hessian.

@@ -67,17 +67,12 @@ _FOR_A_GLOBAL_SEARCH = 100
 
 
 def _sample(traits: ProblemTraits, context: SearchContext) -> Phase | None:
-    if traits.best.score < FAILED:
-        return None
-    return Sampling(context.sample(_sample_size(traits, context)))
+    return None if traits.best.score < FAILED else _unseen(traits, context)
 
 
 def _unseen(traits: ProblemTraits, context: SearchContext) -> Phase:
-    return Sampling(unseen(_sample_size(traits, context), context))
-
-
-def _sample_size(traits: ProblemTraits, context: SearchContext) -> int:
-    return round_up(max(min(context.spent, _MAX_SAMPLE), MIN_SAMPLE), traits.batch)
+    count = max(min(context.spent, _MAX_SAMPLE), MIN_SAMPLE)
+    return Sampling(unseen(round_up(count, traits.batch), context))
 
 
 def _learn_from_sample(traits: ProblemTraits, outcome: Outcome, context: SearchContext) -> None:

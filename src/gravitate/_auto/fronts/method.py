@@ -174,9 +174,9 @@ class Pareto(AdaptiveMethod[FrontStrategy]):
         if models.applies(context):
             count = min(count, 2 * search.dim + 2, max(search.budget // _BUDGETS_PER_SAMPLE, 1))
         sample = Sampling(search.first_points(max(count, len(search.x0))))
-        strategy = FrontStrategy(population, sample, models, Planner(population.scales, signs))
-        strategy.planner.open()
-        return strategy
+        planner = Planner(population.scales, signs)
+        planner.open()
+        return FrontStrategy(population, sample, models, planner)
 
 
 def _generation_size(search: Search) -> int:

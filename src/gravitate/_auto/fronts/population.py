@@ -6,6 +6,7 @@ import numpy as np
 
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.observed import Observed
+from gravitate._auto.phase import no_numbers
 from gravitate._base.types import Array, Indices
 from gravitate._numerics import fronts
 from gravitate._numerics.scores import INFEASIBLE
@@ -55,11 +56,11 @@ class Population:
     size: int
     #: As in `Observed`, whose limited outputs begin with the objectives. The front comes first.
     points: Array
-    scores: Array = field(default_factory=lambda: np.empty(0))
-    limited: Array = field(default_factory=lambda: np.empty(0))
+    scores: Array = field(default_factory=no_numbers)
+    limited: Array = field(default_factory=no_numbers)
     on_front: int = 0
     #: What each member adds to the front, and its nearest others.
-    worths: Array = field(default_factory=lambda: np.empty(0))
+    worths: Array = field(default_factory=no_numbers)
     nearest: Indices = field(default_factory=lambda: np.empty(0, np.intp))
     #: Each operator's recent gains and tries.
     gains: Array = field(default_factory=lambda: np.zeros(_OPERATORS))

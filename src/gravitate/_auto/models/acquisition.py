@@ -12,11 +12,12 @@ from typing import Self, TypeAlias
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import erfcx, log_ndtr, ndtr
+from scipy.special import erfcx, log_ndtr
 
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.models import tuning
 from gravitate._auto.models.gaussian_process import Posterior
+from gravitate._auto.phase import no_numbers
 from gravitate._base.types import Array
 from gravitate._numerics import fronts
 
@@ -39,7 +40,7 @@ class Acquisition:
     limits: list[Posterior]
     #: The objectives of the feasible points. While there is none, only the limits count.
     values: Array
-    #: The factor on the objectives' standard deviations.
+    #: The factor on a single objective's standard deviation.
     doubt: float = 1.0
     #: With several objectives: the point up to which the hypervolume is measured, and the lower and
     #: upper corners of the boxes below it that no feasible point dominates.
@@ -71,20 +72,17 @@ class Acquisition:
         gains = np.ones((len(self._boxes[0]), len(points)))
         for j, (mean, deviation) in enumerate(predictions):
             edges, places = np.unique([ends[:, j] for ends in self._boxes], return_inverse=True)
-            below = expected_improvement(edges[:, None], mean, self.doubt * deviation)
+            below = np.exp(log_expected_improvement(edges[:, None], mean, deviation))
             lower, upper = places.reshape(2, -1)
             gains *= (below[upper] - below[lower]) / self.objectives[j].unit
         return np.asarray(np.log(gains.sum(axis=0).clip(1e-300)))
 
 
-def expected_improvement(best: Array | float, mean: Array, deviation: Array) -> Array:
-    """Return E[max(best - Y, 0)] for a normal Y (Jones, Schonlau and Welch 1998)."""
-    z = ((best - mean) / deviation).clip(-40, 1e100)
-    return np.asarray(deviation * (z * ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi)))
+def log_expected_improvement(best: Array | float, mean: Array, deviation: Array) -> Array:
+    """Return the logarithm of E[max(best - Y, 0)] for a normal Y, even where that underflows.
 
-
-def log_expected_improvement(best: float, mean: Array, deviation: Array) -> Array:
-    """Return the logarithm of the expected improvement, even where that itself underflows."""
+    The formula is that of Jones, Schonlau and Welch (1998), in terms of Mills's ratio.
+    """
     z = ((best - mean) / deviation).clip(-1e4, 1e100)
     # Above 8 deviations the improvement is certain, and its expectation is z.
     low = np.fmin(z, 8)
@@ -122,7 +120,7 @@ class AllowedPoints:
     separation: float = 0.0
     #: The least distance from some finished points, and those points.
     gap: float = 0.0
-    finished: Array = field(default_factory=lambda: np.empty(0))
+    finished: Array = field(default_factory=no_numbers)
 
     def choose(
         self, count: int, propose: Callable[[Self], Array | None], acquisition: Acquisition

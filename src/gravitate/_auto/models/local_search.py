@@ -87,9 +87,8 @@ class LocalSearch:
             wanted = np.clip(3 * length, 0.3 * radius, radius) * _SHRINKAGE ** (dim**-0.5)
         self.radius *= float(wanted / radius) ** weight
 
-    def reshape(self, hessian: Array) -> None:
-        """Move the metric towards one in which this Hessian is round."""
-        curvatures, axes = _spectrum(hessian, self.metric)
+    def reshape(self, curvatures: Array, axes: Array) -> None:
+        """Move the metric towards one in which these curvatures are equal."""
         if not (largest := abs(curvatures).max()) > 1e-200:
             return
         relative = np.fmax(abs(curvatures) / largest, 1 / _MAX_STEP_CONDITION)
@@ -109,8 +108,11 @@ class LocalStep:
         self._present, self._grid = context.present(self.centre), context.grid_at(self.centre)
         if not ordered.any() or search.radius <= _LEAST_RADIUS:
             raise np.linalg.LinAlgError("The region is a single point.")
-        self._metric = np.zeros((context.dim, ordered.sum()))
-        self._metric[ordered], self._inverse = search.metric, np.linalg.inv(search.metric)
+        chosen = np.eye(context.dim)[ordered]
+        self._metric, self._inverse = (
+            chosen.T @ search.metric,
+            np.linalg.solve(search.metric, chosen),
+        )
         if self._grid[ordered].all():  # The region has to reach the neighbours.
             least = np.linalg.norm(self._grid[:, None] * self._metric, axis=1)[ordered].min()
             search.radius = max(search.radius, 2 * float(least))
@@ -139,9 +141,11 @@ class LocalStep:
         hessian = self._objective.hessian + sum(
             search.multipliers.get(key, 0) * each.hessian for key, each in self._limits.items()
         )
-        self._hessian = hessian[np.ix_(ordered, ordered)]
-        self._newton = self._newton_points()
-        search.reshape(self._hessian)
+        # The curvatures c in the metric, and axes A for which the Hessian is A diag(c) A'.
+        curvatures, axes = np.linalg.eigh(self._inverse @ hessian @ self._inverse.T)
+        axes = search.metric @ axes
+        self._newton = self._newton_points(curvatures.clip(0), axes)
+        search.reshape(curvatures, axes)
 
     def propose(self, allowed: AllowedPoints) -> Array | None:
         rng, radius, newton = self._context.rng, self._search.radius, self._newton
@@ -172,18 +176,17 @@ class LocalStep:
 
     def _steps(self, count: int) -> Array:
         """Return random steps that end in the outer part of the region."""
-        rng, steps = self._context.rng, np.zeros((count, self._context.dim))
+        rng = self._context.rng
         ways = rng.standard_normal((count, len(self._inverse)))
         lengths = self._search.radius * rng.uniform(0.3, 1, (count, 1))
-        ways *= lengths / np.linalg.norm(ways, axis=1, keepdims=True)
-        steps[:, self._ordered] = ways @ self._inverse
-        return steps
+        return np.asarray(
+            ways * lengths / np.linalg.norm(ways, axis=1, keepdims=True) @ self._inverse
+        )
 
-    def _newton_points(self) -> Array:
+    def _newton_points(self, curvatures: Array, axes: Array) -> Array:
         """Return the minima of the models for a few amounts of damping (Levenberg 1944)."""
         radius, gradient = self._search.radius, self._objective.gradient[self._ordered]
-        curvatures, axes = _spectrum(self._hessian, self._search.metric)
-        curvatures, slopes = curvatures.clip(0), np.linalg.solve(axes, gradient)
+        slopes = np.linalg.solve(axes, gradient)
         dampings = (np.linalg.norm(slopes) + 1e-200) / radius * np.logspace(-8, 0.5, 35)
         lengths = np.linalg.norm(slopes / (curvatures + dampings[:, None]), axis=1)
         is_free = not self._limits and self._context.constraints is None
@@ -227,10 +230,3 @@ class LocalStep:
             np.append(low, np.fmin(ranges.low - values, 0)),
             np.append(high, np.fmax(ranges.high - values, 0)),
         )
-
-
-def _spectrum(hessian: Array, metric: Array) -> tuple[Array, Array]:
-    """Return the curvatures c in the metric, and axes A for which the Hessian is A diag(c) A'."""
-    inverse = np.linalg.inv(metric)
-    curvatures, axes = np.linalg.eigh(inverse @ hessian @ inverse.T)
-    return curvatures, metric @ axes

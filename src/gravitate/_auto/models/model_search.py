@@ -14,7 +14,7 @@ from gravitate._auto.models.global_search import GlobalSearch, GlobalStep
 from gravitate._auto.models.local_search import LocalSearch, LocalStep
 from gravitate._auto.models.training_data import TrainingData
 from gravitate._auto.observed import Observed
-from gravitate._auto.phase import Outcome, ProblemTraits, Singles, random_points
+from gravitate._auto.phase import Outcome, ProblemTraits, Singles, no_numbers, random_points
 from gravitate._base.types import Array
 from gravitate._numerics.scores import INFEASIBLE
 
@@ -68,7 +68,7 @@ class ModelSearch:
     #: The size of a batch.
     batch: int
     #: For a front, 1 or -1 for each objective. Otherwise it is empty.
-    signs: Array = field(default_factory=lambda: np.empty(0))
+    signs: Array = field(default_factory=no_numbers)
     #: There are no local steps for a front, or under noise.
     local_search: LocalSearch | None = None
     #: The best score, unless it is a front.

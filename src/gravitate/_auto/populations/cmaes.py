@@ -8,12 +8,13 @@ import numpy as np
 
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.observed import Observed, Source
-from gravitate._auto.phase import Outcome, ProblemTraits, Singles, round_up
+from gravitate._auto.phase import Outcome, ProblemTraits, Singles, no_numbers, round_up
 from gravitate._auto.populations.gaussian import Gaussian, Steering
 from gravitate._auto.populations.shared import (
     GENERATIONS_IN_PATIENCE,
     STRAY_CHOICES,
     Lagrangian,
+    are_inside,
     has_gathered,
 )
 from gravitate._base.types import Array, Indices
@@ -32,8 +33,8 @@ _PATIENCE = 50
 _RETREAT = 0.7
 #: The options' chances move by at most this share in a generation.
 _MAX_CHOICE_RATE = 0.3
-#: The surrogate's fit is cubic in its terms, of which this many variables have 500.
-_SURROGATE_MAX_DIM = 30
+#: The steering's fit is cubic in its terms, of which this many variables have 500.
+_STEERING_MAX_DIM = 30
 
 #: Under noise, the population is as large as leaves this many generations a variable.
 _NOISE_GENERATIONS = 17
@@ -63,7 +64,7 @@ class CMAES:
     #: Where it gives single points: those that are out or in, and those yet to be handed out. Both
     #: are as drawn, before they were folded into the box.
     singles: Singles = field(default_factory=Singles)
-    stock: Array = field(default_factory=lambda: np.empty(0))
+    stock: Array = field(default_factory=no_numbers)
     steering: Steering = field(default_factory=Steering)
 
     @classmethod
@@ -149,14 +150,14 @@ class CMAES:
 
     def _in_box(self, drawn: Array) -> Array:
         """Reflect points into the unit cube."""
-        return abs(drawn - 2.0 * np.rint(0.5 * drawn))
+        return drawn if are_inside(drawn) else abs(drawn - 2 * np.rint(drawn / 2))
 
     def _aim(self, context: SearchContext) -> Ranges:
         return context.limits
 
     def _remember(self, drawn: Array, generation: Observed, context: SearchContext) -> None:
         """Take note of a generation of single points."""
-        if not generation.limited.size and context.dim <= _SURROGATE_MAX_DIM:
+        if not generation.limited.size and context.dim <= _STEERING_MAX_DIM:
             self.steering.remember(drawn, generation.scores, context.workers)
 
     def _review(
@@ -185,13 +186,13 @@ class NoisyCMAES(CMAES):
     """A large population that runs to the end, and whose mean is the answer."""
 
     #: The standard deviation of each limited output: its noise at first, then in a generation.
-    deviations: Array = field(default_factory=lambda: np.empty(0))
+    deviations: Array = field(default_factory=no_numbers)
     answer: Array | None = None
     #: A mean of recent points with their limited outputs, and the count that it stands for.
     mean: Array = field(default_factory=lambda: np.zeros(1))
     weight: float = 0.0
     #: The latest generation, before it was clipped to the box.
-    points: Array = field(default_factory=lambda: np.empty(0))
+    points: Array = field(default_factory=no_numbers)
 
     def estimate(self, context: SearchContext) -> Array | None:
         """Return the point that is likely best, if there is one yet."""

@@ -9,7 +9,8 @@ from functools import lru_cache
 from typing import Self
 
 import numpy as np
-from scipy.linalg.blas import dtrsm
+from scipy.linalg.blas import dgemv, dtrsm
+from scipy.linalg.lapack import dpotrf
 
 from gravitate._auto.models import quadratics
 from gravitate._auto.tuning import MAX_FULL_METRIC
@@ -87,23 +88,25 @@ class Gaussian:
         return np.asarray(dtrsm(1.0, self.root, steps.T, lower=True).T)
 
     def adapt(self, order: Indices) -> None:
-        """Learn from the latest sample, given its order from best to worst."""
+        """Learn from the latest sample, given its order from best to worst.
+
+        The time goes into the count of calls, and `dgemv(a, M, x, b, y)` is a M x + b y in one.
+        """
         normals, steps, dim = self.normals, self.steps, len(self.mean)
         weights, (total, mu, c_sigma, d_sigma, c_c, c_1, c_mu) = _rates(len(order), dim)
-        good, bad = weights.take(order.argsort(), 1)
-        shift = good.dot(steps)
-        self.mean += self.sigma * shift  # Eq. 42
+        weights = weights.take(order.argsort(), 1)
+        good, bad = weights[0], weights[1]
+        self.mean = dgemv(self.sigma, steps.T, good, 1, self.mean)  # Eq. 42
         gain = math.sqrt(c_sigma * (2 - c_sigma) * mu)
-        self.sigma_path = (1 - c_sigma) * self.sigma_path + gain * good.dot(normals)  # Eq. 43
+        self.sigma_path = dgemv(gain, normals.T, good, 1 - c_sigma, self.sigma_path)  # Eq. 43
         # The path's length over E|N(0, I)|, and h_sigma, as defined beside Figure 6.
         usual = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim * dim))
         length = math.sqrt(self.sigma_path.dot(self.sigma_path)) / usual
         self.iteration += 1
-        self.path, kept = (1 - c_c) * self.path, 1 - c_1 - c_mu * total
-        if length / math.sqrt(1 - (1 - c_sigma) ** (2 * self.iteration)) < 1.4 + 2 / (dim + 1):
-            self.path += math.sqrt(c_c * (2 - c_c) * mu) * shift  # Eq. 45
-        else:
-            kept += c_1 * c_c * (2 - c_c)
+        gain, kept = math.sqrt(c_c * (2 - c_c) * mu), 1 - c_1 - c_mu * total
+        if length / math.sqrt(1 - (1 - c_sigma) ** (2 * self.iteration)) >= 1.4 + 2 / (dim + 1):
+            gain, kept = 0, kept + c_1 * c_c * (2 - c_c)
+        self.path = dgemv(gain, steps.T, good, 1 - c_c, self.path)  # Eq. 45
         growth = math.exp(min(c_sigma / d_sigma * (length - 1), 1))  # Eq. 44
         self.sigma = min(self.sigma * growth, 0.5)
 
@@ -118,15 +121,18 @@ class Gaussian:
 
     def reshape(self, covariance: Array) -> None:
         """Take this for C, scaled to a largest variance of 1, and factorise it."""
-        is_full = covariance.ndim == 2
-        scale = float((covariance.diagonal() if is_full else covariance).max())
-        self.covariance = covariance = covariance / scale
-        self.path = self.path / scale**0.5
+        variances = covariance.diagonal() if covariance.ndim == 2 else covariance
+        scale = variances.item(variances.argmax())
+        self.covariance, self.path = covariance / scale, self.path / scale**0.5
         self.sigma, self.drift = self.sigma * scale**0.5, 0.0
-        try:
-            self.root = np.linalg.cholesky(covariance) if is_full else abs(covariance) ** 0.5
-        except np.linalg.LinAlgError:  # Flat to rounding, so go on with the last shape.
+        if covariance.ndim == 1:
+            self.root = abs(self.covariance) ** 0.5
+            return
+        upper, is_flat = dpotrf(self.covariance.T)
+        if is_flat:  # To rounding, so go on with the last shape.
             self.covariance = self.root @ self.root.T * (1 + 1e-12 * np.eye(len(self.root)))
+        else:
+            self.root = upper.T
 
 
 @lru_cache(maxsize=256)

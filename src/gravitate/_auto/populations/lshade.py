@@ -20,6 +20,7 @@ from gravitate._auto.populations.shared import (
     GENERATIONS_IN_PATIENCE,
     STRAY_CHOICES,
     Lagrangian,
+    are_inside,
     has_gathered,
 )
 from gravitate._auto.tuning import MAX_FULL_METRIC
@@ -76,7 +77,7 @@ class SuccessHistory:
 
 @dataclass(slots=True)
 class LSHADE:
-    #: The population, best first, and positions that it has left.
+    #: The population, best first, and the latest positions that it has left.
     x: Array
     archive: Array
     #: The evaluation counts at its start and end, and a value from elsewhere that it has to beat.
@@ -122,7 +123,7 @@ class LSHADE:
         from_last, offsets, slots, forced = (uniform[:4] * ranges).astype(np.intp)
         leading = round(count * (_FIRST_P - _P_FALL * self._progress(context)))
         leader = x.take(_masses(max(leading, 2)).cumsum().searchsorted(uniform[4]), 0)
-        a, b = x[::-1].take(from_last, 0), pool.take(count - from_last + offsets, 0, mode="wrap")
+        a, b = x.take(~from_last, 0), pool.take(count - from_last + offsets, 0, mode="wrap")
 
         is_turned = uniform[5] < (memory.turned_share() if self.axes.size else 0)
         frames = is_turned.astype(np.intp)
@@ -143,19 +144,18 @@ class LSHADE:
         return points
 
     def update(self, seen: Observed, context: SearchContext) -> bool:
-        x, archive = self.x, self.archive
+        x = self.x
         values = self._merits(seen, context) if seen.limited.size else seen.scores
         if self.trials and self.values is not None:
             # A trial that is no worse replaces its member, which is archived if it was beaten.
             gains, (points, *draws) = self.values - values, self.trials
             self.memory.learn(gains, *draws)
-            archive = np.concatenate([archive, x.compress(gains > 0, 0)])
+            self.archive = np.concatenate([x.compress(gains > 0, 0), self.archive])
             x, values = np.where(gains[:, None] >= 0, points, x), np.minimum(values, self.values)
         size = round(self.first_size + (_LAST_SIZE - self.first_size) * self._progress(context))
         order = values.argsort(kind="stable")[: round_up(size, self.batch)]
         self.x, self.values = x.take(order, 0), values.take(order)
-        lucky = context.rng.random(len(archive)).argsort()[: int(_ARCHIVE * len(order))]
-        self.archive = archive.take(lucky, 0)
+        self.archive = self.archive[: int(_ARCHIVE * len(order))]
         if self.table is not None:
             self.table = self.table[order]
         if self.axes.size:
@@ -202,10 +202,10 @@ def crossed(x: Array, steps: Array, kept: Mask, is_turned: Mask, axes: Array) ->
     if len(rows := is_turned.nonzero()[0]):
         moves[rows] = (steps.take(rows, 0).dot(axes) * kept.take(rows, 0)).dot(axes.T)
     points = x + moves
-    inside = points.clip(0.0, 1.0)
-    if np.count_nonzero(is_outside := inside != points):
-        return np.where(is_outside, (x + inside) / 2, points)
-    return points
+    if are_inside(points):
+        return points
+    inside = points.clip(0, 1)
+    return np.where(inside == points, points, (x + inside) / 2)
 
 
 @lru_cache(maxsize=256)

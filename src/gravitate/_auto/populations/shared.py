@@ -1,6 +1,6 @@
 """What the populations share: how they rank points under limits, and when they have gathered."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,6 +21,11 @@ _IDLE_GENERATIONS = 2
 _PENALTY = 3
 #: The multipliers move slowly, as one generation is a noisy sample.
 _MULTIPLIER_RATE = 0.05
+
+
+def are_inside(points: Array) -> bool:
+    """Return whether all lie in the unit cube. This is a few times faster than `min` and `max`."""
+    return points.item(points.argmin()) >= 0 and points.item(points.argmax()) <= 1
 
 
 def has_gathered(
@@ -47,20 +52,19 @@ class Lagrangian:
     Its minimum lies on the limits without a kink, so a population can close in from both sides.
     """
 
-    multipliers: Array = field(default_factory=lambda: np.empty(0))
+    #: One for each limit, once it has learnt them.
+    multipliers: Array | float = 0.0
 
     def merits(self, table: Array, limits: Ranges, scale: Array) -> Array:
         """Score rows of (score, value, limited outputs), and learn the multipliers from them."""
         scores, usable = table[:, 0], (abs(table[:, 1:]) < INFEASIBLE).all(axis=1)
         if np.count_nonzero(usable) < 3:
             return scores
-        if not self.multipliers.size:
-            self.multipliers = np.zeros(len(scale))
         # Each limit counts in its own spread over these points, so that no unit matters.
         values, limited = table[usable, 1], table[usable, 2:]
         spreads = _spread(limited)
         spreads = np.where(spreads > 1e-100, spreads, scale)
-        unit = _spread(values + limited @ self.multipliers) or _spread(values) or 1.0
+        unit = _spread(values + (limited * self.multipliers).sum(axis=1)) or _spread(values) or 1.0
         penalty = _PENALTY * max(unit, 1e-100)
         shifts = self.multipliers * spreads / penalty
 
