@@ -185,7 +185,8 @@ class AutoStrategy(Strategy):
     def _next_phase(self, context: SearchContext) -> Phase:
         """Learn from the phase that has ended, and begin the next step that applies."""
         traits, step = self.traits, STEPS[self.step]
-        traits.here, following = traits.best, ()
+        traits.here = traits.best
+        following: tuple[str, ...] = ()
         if self.phase:
             outcome = self.phase.report(traits)
             traits.here = (outcome.here or traits.best).to_keep()

@@ -80,8 +80,8 @@ class ProblemTraits:
 
     def note(self, seen: Observed) -> bool:
         """Take in finished trials, and return whether the best point has changed."""
-        if not self.has_failures:
-            self.has_failures = bool(seen.values[seen.values.argmax()] >= INFEASIBLE)
+        if seen.values[seen.values.argmax()] >= INFEASIBLE:
+            self.has_failures = True
         if seen.limited.size and not self.has_broken_limit:
             self.has_broken_limit = bool((seen.scores != seen.values).any())
         if gained := bool(seen.scores[best := seen.scores.argmin()] < self.best.score):

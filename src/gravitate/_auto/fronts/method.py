@@ -60,7 +60,7 @@ class FrontStrategy(Strategy):
 
     def ask(self, context: SearchContext) -> Array:
         planner = self.planner
-        if self.sample is None and self._needs_random_points(context):
+        if not self.sample and self._needs_random_points(context):
             self.sample = Sampling(unseen(_generation_size(context), context))
         if self.sample:
             return self.sample.propose(context)

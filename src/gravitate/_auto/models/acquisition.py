@@ -180,9 +180,7 @@ class AllowedPoints:
                 points = points[cdist(points, others, "chebyshev").min(axis=1) >= least]
         if len(points) and coverage is not None:
             points = points[coverage.are_new(points)]
-        if not len(points):
-            return points, np.empty(0)
-        worths = worth(points)
+        worths = worth(points) if len(points) else np.empty(0)
         kept = (-worths).argsort(kind="stable")[: tuning.ELITE]
         kept = kept[worths[kept] > -np.inf]
         return points[kept], worths[kept]

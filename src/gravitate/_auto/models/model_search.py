@@ -120,7 +120,7 @@ class ModelSearch:
         """Return `count` points. Any for which the models fail are random ones."""
         assert context.trials is not None
         points: list[Array] = []
-        notes: list[list[float]] = []
+        notes: list[list[Array | float]] = []
         with modelling():
             data = TrainingData.read(self.signs, context)
             self.held, self.models = data.ids.tolist(), data.objectives.shape[1] + len(data.limits)

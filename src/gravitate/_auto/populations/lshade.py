@@ -148,8 +148,8 @@ class LSHADE:
         values = self._merits(seen, context) if seen.limited.size else seen.scores
         if self.trials and self.values is not None:
             # A trial that is no worse replaces its member, which is archived if it was beaten.
-            gains, (points, *draws) = self.values - values, self.trials
-            self.memory.learn(gains, *draws)
+            gains, (points, f, cr, frames) = self.values - values, self.trials
+            self.memory.learn(gains, f, cr, frames)
             self.archive = np.concatenate([x.compress(gains > 0, 0), self.archive])
             x, values = np.where(gains[:, None] >= 0, points, x), np.minimum(values, self.values)
         size = round(self.first_size + (_LAST_SIZE - self.first_size) * self._progress(context))
