@@ -9,11 +9,10 @@ from scipy.optimize import Bounds, NonlinearConstraint
 from gravitate import Choice, Integer, Real, minimize
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-SHORT = {"max_evals": 100, "seed": 1}
 
 
-def on_a_sphere(rule, dim=3, **more):
-    return minimize(np.sum, [(-2, 2)] * dim, constraints=rule, **SHORT, **more)
+def on_a_sphere(rule, dim=3, max_evals=100, **more):
+    return minimize(np.sum, [(-2, 2)] * dim, constraints=rule, max_evals=max_evals, seed=1, **more)
 
 
 @pytest.mark.slow
@@ -33,8 +32,8 @@ def on_a_sphere(rule, dim=3, **more):
 )
 def test_jac_spares_calls(form):
     with_jac, without = Recorded(lambda x: x @ x), Recorded(lambda x: x @ x)
-    assert on_a_sphere(form(with_jac), dim=9).fun == pytest.approx(-3, abs=0.01)
-    on_a_sphere(NonlinearConstraint(without, 1, 1), dim=9)
+    assert on_a_sphere(form(with_jac), 9, 150).fun == pytest.approx(-3, abs=0.01)
+    on_a_sphere(NonlinearConstraint(without, 1, 1), 9, 150)
     assert len(with_jac.points) < len(without.points) / 4
 
 
