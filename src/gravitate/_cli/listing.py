@@ -35,11 +35,12 @@ def list_names(
             print(f"{field.name}={getattr(settings, field.name)}")
     elif name.lower() in problems.suites():
         for problem in map(problems.get, problems.names(name)):
-            aim = (
-                "optimum unknown" if problem.optimum is None else f"optimum {problem.optimum:.10g}"
-            )
             if problem.front is not None:
                 aim = f"{problem.front.shape[1]} objectives"
+            elif problem.optimum is None:
+                aim = "optimum unknown"
+            else:
+                aim = f"optimum {problem.optimum:.10g}"
             print(f"{problem.name:32} dim {problem.dim:<3} {aim}")
     else:
         raise ValueError(unknown("method or suite", name, [*BUILT_IN, *problems.suites()]))

@@ -73,9 +73,12 @@ class Objective:
             return Finished.failure(0, len(points), error)
 
     def _together(self, points: Points) -> Generator[Finished, None, None]:
-        isolate = self.skip_errors and len(points) > 1
-        finished = self.at_once(_copy(points) if isolate else points)
-        if not isolate or finished.error is None or isinstance(finished.error, BadReturnError):
+        if not self.skip_errors or len(points) == 1:
+            yield self.at_once(points)
+            return
+        # The function may change its points before it fails.
+        finished = self.at_once([*map(dict, points)] if isinstance(points, list) else points.copy())
+        if finished.error is None or isinstance(finished.error, BadReturnError):
             yield finished
             return
         for start in range(len(points)):
@@ -121,7 +124,3 @@ def read_batch(returned: object, count: int, reader: Reader | None) -> Finished:
         return Finished(0, as_values(returned, count))
     values, outputs = reader.many(returned, count)
     return Finished(0, values, None, outputs)
-
-
-def _copy(points: Points) -> Points:
-    return [dict(point) for point in points] if isinstance(points, list) else points.copy()

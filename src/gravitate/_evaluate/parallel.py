@@ -4,9 +4,8 @@ import math
 import sys
 from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
-from queue import Empty, SimpleQueue
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager
 from time import perf_counter
 from typing import Any, TypeAlias
 
@@ -75,7 +74,6 @@ class Parallel:
         self._workers, self._batch, self._singly = workers, batch, singly
         self._waiters = ThreadPoolExecutor(_MAX_IN_FLIGHT)  # Each waits on one task.
         self._running: dict[Future[list[Finished]], range] = {}
-        self._done: SimpleQueue[Future[list[Finished]]] = SimpleQueue()
         #: The points of the batch that no task has.
         self._waiting: deque[range] = deque()
         self.seconds_a_point = _TASK_SECONDS
@@ -104,20 +102,15 @@ class Parallel:
 
     def submit(self, points: Points, start: int) -> None:
         """Start a task. Its reports count their points from `start`."""
-        task = self._waiters.submit(self._timed, points)
-        self._running[task] = range(start, start + len(points))
-        task.add_done_callback(self._done.put)
+        self._running[self._waiters.submit(self._timed, points)] = range(start, start + len(points))
 
     def collect(self) -> list[Finished]:
         """Wait a moment for a task to end, and return the reports of all that have."""
-        tasks, start = [], perf_counter()
-        with suppress(Empty):
-            tasks.append(self._done.get(timeout=TICK))
-            while True:
-                tasks.append(self._done.get_nowait())
+        start = perf_counter()
+        done, _ = wait(self._running, TICK, FIRST_COMPLETED)
         self._waited += (waited := perf_counter() - start)
         self._idle += waited * max(1 - len(self._running) / self._capacity, 0)
-        reports = [each for task in tasks if task in self._running for each in self._reports(task)]
+        reports = [each for task in done for each in self._reports(task)]
         # Values come first, as an error may end the run.
         return sorted(reports, key=lambda report: (report.error is not None, report.start))
 
