@@ -200,7 +200,7 @@ class ObjectivesReader(OutputReader):
 class ResidualReader(Reader):
     loss: Loss
 
-    def one(self, returned: object) -> tuple[float, Outputs | None]:
+    def one(self, returned: Any) -> tuple[float, Outputs | None]:
         """Return the cost and a copy of the residuals. A bare NaN or infinity is a failed point.
 
         A masked residual is 0, and its flat index is among the outputs.
@@ -212,7 +212,8 @@ class ResidualReader(Reader):
         if isinstance(returned, np.ma.MaskedArray) and returned.mask.any():
             if returned.mask.all():
                 return math.nan, None
-            returned, outputs[MASKED] = returned.filled(0), np.flatnonzero(returned.mask)
+            outputs[MASKED] = np.flatnonzero(returned.mask)
+            returned = returned.filled(0)
         if (residuals := as_numbers(returned)) is None:
             expected = "an array of real residuals."
             if isinstance(returned, np.ndarray) and np.iscomplexobj(returned):
