@@ -47,7 +47,7 @@ test-slow: .venv/.dev
 	touch $@
 
 .venv/.report: .venv/.core
-	.venv/bin/python -m pip install -q --no-compile jinja2 matplotlib pandas
+	.venv/bin/python -m pip install -q --no-compile matplotlib pandas
 	touch $@
 
 .venv/.dev: pyproject.toml | .venv/bin/python

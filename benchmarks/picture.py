@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from gravitate import methods, minimize, physics, problems, study
 from gravitate.study._report.drawing import looks
-from gravitate.study._report.problem_figures import draw_curves
+from gravitate.study._report.figures import draw_curves
 from gravitate.study._results import Results
 from gravitate.study._samples import experiments
 

@@ -18,7 +18,6 @@ import pytest
 from hypothesis import settings
 
 from gravitate import methods
-from gravitate._auto.models import tuning
 from gravitate._cli import main
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
@@ -50,13 +49,6 @@ def pytest_runtest_call():
 def pytest_collection_modifyitems(items):
     """Start the longest test first, so that the other process has work meanwhile."""
     items.sort(key=lambda item: "oldest_allowed" not in item.name)
-
-
-@pytest.fixture(autouse=True)
-def brief_models(request, monkeypatch):
-    """A modelled point takes milliseconds, so in most tests the models hand over early."""
-    if not request.node.get_closest_marker("full_models"):
-        monkeypatch.setattr(tuning, "POINTS_PER_VARIABLE", tuning.POINTS_PER_VARIABLE / 20)
 
 
 @pytest.fixture(autouse=True, scope="session")

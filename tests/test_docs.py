@@ -28,7 +28,6 @@ LONG = {"README.md", "constraints.md", "expensive.md", "explain.md", "problems.m
     [pytest.param(page, marks=[pytest.mark.slow] * (page.name in LONG)) for page in PAGES],
     ids=lambda page: str(page.relative_to(ROOT)),
 )
-@pytest.mark.full_models
 def test_examples(page, cli, capfd, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())  # As for a script beside the page's files.
     shutil.copytree(ROOT / "examples", "examples")
@@ -77,14 +76,12 @@ def test_the_pressure_vessel(capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.full_models
 def test_the_amplifier(cli):
     found = cli("run --json --config", ROOT / "examples" / "amp.toml").json
     assert found["success"]
     assert found["fun"] < 0.5  # The manual shows 0.3995.
 
 
-@pytest.mark.full_models
 def test_the_laboratory(cli):
     Path("lab.toml").write_text(BLOCK.findall((ROOT / "docs" / "sheets.md").read_text())[0][1])
     found = cli("suggest -n 0 --json --config lab.toml", ROOT / "examples" / "lab.csv").json

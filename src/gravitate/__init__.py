@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from gravitate._api.scipy import scipy_method
     from gravitate._explain.explanation import explain
     from gravitate._fit.result import Fit
-    from gravitate._run.results.result import Front, Result
+    from gravitate._run.result import Front, Result
     from gravitate._space.variables import Choice, Integer, Real
 
 __version__ = "0.2.0"
@@ -55,7 +55,7 @@ _HOMES = {
     "Choice": "_space.variables",
     "Integer": "_space.variables",
     "Real": "_space.variables",
-    "Result": "_run.results.result",
+    "Result": "_run.result",
     "Optimizer": "_api.optimizer",
     "check_method": "_api.check",
     "explain": "_explain.explanation",
@@ -65,7 +65,7 @@ _HOMES = {
     "maximize": "_api.minimize",
     "minimize": "_api.minimize",
     "pareto": "_api.pareto",
-    "Front": "_run.results.result",
+    "Front": "_run.result",
     "scipy_method": "_api.scipy",
 }
 

@@ -1,17 +1,11 @@
-import json
 import os
 import runpy
 import shutil
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 from helpers import ROOT, full_disk
-from seeded_runs import digests_of_runs
-
-from gravitate._auto.models import tuning
-from gravitate._base import jit
 
 
 @pytest.fixture
@@ -76,48 +70,10 @@ def test_code_of_another_version_is_never_run(tmp_path):
     assert before != after == afresh
 
 
-@pytest.fixture
-def hot(tmp_path, monkeypatch):
-    """Define a function that compiles once it is hot, as a new process would."""
-    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setitem(sys.modules, "first", sys)
-    file = tmp_path / "first.py"
-    file.write_text("from gravitate._base.jit import *\n@jit_when_hot\ndef first(x): return x[0]")
-
-    def define():
-        monkeypatch.setattr(jit, "interpreter", jit.Interpreter())
-        return runpy.run_path(str(file), run_name="first")["first"]
-
-    return define
-
-
-@pytest.mark.parametrize("cause", ["time", "long run", "large call"])
-def test_a_function_is_compiled_once_that_pays_and_then_loaded_at_once(hot, cause):
-    first = hot()
-    assert (type(first(np.ones(3))), first.signatures) == (float, [])
-    assert jit.interpreter.seconds_left < jit.Interpreter().seconds_left
-    if cause == "time":
-        jit.interpreter.seconds_left = 0
-    jit.interpreter.expect(1e6 if cause == "long run" else 10)
-    assert first(np.ones(300_000 if cause == "large call" else 3)) == len(first.signatures) == 1
-    later = hot()
-    assert later(np.ones(3)) == len(later.stats.cache_hits) == 1
-
-
-def test_a_short_run_compiles_nothing(tmp_path):
+def test_auto_compiles_nothing(tmp_path):
     code = "import gravitate; gravitate.minimize(sum, [(-5, 5)] * 2, max_evals=2000)"
     assert python(code, NUMBA_CACHE_DIR=tmp_path).returncode == 0
     assert not list(tmp_path.rglob("*.nbc"))
-
-
-@pytest.mark.slow
-def test_python_and_machine_code_give_the_same_bits(monkeypatch):
-    code = f"import {tuning.__name__} as t; t.POINTS_PER_VARIABLE = {tuning.POINTS_PER_VARIABLE}\n"
-    code += "import json, seeded_runs; print(json.dumps(seeded_runs.digests_of_runs()))"
-    done = python(code, NUMBA_DISABLE_JIT=1, PYTHONPATH=os.pathsep.join(sys.path))
-    assert done.returncode == 0, done.stderr
-    monkeypatch.setattr(jit.interpreter, "seconds_left", 0)
-    assert digests_of_runs() == json.loads(done.stdout)
 
 
 def test_without_numba_the_kernel_names_the_switch():

@@ -58,7 +58,6 @@ def test_saving_and_loading_at_every_step_changes_nothing(method, path):
     assert_same(optimizer.result, minimize(RUGGED, RUGGED.bounds, method, **options))
 
 
-@pytest.mark.full_models  # As in the new process.
 @pytest.mark.slow
 def test_saved_between_ask_and_tell_and_loaded_in_a_new_process(tmp_path):
     expected = {}
@@ -120,7 +119,6 @@ def test_ctrl_c_inside_a_method_waits_for_its_step(path):
 
 @pytest.mark.parametrize("options", ["--method auto", "--method dnlgsa --workers 2"])
 @pytest.mark.slow
-@pytest.mark.full_models  # As in the other process.
 def test_sigkill_at_arbitrary_moments(cli, options):
     Path("model.py").write_text(
         "import os, time, numpy as np\n"

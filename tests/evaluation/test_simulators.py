@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from gravitate import Real
 from gravitate._evaluate.program_outputs import NotGiven, OutputFinder, Pattern
 from gravitate._evaluate.slots import Slots, Template
-from gravitate._space.precision import Precision
+from gravitate._space.space import Precision
 
 CASE = "run --folder case --template in.txt --seed 1"
 

@@ -21,7 +21,7 @@ from gravitate import (
     minimize,
     pareto,
 )
-from gravitate._auto.models.warps import unwarped
+from gravitate._auto.models.gaussian_process import unwarped
 from gravitate._explain.evidence import Surrogate
 
 PLATE = {"objective": "mass", "max_evals": 150, "seed": 1}

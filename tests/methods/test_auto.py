@@ -23,7 +23,7 @@ def spending(fun, bounds, evals):
     """Return the evaluations that each step of the schedule took."""
     optimizer, spent = Optimizer(bounds, max_evals=evals, seed=0), {}
     while not optimizer.done:
-        points, step = optimizer.ask(), optimizer._run.driver.strategy.step
+        points, step = optimizer.ask(), optimizer._run.strategy.step
         spent[step] = spent.get(step, 0) + len(points)
         optimizer.tell(fun(points))
     return spent
@@ -48,7 +48,6 @@ def test_solves_each_kind_of_landscape(name, options, evals):
     assert sum(solved) >= 4
 
 
-@pytest.mark.full_models
 @pytest.mark.slow
 def test_a_tiny_budget_beats_random_search():
     problem = problems.get("schwefel_2_22", 5, shift=1)
@@ -147,11 +146,11 @@ def test_every_step_survives_a_checkpoint(tmp_path):
         options = {"max_evals": evals, "seed": 0, "x0": [1, 1]}
         optimizer, last = Optimizer(problem.bounds, **options), None
         while not optimizer.done:
-            step = optimizer._run.driver.strategy.step
+            step = optimizer._run.strategy.step
             if step != last or optimizer.result.nit % 20 == 0:
                 optimizer.save(tmp_path / "c")
                 optimizer, last = Optimizer.load(tmp_path / "c"), step
-                steps.add(type(optimizer._run.driver.strategy.phase).__name__)
+                steps.add(type(optimizer._run.strategy.phase).__name__)
             optimizer.tell(problem(optimizer.ask()))
         assert_same(optimizer.result, minimize(problem, problem.bounds, **options))
     assert steps == {kind.__name__ for kind in get_args(Phase)} - {"CoordinateSearch", "NoisyCMAES"}
@@ -206,7 +205,6 @@ def test_the_line_search_finds_a_parabola_in_one_step():
 
 
 @pytest.mark.parametrize(("dim", "budget"), [(2, 30), (6, 120)])
-@pytest.mark.full_models
 @pytest.mark.slow
 def test_a_small_budget_solves_a_narrow_valley(dim, budget):
     problem = problems.get("schwefel_1_2", dim, shift=1, rotate=1)
@@ -273,7 +271,7 @@ def test_the_population_that_gains_in_its_heat_gets_the_budget(winner, loser):
     spent = Counter()
     while not optimizer.done:
         count = len(optimizer.ask())
-        phase = type(optimizer._run.driver.strategy.phase).__name__
+        phase = type(optimizer._run.strategy.phase).__name__
         spent[phase] += count
         optimizer.tell(rng.random(count) - (phase == winner) * spent[phase])
     assert spent[winner] > 2 * spent[loser] > 0
@@ -285,6 +283,6 @@ def test_there_is_no_race_under_a_limit_that_points_break():
     steps, rng = set(), np.random.default_rng(0)
     while not optimizer.done:
         points = optimizer.ask()
-        steps.add(optimizer._run.driver.strategy.step)
+        steps.add(optimizer._run.strategy.step)
         optimizer.tell({"f": rng.random(len(points)), "g": points[:, 0]})
     assert {step for step in steps if step.startswith("cma-es")} == {"cma-es"}

@@ -16,8 +16,8 @@ from gravitate import Choice, Optimizer, Real, minimize
 from gravitate._auto.local.stepper import secant_update
 from gravitate._auto.local.trust_region import damped_bfgs
 from gravitate._auto.populations.shared import Lagrangian
+from gravitate._constraints.subproblem import Subproblem
 from gravitate._numerics.ranges import Ranges
-from gravitate._numerics.subproblem import Subproblem
 
 MOST = {"pressure vessel": 500, "tension spring": 150, "welded beam": 100}
 

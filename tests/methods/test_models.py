@@ -13,8 +13,6 @@ from gravitate._auto.models import gaussian_process, quadratics
 from gravitate._auto.models.model_search import ModelSearch
 from gravitate._auto.models.training_data import TrainingData
 
-pytestmark = pytest.mark.full_models
-
 CUBE = [(0, 1)] * 3
 GOAL = np.array([0.2, 0.7, 0.55])
 DESIGN = {"objective": "f", "limits": {"g": (None, 0)}}
@@ -32,7 +30,7 @@ def in_rounds(optimizer, fun, size):
 
 
 def phase_of(optimizer):
-    return optimizer._run.driver.strategy.phase
+    return optimizer._run.strategy.phase
 
 
 def test_a_smooth_optimum_is_finished_to_many_digits():

@@ -8,7 +8,6 @@ from helpers import assert_same, is_retest
 from mixes import SOLVERS, Mix
 
 from gravitate import explain
-from gravitate._auto.models import tuning
 
 QUICK, ALL = 15, 400
 MIXES = [
@@ -21,8 +20,7 @@ MIXES = [
 @pytest.mark.filterwarnings("ignore:Most residuals lie far outside")
 @pytest.mark.filterwarnings("ignore:.*has no column")  # The log of a run whose points all failed.
 @pytest.mark.parametrize("mix", MIXES)
-def test_every_promise_holds(mix, tmp_path, monkeypatch):
-    monkeypatch.setattr(tuning, "POINTS_PER_VARIABLE", 8)  # Enough for rounds of four.
+def test_every_promise_holds(mix, tmp_path):
     try:
         result, calls = mix.run(log=tmp_path / "log.csv")
     except ArithmeticError as error:

@@ -147,7 +147,7 @@ def test_the_table_keeps_the_best_known_points_for_the_models(small_table):
     optimizer = Optimizer([(0, 1)] * 3, known=(known, np.sort(values)), max_evals=10, seed=1)
     for _ in range(2):
         optimizer.tell([9 for _ in optimizer.ask()])
-    kept = optimizer._run.driver.context.trials.finished().values
+    kept = optimizer._run.context.trials.finished().values
     assert len(kept) < 1000
     assert kept[:100].tolist() == np.sort(values)[:100].tolist()
 

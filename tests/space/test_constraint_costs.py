@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Optimizer, least_squares, minimize, pareto
-from gravitate._numerics.integers import MILP, IntegerSystem
+from gravitate._constraints.integers import MILP, IntegerSystem
 
 ROOTS = np.sqrt([2, 3, 5, 7, 11])
 

@@ -146,7 +146,6 @@ def test_failed_runs_are_recorded_and_retried(cli):
 
 
 @pytest.mark.slow
-@pytest.mark.full_models  # As in the other process.
 def test_sigkill_and_a_second_process(cli):
     line = "study --methods gsa,auto --problems mine.py:loss --bounds=-1:1"
     line += " --dim 3 --runs 20 --max-evals 200"

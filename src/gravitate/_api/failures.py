@@ -11,7 +11,7 @@ from gravitate._base.outputs import UNDEFINED
 from gravitate._base.types import Mask, Points
 from gravitate._evaluate.call import Finished
 from gravitate._evaluate.program_outputs import NoOutputError, NotGiven, Reading
-from gravitate._evaluate.readers.outputs import MissingOutputError
+from gravitate._evaluate.returns import MissingOutputError
 from gravitate._run.result import Result
 from gravitate._run.run import Run
 from gravitate._run.trials import DONE

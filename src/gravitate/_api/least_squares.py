@@ -23,8 +23,7 @@ from gravitate._fit.goal import BestFit
 from gravitate._fit.result import Fit
 from gravitate._fit.summary import UNSETTLED, doubts
 from gravitate._numerics.losses import Loss
-from gravitate._space.bounds import BoundsLike
-from gravitate._space.variables import Variable
+from gravitate._space.variables import BoundsLike, Variable
 
 #: So many evaluations for each parameter should let a search settle.
 _FAIR_BUDGET = 50

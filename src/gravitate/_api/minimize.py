@@ -21,7 +21,7 @@ from gravitate._run.known import add_known
 from gravitate._run.limits import LimitsLike
 from gravitate._run.result import Result
 from gravitate._run.run import Run
-from gravitate._space.bounds import BoundsLike
+from gravitate._space.variables import BoundsLike
 from gravitate.methods._registry import MethodLike
 
 

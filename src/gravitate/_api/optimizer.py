@@ -27,7 +27,7 @@ from gravitate._run.result import Result
 from gravitate._run.run import Run
 from gravitate._run.scoring import Evaluations
 from gravitate._run.trials import Ids
-from gravitate._space.bounds import BoundsLike
+from gravitate._space.variables import BoundsLike
 from gravitate.methods import Method
 from gravitate.methods._registry import MethodLike
 

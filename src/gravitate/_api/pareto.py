@@ -12,11 +12,10 @@ from gravitate._api.user_evaluations import KnownLike
 from gravitate._base.types import FilePath, PointsLike, Seed
 from gravitate._constraints.reading import ConstraintsLike
 from gravitate._evaluate.parallel import WorkersLike
-from gravitate._run.goals.objectives import DEFAULT_POINTS, ObjectivesLike, front_arguments
+from gravitate._run.front import DEFAULT_POINTS, ObjectivesLike, front_arguments
 from gravitate._run.limits import LimitsLike
-from gravitate._run.results.result import Front
-from gravitate._space.bounds import BoundsLike, label, read_bounds
-from gravitate._space.variables import Choice
+from gravitate._run.result import Front
+from gravitate._space.variables import BoundsLike, Choice, label, read_bounds
 from gravitate.methods._registry import MethodLike
 
 

@@ -11,8 +11,7 @@ from gravitate._base.checks import require, warn
 from gravitate._base.display import shown, spans_decades
 from gravitate._base.types import Array, Points
 from gravitate._evaluate.call import Finished
-from gravitate._space.bounds import BoundsLike, read_bounds
-from gravitate._space.variables import Choice, Variable
+from gravitate._space.variables import BoundsLike, Choice, Variable, read_bounds
 
 #: Beyond this many batches, a frame shows several.
 _MOST_FRAMES = 500

@@ -19,7 +19,7 @@ from gravitate._base.types import Array, Mask
 from gravitate._constraints.reading import ConstraintLike, ConstraintsLike, listed_constraints
 from gravitate._evaluate.call import Evaluator, Objective, how_to_call
 from gravitate._evaluate.parallel import WorkersLike, open_evaluator
-from gravitate._evaluate.readers.residuals import ResidualReader
+from gravitate._evaluate.returns import ResidualReader
 from gravitate._fit.goal import BestFit
 from gravitate._fit.result import Fit, as_point, errors_at_level, real_values
 from gravitate._fit.summary import doubts, listed

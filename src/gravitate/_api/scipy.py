@@ -13,8 +13,8 @@ from gravitate._api.loop import Callback
 from gravitate._api.minimize import minimize, optimize
 from gravitate._api.scipy_names import refuse_scipy_names
 from gravitate._base.checks import unknown, whole
-from gravitate._run.results.result import Result
-from gravitate._space.bounds import BoundsLike
+from gravitate._run.result import Result
+from gravitate._space.variables import BoundsLike
 
 _SYNONYMS = {"maxfev": "max_evals", "maxfun": "max_evals", "disp": "progress"}
 

@@ -11,8 +11,7 @@ from typing import Any
 
 from gravitate._base.checks import unknown
 from gravitate._evaluate.program_outputs import read_number
-from gravitate._space.bounds import read_bounds
-from gravitate._space.variables import Choice, Integer, Real, Variable, is_ordered
+from gravitate._space.variables import Choice, Integer, Real, Variable, is_ordered, read_bounds
 
 #: The powers of ten that the options of a circuit's parts are written with.
 _PREFIXES = {"": 0, "p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "K": 3, "M": 6, "meg": 6, "Meg": 6}

@@ -14,16 +14,19 @@ from numpy.typing import ArrayLike
 from gravitate._base.checks import BadReturnError
 from gravitate._base.types import Array, FilePath, PointsLike
 from gravitate._evaluate.call import Finished, read_batch
-from gravitate._evaluate.readers.objectives import ObjectivesReader
-from gravitate._evaluate.readers.outputs import OutputReader, Reader
-from gravitate._evaluate.readers.residuals import ResidualReader
-from gravitate._evaluate.readers.values import as_numbers, as_values
+from gravitate._evaluate.returns import (
+    ObjectivesReader,
+    OutputReader,
+    Reader,
+    ResidualReader,
+    as_numbers,
+    as_values,
+)
 from gravitate._files.logs.writer import EvaluationLog
 from gravitate._run.run import Run
 from gravitate._run.scoring import Evaluations
-from gravitate._space.bounds import label
 from gravitate._space.space import Space
-from gravitate._space.variables import Choice, Integer
+from gravitate._space.variables import Choice, Integer, label
 
 ValuesLike: TypeAlias = ArrayLike | Mapping[str, object] | Sequence[Mapping[str, object] | float]
 KnownLike: TypeAlias = FilePath | tuple[PointsLike, ValuesLike]

@@ -12,7 +12,6 @@ from gravitate._auto.observed import Observed
 from gravitate._base.method import Method, Search, State
 from gravitate._base.types import Array, Indices, Mask
 from gravitate._numerics.losses import Loss
-from gravitate._numerics.milp import TimeLeft, no_time_limit
 from gravitate._numerics.ranges import Ranges, no_ranges
 
 
@@ -92,8 +91,8 @@ class SearchContext(Search):
     trials: TrialReader | None = None
     coverage: Coverage | None = None
     constraints: Constraints | None = None
-    #: Returns the seconds for which the search for a feasible step may go on.
-    time_left: TimeLeft = no_time_limit
+    #: Whether `max_time` may end the run.
+    is_timed: bool = False
     #: The ranges of the limited outputs, and each one's usual distance from its range.
     limits: Ranges = field(default_factory=no_ranges)
     scale: Array = field(default_factory=lambda: np.empty(0))

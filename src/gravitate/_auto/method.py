@@ -307,7 +307,7 @@ class Auto(AdaptiveMethod[AutoStrategy]):
         most = min(_MAX_FIRST_SAMPLE, search.remaining // _BUDGETS_PER_SAMPLE)
         size = min(_SAMPLE_PER_VARIABLE * search.dim, most)
         size = max(size, MIN_SAMPLE, len(search.x0))
-        if context.noisy and context.time_left() == math.inf:  # Else the budget may be a guess.
+        if context.noisy and not context.is_timed:  # Else the budget may be a guess.
             size = max(size, int(_NOISE_SAMPLE_SHARE * search.remaining))
         if context.has_residuals and len(search.x0):  # The user's guess picks the first valley.
             size = len(search.x0)

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gravitate._base.types import Array, Indices
-from gravitate._numerics.jacobian import MAX_SMALL_JACOBIAN
+from gravitate._numerics.differences import MAX_SMALL_JACOBIAN
 
 
 class Source(Enum):
@@ -27,7 +28,7 @@ class Point:
     value: float
     limited: Array
     #: Of a fit, where they are known.
-    residuals: Array = field(default_factory=lambda: np.empty(0))
+    residuals: Array = field(default_factory=partial(np.empty, 0))
 
     @property
     def is_large(self) -> bool:

@@ -52,13 +52,6 @@ class ForgivingCache(FunctionCache):  # type: ignore[misc]
         stamp = self._impl.locator.get_source_stamp(), _PACKAGE_DIGEST
         self._cache_file = _CheckedFile(self.cache_path, self._impl.filename_base, stamp)
 
-    def has_code(self) -> bool:
-        """Return whether this version of the function has been compiled before."""
-        try:
-            return bool(self._cache_file._load_index())
-        except Exception:  # Damage can surface as nearly any error of unpickling.
-            return False
-
     def load_overload(self, signature: object, context: object) -> object:
         try:
             return super().load_overload(signature, context)

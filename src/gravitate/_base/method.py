@@ -1,8 +1,8 @@
 """What a method is, and what it sees of a run."""
 
 from abc import ABC, abstractmethod
-from dataclasses import FrozenInstanceError, dataclass, field, fields
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from dataclasses import dataclass, field, fields
+from typing import ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -123,5 +123,3 @@ class Method(ABC, Generic[State]):
     @abstractmethod
     def update(self, state: State, values: Array, search: Search) -> None:
         """Take in the values of those points: finite numbers, of which lower is better."""
-
-

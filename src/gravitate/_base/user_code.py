@@ -91,5 +91,3 @@ class UserFunction:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return UserFunction, (self._code,)
-
-

@@ -13,15 +13,14 @@ from gravitate._base.outputs import Outputs
 from gravitate._base.types import Array, Indices
 from gravitate._explain.evidence import Evidence
 from gravitate._files.sheets.experiments import Experiments
+from gravitate._run.front import front_arguments
 from gravitate._run.goal import BestPoint
-from gravitate._run.goals.objectives import front_arguments
 from gravitate._run.known import MOST_FOR_SCALES
 from gravitate._run.limits import LimitsLike
-from gravitate._run.results.result import Result, Status, record_of
+from gravitate._run.result import Result, Status, record_of
 from gravitate._run.run import Run
 from gravitate._space.domain import Domain
-from gravitate._space.precision import Precision
-from gravitate._space.space import Rows, Space
+from gravitate._space.space import Precision, Rows, Space
 from gravitate._space.variables import Real
 from gravitate.methods import Auto
 

@@ -57,7 +57,7 @@ class ConfigurableCommand(TyperCommand):
 
 def _read(path: Path, options: dict[str, Any], hints: dict[str, Any]) -> dict[str, Any]:
     """Return the text or the texts that the file gives to each parameter of the command."""
-    from gravitate._files.decoding import read_text
+    from gravitate._files.files import read_text
 
     if not path.is_file():
         raise ValueError("there is no config file of that name.")

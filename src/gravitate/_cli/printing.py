@@ -18,9 +18,9 @@ from gravitate._base.columns import MAX_ELEMENTS, ColumnNames
 from gravitate._base.outputs import Outputs
 from gravitate._evaluate.workers import WorkerLostError
 from gravitate._explain.explanation import Explanation
-from gravitate._files.quoting import safe_cell
+from gravitate._files.cells import safe_cell
 from gravitate._run.limits import describe
-from gravitate._run.results.result import Front, Result
+from gravitate._run.result import Front, Result
 from gravitate._run.run import Run
 
 
@@ -130,11 +130,11 @@ class Watch:
         self._shown = 0
 
     def __call__(self, run: Run, share: float, note: str) -> None:
-        if self._lines and run.evaluated:
+        if self._lines and run.accounts.nfev:
             self._lines(share, note)
-        if (start := monotonic()) >= self._due and run.evaluated > self._shown:
+        if (start := monotonic()) >= self._due and run.accounts.nfev > self._shown:
             self.write_page(run.result())
-            self._shown = run.evaluated
+            self._shown = run.accounts.nfev
             self._due = start + max(_PAGE_SECONDS, (monotonic() - start) / _MOST_SHARE)
 
     def write_page(self, result: Result) -> None:

@@ -130,10 +130,9 @@ def run(
 ) -> None:
     """Minimise a built-in problem, a Python function or an external program, or find a front."""
     flags = dict(locals())
-    from gravitate._api.animation import Animation
     from gravitate._api.minimize import minimize, optimize
     from gravitate._api.pareto import find_front, pareto
-    from gravitate._api.plotting import check_plot_path, plot_convergence, plot_front
+    from gravitate._api.plotting import Animation, check_plot_path, plot_convergence, plot_front
     from gravitate._api.typed_arguments import (
         parse_limits,
         parse_objectives,
@@ -150,8 +149,8 @@ def run(
     from gravitate._evaluate.program_outputs import OutputFinder
     from gravitate._evaluate.shared_folder import SharedFolder
     from gravitate._evaluate.slots import Slots
-    from gravitate._run.goals.objectives import DEFAULT_POINTS
-    from gravitate._run.results.result import Front
+    from gravitate._run.front import DEFAULT_POINTS
+    from gravitate._run.result import Front
     from gravitate.problems import Problem
 
     def refuse(names: str, reason: str) -> None:

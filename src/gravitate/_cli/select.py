@@ -57,8 +57,15 @@ def select(
     from gravitate._files.tables.dataset import read_dataset
     from gravitate._files.tables.writing import check_format, write_table
     from gravitate.sklearn import GravitySVC, GravitySVR
-    from gravitate.sklearn._nested import SCREENED, WIDE, Task, nested_fits
-    from gravitate.sklearn._scoring import encode_target, held_out_scores, is_of_regression
+    from gravitate.sklearn._nested import (
+        SCREENED,
+        WIDE,
+        Task,
+        encode_target,
+        held_out_scores,
+        is_of_regression,
+        nested_fits,
+    )
 
     if isinstance(methods.get(method), methods.BGSA):
         raise ValueError("bgsa takes only variables with two values, and C and gamma are real.")

@@ -52,7 +52,7 @@ def suggest(
     from gravitate._explain.explanation import Explanation
     from gravitate._files.sheets import storage
     from gravitate._files.sheets.experiments import read_experiments
-    from gravitate._run.results.result import Front
+    from gravitate._run.result import Front
 
     aims, limits = parse_objectives(objective), parse_limits(limit)
     outputs = [*aims | limits]

@@ -11,7 +11,7 @@ from gravitate._cli.printing import print_fields, print_table
 from gravitate._cli.shared import print_json
 from gravitate._fit.summary import with_error
 from gravitate._run.limits import describe
-from gravitate._run.results.result import Result
+from gravitate._run.result import Result
 from gravitate._space.domain import Domain
 
 #: For each suggestion, the mean and the error of each output that has a model.

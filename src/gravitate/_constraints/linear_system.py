@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, eye_array, vstack
 
 from gravitate._base.types import Array, Mask
 from gravitate._constraints.constraint import ROUNDING, Constraint, violations
-from gravitate._numerics.integers import MILP, IntegerSystem, has_many_rows
+from gravitate._constraints.integers import MILP, IntegerSystem, has_many_rows
 from gravitate._space.space import MAX_LISTED, Space
 
 #: A system with more entries than this, zeros included, is too large to list.

@@ -11,9 +11,9 @@ from gravitate._base.types import Array, Mask
 from gravitate._constraints.constraint import ROUNDING, Constraint
 from gravitate._constraints.derivatives import Derivatives
 from gravitate._constraints.linear_system import even_units
+from gravitate._constraints.subproblem import Subproblem, row_lengths
 from gravitate._numerics.deadline import check_time
 from gravitate._numerics.ranges import UNDEFINED, Ranges, excess, factor_range
-from gravitate._numerics.subproblem import Subproblem, row_lengths
 from gravitate._space.space import Space
 
 #: An inequality is aimed at from inside by this share of its terms, so that it holds exactly after

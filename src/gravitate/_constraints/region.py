@@ -7,11 +7,11 @@ from scipy.linalg import qr
 
 from gravitate._base.types import Array, Mask
 from gravitate._constraints.constraint import Constraint, dense, violations
+from gravitate._constraints.integers import has_many_rows
 from gravitate._constraints.linear_system import least_violating, list_points
 from gravitate._constraints.projection import Beyond, Projection
 from gravitate._constraints.reading import ConstraintsLike, linear_constraint, read_constraints
 from gravitate._numerics.deadline import TimeLeft, check_time, deadline, no_time_limit
-from gravitate._numerics.integers import has_many_rows
 from gravitate._numerics.ranges import UNDEFINED, Ranges
 from gravitate._space.space import Space
 from gravitate._space.window import Window

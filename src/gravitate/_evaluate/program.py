@@ -32,7 +32,7 @@ from gravitate._evaluate.program_outputs import (
 )
 from gravitate._evaluate.shared_folder import SharedFolder
 from gravitate._evaluate.slots import Slots
-from gravitate._space.precision import Precision
+from gravitate._space.space import Precision
 from gravitate._space.variables import Variable
 
 #: What a program printed and the files that it wrote, each by its name in a message.

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from gravitate._base.checks import warn
-from gravitate._space.precision import Precision
+from gravitate._space.space import Precision
 from gravitate._space.variables import Choice, Real, Variable, step_of
 
 #: An input file gets this many significant digits by default, as a field may be short.

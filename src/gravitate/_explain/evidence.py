@@ -9,12 +9,10 @@ from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
 from gravitate._auto.models import tuning, warps
-from gravitate._auto.models.global_model import GlobalModel, Likelihood
-from gravitate._auto.models.numerics import modelling
-from gravitate._auto.models.warps import Warps
+from gravitate._auto.models.gaussian_process import GlobalModel, Likelihood, Warps, modelling
 from gravitate._base.columns import variable_names
 from gravitate._base.types import Array, Indices, Mask
-from gravitate._run.results.record import RunRecord
+from gravitate._run.result import RunRecord
 from gravitate._space.space import Rows, Space
 from gravitate._space.window import Window
 from gravitate.methods import Auto

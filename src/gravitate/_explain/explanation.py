@@ -10,7 +10,7 @@ from gravitate._explain.findings import Findings
 from gravitate._explain.page import render
 from gravitate._files.checkpoints.inspection import read_result
 from gravitate._files.files import replacing
-from gravitate._run.results.result import Result
+from gravitate._run.result import Result
 
 
 class Explanation:

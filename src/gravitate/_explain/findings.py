@@ -12,7 +12,7 @@ from gravitate._explain.prices import prices
 from gravitate._fit.result import Fit
 from gravitate._numerics import fronts
 from gravitate._numerics.ranges import UNDEFINED
-from gravitate._run.results.result import Front, Result, Status, record_of
+from gravitate._run.result import Front, Result, Status, record_of
 
 _MOST_ALTERNATIVES = 5
 #: Two points differ clearly if an option does, or a variable by this share of its range.

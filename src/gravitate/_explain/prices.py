@@ -10,7 +10,7 @@ from scipy.linalg import qr, solve_triangular
 from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 
-from gravitate._auto.models.numerics import modelling
+from gravitate._auto.models.gaussian_process import modelling
 from gravitate._base.types import Array, Mask
 from gravitate._explain.evidence import Evidence
 from gravitate._run.limits import LimitReport

@@ -11,12 +11,16 @@ from gravitate._base.outputs import MASKED, RESIDUALS, Outputs
 from gravitate._base.stored import stored
 from gravitate._base.types import Array, Indices
 from gravitate._fit.errors import present_fit
-from gravitate._fit.final_jacobian import FinalJacobian, Stage
-from gravitate._fit.given_jacobian import GivenJacobian, disagreements
-from gravitate._fit.ladder import RUNGS
-from gravitate._fit.nearby import Neighbourhood
+from gravitate._fit.final_jacobian import (
+    LINE_POINTS,
+    RUNGS,
+    FinalJacobian,
+    GivenJacobian,
+    Neighbourhood,
+    Stage,
+    disagreements,
+)
 from gravitate._fit.result import name_parameters
-from gravitate._fit.roughness import LINE_POINTS
 from gravitate._numerics.losses import Loss
 from gravitate._numerics.scores import INFEASIBLE
 from gravitate._run.driver import Driver

@@ -11,17 +11,13 @@ _LEAN = 0.01
 _NEGLIGIBLE = 1e-7
 
 
-def cone_moves(
-    rows: Array, room_below: Array, room_above: Array, step: float, central: bool
-) -> Array:
-    """Return moves of length `step` along the equalities, and not out through a near inequality.
+def cone_moves(rows: Array, room_below: Array, room_above: Array, central: bool) -> Array:
+    """Return moves of unit length along the equalities, and not out through a near inequality.
 
     `rows` holds the slopes of the constraints and the bounds, whose values have so much room.
     """
     lengths = np.linalg.norm(rows, axis=1)
-    below, above = (
-        (room < 2 * step * lengths) & (lengths > 0) for room in (room_below, room_above)
-    )
+    below, above = ((room < 2 * lengths) & (lengths > 0) for room in (room_below, room_above))
     rows = rows / np.where(lengths, lengths, 1)[:, None]
     basis, inequalities, inwards = _open_cone(
         rows[below & above], np.vstack([rows[above & ~below], -rows[below & ~above]])
@@ -31,7 +27,7 @@ def cone_moves(
         local += ((local @ inequalities.T).max(axis=1).clip(0) + _LEAN)[:, None] * inwards
     elif central:
         local = np.vstack([local, -local])
-    moves: Array = step * local / np.linalg.norm(local, axis=1, keepdims=True) @ basis.T
+    moves: Array = local / np.linalg.norm(local, axis=1, keepdims=True) @ basis.T
     return moves
 
 
@@ -42,9 +38,8 @@ def _open_cone(equalities: Array, inequalities: Array) -> tuple[Array, Array, Ar
     room between them count as equalities.
     """
     while True:
-        if (
-            len(equalities) > inequalities.shape[1]
-        ):  # `null_space` takes memory for the square of the rows.
+        # `null_space` takes memory for the square of the rows.
+        if len(equalities) > inequalities.shape[1]:
             equalities = np.asarray(np.linalg.qr(equalities, mode="r"))
         basis = (
             null_space(equalities, _NEGLIGIBLE)

@@ -120,7 +120,7 @@ def open_moves(
     rows = np.vstack([(normals * steps)[:, varied], axes.T])
     below = np.append(values - ranges.low, x - low)
     above = np.append(ranges.high - values, high - x)
-    return cone_moves(rows, below, above, 1.0, both) @ axes
+    return cone_moves(rows, below, above, both) @ axes
 
 
 def central_differences(

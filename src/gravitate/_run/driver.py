@@ -8,7 +8,6 @@ import numpy as np
 
 from gravitate._auto.interface import SearchContext, Strategy, is_adaptive, reads_trials
 from gravitate._auto.observed import Observed, Source
-from gravitate._base.jit import interpreter
 from gravitate._base.outputs import RESIDUALS
 from gravitate._base.types import Array, Indices
 from gravitate._numerics.deadline import deadline
@@ -21,7 +20,7 @@ from gravitate._run.scoring import Scores, Scoring
 from gravitate._run.state import RunState
 from gravitate._run.trials import DONE, KNOWN, PENDING, REJECTED, Ids
 from gravitate._run.window import hides_bounds, next_window
-from gravitate._space.layout import SpaceLayout
+from gravitate._space.space import SpaceLayout
 
 #: An infeasible point is never sent to the objective. So that a run with no feasible point ends,
 #: it may propose only this many points for each evaluation of its budget.
@@ -44,8 +43,6 @@ class Driver(Scoring):
         avoids_repeats = self._is_adaptive and not problem.noisy
         self.repeats = Repeats(problem, state, avoids_repeats)
         self._total = budget.max_evals or default_evals(dim)
-        # A published method always compiles, as its speed counts for more than its start.
-        interpreter.expect(self._total * dim if self._is_adaptive else math.inf)
         if self._is_adaptive:
             space.frame(state.window)
         self.context = SearchContext(
@@ -62,7 +59,7 @@ class Driver(Scoring):
             trials=self if self.reads_trials else None,
             coverage=self.repeats if avoids_repeats else None,
             constraints=self.region if self.region and self.reads_trials else None,
-            time_left=budget.time_left,
+            is_timed=bool(budget.max_time),
             workers=state.workers,
             repeats_in_a_row=state.accounts.repeats_in_a_row,
         )
@@ -82,9 +79,8 @@ class Driver(Scoring):
             self.strategy = own if self.reads_trials else Generations(method, own)
         self._ask, self._tell = self.strategy.ask, self.strategy.tell
         self.ask_singly = self.strategy.ask_singly
-        if (
-            self.budget.max_time and self._is_adaptive
-        ):  # Its search for a feasible step may be long.
+        # Its search for a feasible step may be long.
+        if self.budget.max_time and self._is_adaptive:
             timed = deadline(self.budget.time_left)
             self._ask, self._tell = timed(self._ask), timed(self._tell)
             self.ask_singly = timed(self.ask_singly)

@@ -14,9 +14,8 @@ from gravitate._base.types import PointsLike, Seed
 from gravitate._constraints.reading import ConstraintsLike
 from gravitate._constraints.region import FeasibleRegion
 from gravitate._run.limits import Limits, LimitsLike
-from gravitate._space.bounds import BoundsLike, read_bounds
-from gravitate._space.precision import Precision
-from gravitate._space.space import Space
+from gravitate._space.space import Precision, Space
+from gravitate._space.variables import BoundsLike, read_bounds
 from gravitate.methods._faults import class_faults
 from gravitate.methods._registry import MethodLike
 

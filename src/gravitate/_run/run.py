@@ -72,14 +72,6 @@ class Run(Stopping):
         self._waiting: list[int] = []
         self._lists_trials = reads_trials(problem.method)
 
-    @property
-    def driver(self) -> "Run":
-        return self
-
-    @property
-    def evaluated(self) -> int:
-        return self.accounts.nfev
-
     def restore(self, state: RunState, method_state: object, seed: int) -> None:
         """Put the run where a saved one stood."""
         self._take_up(replace(self.problem, seed=seed), state, self.budget, self.goal, method_state)

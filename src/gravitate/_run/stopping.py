@@ -9,7 +9,7 @@ from gravitate._run.problem import Problem
 from gravitate._run.state import RunState
 from gravitate._run.trials import PENDING
 from gravitate._run.window import runaway
-from gravitate._space.bounds import label
+from gravitate._space.variables import label
 
 #: `auto` gives up after proposing this many repeats in a row, though it draws at random too.
 MAX_REPEATS_IN_A_ROW = 1000

@@ -20,8 +20,7 @@ from gravitate._run.state import Best
 from gravitate._run.stopping import Stopping
 from gravitate._run.trials import Trials
 from gravitate._run.window import runaway
-from gravitate._space.conditions import with_numbered_conditions
-from gravitate._space.domain import Domain
+from gravitate._space.domain import Domain, with_numbered_conditions
 from gravitate._space.variables import Choice, Integer, Variable, is_ordered
 from gravitate._space.window import Window
 

@@ -11,7 +11,7 @@ from numpy import cos, pi, sin, sqrt
 
 from gravitate._base.jit import jit
 from gravitate._base.types import Array, Indices
-from gravitate._files.decoding import read_text
+from gravitate._files.files import read_text
 from gravitate.problems._fixed import schaffer
 from gravitate.problems._problem import Function, Problem, random_rotation, read_dim, rotate_rows
 from gravitate.problems._scalable import (

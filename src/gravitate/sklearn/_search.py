@@ -21,7 +21,7 @@ from sklearn.utils.multiclass import type_of_target
 from gravitate._api.minimize import maximize
 from gravitate._base.checks import whole
 from gravitate._base.types import Indices, Point
-from gravitate._space.bounds import BoundsLike
+from gravitate._space.variables import BoundsLike
 from gravitate.methods._registry import MethodLike
 
 if TYPE_CHECKING:

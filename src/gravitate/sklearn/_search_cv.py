@@ -24,10 +24,8 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from gravitate._base.checks import check_keys, whole
-from gravitate._space.bounds import read_bounds
-from gravitate._space.conditions import Conditions
-from gravitate._space.domain import Domain
-from gravitate._space.variables import Choice, Integer, Real, Variable
+from gravitate._space.domain import Conditions, Domain
+from gravitate._space.variables import Choice, Integer, Real, Variable, read_bounds
 from gravitate.methods._registry import MethodLike
 from gravitate.sklearn._search import (
     ErrorScore,

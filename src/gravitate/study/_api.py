@@ -121,5 +121,5 @@ def reproduce(
 
 
 def require_reporting() -> None:
-    for module in ("pandas", "matplotlib", "jinja2"):
+    for module in ("pandas", "matplotlib"):
         require(module, "study")

@@ -15,15 +15,14 @@ from gravitate._api.typed_arguments import parse_limits, parse_variable, with_co
 from gravitate._base.checks import check_keys, number, warn, whole, yes_or_no
 from gravitate._base.types import Points
 from gravitate._base.user_code import UserCode, UserFunction, is_reference
-from gravitate._evaluate.readers.values import as_value
+from gravitate._evaluate.returns import as_value
 from gravitate._files.checkpoints.fingerprint import fingerprint
 from gravitate._files.checkpoints.setup import describe_variables
 from gravitate._run.budget import default_evals
-from gravitate._run.goals.objectives import front_arguments
+from gravitate._run.front import front_arguments
 from gravitate._run.limits import Limits
-from gravitate._space.bounds import read_bounds
 from gravitate._space.domain import Domain
-from gravitate._space.variables import Choice, Real, Variable, is_ordered
+from gravitate._space.variables import Choice, Real, Variable, is_ordered, read_bounds
 from gravitate.problems import Problem
 from gravitate.problems._borrowed import correction
 from gravitate.problems._lookup import canonical, fixed_dim

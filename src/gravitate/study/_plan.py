@@ -10,7 +10,7 @@ from typing import Any
 
 from gravitate import problems
 from gravitate._base.checks import check_keys, unknown, whole
-from gravitate._files.decoding import read_text
+from gravitate._files.files import read_text
 from gravitate.study._cases import Case, budget, read_cases
 from gravitate.study._entrants import Entrant, read_entrants
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from gravitate._api.loop import Loop
 from gravitate._base.types import Array
-from gravitate._evaluate.readers.values import as_values
+from gravitate._evaluate.returns import as_values
 from gravitate._numerics.scores import INFEASIBLE
 from gravitate._run.run import Run
 from gravitate.methods import Method, Search

@@ -18,8 +18,8 @@ from gravitate._api.failures import Failures
 from gravitate._api.loop import Loop
 from gravitate._api.user_evaluations import output_reader
 from gravitate._evaluate.call import Finished, Objective
-from gravitate._run.goals.objectives import front_arguments
-from gravitate._run.results.result import Result, Status
+from gravitate._run.front import front_arguments
+from gravitate._run.result import Result, Status
 from gravitate._run.run import Run
 from gravitate.problems import Problem
 from gravitate.study._cases import Case

@@ -20,9 +20,9 @@ from gravitate._auto.local.stepper import (
 )
 from gravitate._auto.observed import Observed, Point
 from gravitate._base.types import Array
+from gravitate._constraints.subproblem import Solution, Subproblem
 from gravitate._numerics.ranges import Ranges, excess, no_ranges
 from gravitate._numerics.scores import INFEASIBLE
-from gravitate._numerics.subproblem import Solution, Subproblem
 
 #: A step is taken if it gains this share of what it promised. So many may be refused in a row.
 _ACCEPTED, _MAX_REFUSED = 0.01, 8

@@ -14,7 +14,7 @@ from gravitate._auto.models.acquisition import Acquisition, AllowedPoints
 from gravitate._auto.models.quadratics import LocalModel, fit_local, terms
 from gravitate._auto.models.training_data import TrainingData
 from gravitate._base.types import Array, Mask
-from gravitate._numerics.subproblem import Subproblem
+from gravitate._constraints.subproblem import Subproblem
 
 #: Points that are closer than this differ by rounding.
 _SAME_POINT = 1e-13

@@ -11,9 +11,9 @@ from typing import Any
 
 from gravitate._base.checks import warn
 from gravitate._evaluate.call import Evaluator, Objective
+from gravitate._evaluate.case_folder import contents
 from gravitate._evaluate.program import Program
 from gravitate._evaluate.retest import retest, take_retest
-from gravitate._evaluate.template import contents
 from gravitate._files.checkpoints import archive, snapshot
 from gravitate._files.checkpoints.fingerprint import fingerprint
 from gravitate._numerics.scores import INFEASIBLE

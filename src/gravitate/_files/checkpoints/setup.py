@@ -9,8 +9,7 @@ from gravitate import methods
 from gravitate._base.method import MAY_CHANGE
 from gravitate._files.checkpoints.fingerprint import fingerprint
 from gravitate._run.run import Run
-from gravitate._space.conditions import with_numbered_conditions
-from gravitate._space.domain import Domain
+from gravitate._space.domain import Domain, with_numbered_conditions
 from gravitate._space.variables import Choice, Integer, Real, Variable, step_of
 from gravitate.methods._registry import BUILT_IN
 

@@ -16,8 +16,8 @@ from gravitate._files.checkpoints.archive import flatten, rebuild
 from gravitate._run.front import front_arguments
 from gravitate._run.run import Run
 from gravitate._run.state import RunState
-from gravitate._space.bounds import BoundsLike, read_bounds
 from gravitate._space.space import Rows
+from gravitate._space.variables import BoundsLike, read_bounds
 from gravitate.methods._registry import MethodLike
 
 

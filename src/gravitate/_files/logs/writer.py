@@ -19,7 +19,7 @@ from gravitate._base.columns import MAX_ELEMENTS, ColumnNames, describe_error, v
 from gravitate._base.outputs import Outputs
 from gravitate._base.types import Points
 from gravitate._evaluate.call import Finished
-from gravitate._evaluate.readers.values import as_numbers
+from gravitate._evaluate.returns import as_numbers
 from gravitate._files.cells import counted, safe_cell
 from gravitate._files.files import replacing
 from gravitate._files.grid import csv_text, long_cells_allowed

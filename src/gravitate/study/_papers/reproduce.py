@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from gravitate._base.checks import check_keys, require, warn
 from gravitate._evaluate.parallel import WorkersLike
 from gravitate._evaluate.workers import worker_count
-from gravitate._files.decoding import slug
+from gravitate._files.files import slug
 from gravitate.study._papers import bansal2018, giladi2020, gu2013, sun2016, zhang2018
 from gravitate.study._papers.evidence import Evidence, ResultsTable
 from gravitate.study._papers.published import side_by_side, verdicts

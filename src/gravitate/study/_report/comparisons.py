@@ -10,7 +10,7 @@ import numpy as np
 
 from gravitate._base.display import limit_in_words
 from gravitate._base.types import Array
-from gravitate._files.decoding import slug
+from gravitate._files.files import slug
 from gravitate.study import _statistics as statistics
 from gravitate.study._report.tables import SIGNS, Cell, MeanError, Table
 from gravitate.study._samples import Experiment, Row, Sample

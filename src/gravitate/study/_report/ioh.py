@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gravitate._files.decoding import slug
+from gravitate._files.files import slug
 from gravitate.study._results import Results
 
 #: The release of the logger whose files these follow.

@@ -10,7 +10,7 @@ from matplotlib import rc_context
 
 from gravitate._base.checks import number, unknown
 from gravitate._base.display import TEMPLATES
-from gravitate._files.decoding import slug
+from gravitate._files.files import slug
 from gravitate.study._report import comparisons, figures, latex
 from gravitate.study._report.drawing import (
     STYLE,

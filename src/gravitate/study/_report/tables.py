@@ -8,7 +8,7 @@ from itertools import compress, count
 from typing import Any, NamedTuple, TypeAlias
 
 from gravitate._base.display import MISSING, shown
-from gravitate._files.quoting import safe_cell
+from gravitate._files.cells import safe_cell
 
 SIGNS = {"win": "+", "tie": "=", "loss": "\N{MINUS SIGN}"}
 

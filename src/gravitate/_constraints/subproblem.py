@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from gravitate._base.types import Array, Indices, Mask
+from gravitate._constraints.integers import MILP, IntegerSystem, has_many_rows, most_broken
 from gravitate._numerics.deadline import seconds_left
-from gravitate._numerics.integers import MILP, IntegerSystem, has_many_rows, most_broken
 
 #: The first is far inside any margin. A degenerate problem may need the second.
 _TOLERANCES = (1e-13, 1e-9)

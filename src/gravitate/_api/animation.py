@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gravitate._api.plotting import Animation as Animation

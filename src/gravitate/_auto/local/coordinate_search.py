@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gravitate._auto.local.axes import CoordinateSearch as CoordinateSearch

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gravitate._auto.local.differences import Smoothness as Smoothness

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gravitate._evaluate.returns import ResidualReader as ResidualReader

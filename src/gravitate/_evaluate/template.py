@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gravitate._evaluate.case_folder import contents as contents

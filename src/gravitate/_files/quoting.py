@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gravitate._files.cells import safe_cell as safe_cell

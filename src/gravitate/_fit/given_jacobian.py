@@ -1,4 +1,0 @@
-"""Moved."""
-
-from gravitate._fit.final_jacobian import GivenJacobian as GivenJacobian
-from gravitate._fit.final_jacobian import disagreements as disagreements

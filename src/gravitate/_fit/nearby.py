@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gravitate._fit.final_jacobian import Neighbourhood as Neighbourhood

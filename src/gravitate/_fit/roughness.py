@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gravitate._fit.final_jacobian import LINE_POINTS as LINE_POINTS

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gravitate._run.state import Best as Best

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gravitate._run.result import RunRecord as RunRecord

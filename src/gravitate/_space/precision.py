@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gravitate._space.space import Precision as Precision

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gravitate.study._report.comparisons import feasibility as feasibility

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from gravitate.study._report.drawing import grids as grids
