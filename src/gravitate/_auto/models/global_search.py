@@ -145,7 +145,7 @@ def changes(
     sizes = 10 ** rng.uniform(*decades, (count, 1))
     if context.constraints is None:
         is_changed = rng.random(points.shape) < rng.uniform(0.2, 1.5, (count, 1))
-        steps = sizes * rng.standard_normal(points.shape) * is_changed
+        steps = np.where(is_changed, sizes * rng.standard_normal(points.shape), 0)
     else:  # The difference of two feasible points keeps to every linear equality.
         a, b = trials[rng.integers(len(trials), size=(2, count))]
         steps = 3 * sizes * (a - b) / (abs(a - b).max(axis=1, keepdims=True) + 1e-300)

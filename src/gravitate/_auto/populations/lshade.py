@@ -198,7 +198,7 @@ class LSHADE:
 
 def crossed(x: Array, steps: Array, kept: Mask, is_turned: Mask, axes: Array) -> Array:
     """Return `x` moved by the kept parts of its steps. One that would leave goes half the way."""
-    moves = steps * kept
+    moves = steps * kept  # A mask, which is faster than `where`.
     if len(rows := is_turned.nonzero()[0]):
         moves[rows] = (steps.take(rows, 0).dot(axes) * kept.take(rows, 0)).dot(axes.T)
     points = x + moves
