@@ -2,11 +2,11 @@ PYTHON ?= python3
 # The tests start many processes, and without bytecode each would compile SciPy afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: compiled compiled-auto compiled-kernel demo docs lint test test-slow
+.PHONY: compiled demo docs lint test test-slow
 
 # Numba compiles while pip installs what the report needs.
 demo: .venv/.core
-	$(MAKE) -s -j 3 .venv/.report compiled-auto compiled-kernel
+	$(MAKE) -s -j 2 .venv/.report compiled
 	mkdir -p results
 	.venv/bin/gravitate study demo --out results/demo.db
 	.venv/bin/gravitate report results/demo.db
@@ -20,17 +20,11 @@ lint: .venv/.dev
 	.venv/bin/mypy
 
 # Numba compiles once, beside mypy, and not in each test process.
-compiled: .venv/.dev
-	$(MAKE) compiled-auto compiled-kernel
-
-compiled-auto:
-	.venv/bin/gravitate run rastrigin --dim 3 --max-evals 40000 --seed 1 >/dev/null
-
-compiled-kernel:
+compiled:
 	.venv/bin/python -c "import gravitate; [gravitate.minimize(sum, [(0, 9)] * 3, name, max_evals=500) \
 	    for name in ('gsa', 'mgsa', 'ligsa', 'fvggsa', 'csgsa')]"
 
-test:
+test: .venv/.dev
 	$(MAKE) -j 2 lint compiled
 	.venv/bin/pytest -q -n 2 --dist worksteal -m "not slow"
 

@@ -102,12 +102,14 @@ class AutoStrategy(Strategy):
         context.limits_are_slack = not traits.has_broken_limit
         if were_slack and traits.has_broken_limit and context.constraints is None:
             self._heed_limits()
-        phase = self.phase
+        for search in (phase := self.phase), self.background:
+            if search and hasattr(search, "until"):  # A budget that comes from max_time can shrink.
+                search.until = min(search.until, context.budget)
         if seen.source is Source.BATCH:
             if self.wanted < len(seen.scores):
                 seen = seen.first(self.wanted)
             self.wanted = 0
-            if phase and _update(phase, seen, context):
+            if phase and phase.update(seen, context):
                 self._next_phase(context)
             return True
         if isinstance(phase, ModelSearch):
@@ -228,7 +230,7 @@ class AutoStrategy(Strategy):
             if (generation := search.gather(seen, context)) is None:
                 continue
             is_complete = True
-            if not _update(search, generation, context):
+            if not search.update(generation, context):
                 continue
             if search is self.background:
                 self.background = None
@@ -256,13 +258,6 @@ class AutoStrategy(Strategy):
     def _leading_search(self) -> CMAES | None:
         """Return the present phase, if it is a CMA-ES with no batch out."""
         return self.phase if isinstance(self.phase, CMAES) and not self.wanted else None
-
-
-def _update(phase: Phase, seen: Observed, context: SearchContext) -> bool:
-    """Give a phase its results, and return whether it has ended."""
-    if hasattr(phase, "until"):  # A budget that comes from max_time can shrink.
-        phase.until = min(phase.until, context.budget)
-    return phase.update(seen, context)
 
 
 def _filled(points: Array, multiple: int, best: Array, context: SearchContext) -> Array:

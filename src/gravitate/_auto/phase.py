@@ -28,7 +28,7 @@ def no_numbers() -> Array:
     return np.empty(0)
 
 
-class Outcome(NamedTuple):
+class PhaseEnd(NamedTuple):
     """How a phase ended."""
 
     #: Its last point, if it is a local search.
@@ -85,7 +85,9 @@ class ProblemTraits:
         if seen.limited.size and not self.has_broken_limit:
             self.has_broken_limit = bool((seen.scores != seen.values).any())
         if gained := bool(seen.scores[best := seen.scores.argmin()] < self.best.score):
-            self.best, self.best_is_external = seen.point(best).to_keep(), False
+            self.best, self.best_is_external = seen.point(best), False
+            if seen.residuals is not None:
+                self.best = self.best.to_keep()
         return gained
 
     def find_centre(self, seen: Observed) -> None:
@@ -146,10 +148,10 @@ class Sampling:
             self.deviations = (table - table[0]).std(axis=0)
         return True
 
-    def report(self, traits: ProblemTraits) -> Outcome:
+    def report(self, traits: ProblemTraits) -> PhaseEnd:
         if self.deviations is not None:
             traits.noise = self.deviations
-        return Outcome(self.best)
+        return PhaseEnd(self.best)
 
 
 def unseen(count: int, context: SearchContext) -> Array:

@@ -17,7 +17,7 @@ from gravitate._auto.local.differences import Smoothness, least_difference
 from gravitate._auto.models import global_search
 from gravitate._auto.models.model_search import ModelSearch
 from gravitate._auto.observed import Point
-from gravitate._auto.phase import Outcome, ProblemTraits, Sampling, round_up, unseen
+from gravitate._auto.phase import PhaseEnd, ProblemTraits, Sampling, round_up, unseen
 from gravitate._auto.populations.cmaes import CMAES, NoisyCMAES
 from gravitate._auto.populations.lshade import LSHADE
 from gravitate._auto.tuning import MAX_STENCIL_DIM, Share
@@ -75,7 +75,7 @@ def _unseen(traits: ProblemTraits, context: SearchContext) -> Phase:
     return Sampling(unseen(round_up(count, traits.batch), context))
 
 
-def _learn_from_sample(traits: ProblemTraits, outcome: Outcome, context: SearchContext) -> None:
+def _learn_from_sample(traits: ProblemTraits, outcome: PhaseEnd, context: SearchContext) -> None:
     traits.here = traits.best  # It may be a known point.
     if context.trials is not None:
         traits.find_centre(context.trials.finished(since=traits.first_id))
@@ -86,7 +86,7 @@ def _models(traits: ProblemTraits, context: SearchContext) -> Phase | None:
     return models if models.applies(context) else None
 
 
-def _learn_from_models(traits: ProblemTraits, outcome: Outcome, context: SearchContext) -> None:
+def _learn_from_models(traits: ProblemTraits, outcome: PhaseEnd, context: SearchContext) -> None:
     if context.noisy:
         traits.centre = global_search.best_point(context)
     else:
@@ -145,11 +145,11 @@ def _retune(traits: ProblemTraits, context: SearchContext) -> Phase | None:
     return None if descent is None or context.grid.all() else descent.of_reals_only(context)
 
 
-def _learn_travel(traits: ProblemTraits, outcome: Outcome, context: SearchContext) -> None:
+def _learn_travel(traits: ProblemTraits, outcome: PhaseEnd, context: SearchContext) -> None:
     traits.travel = max(traits.travel, outcome.travel)
 
 
-def _average_travel(traits: ProblemTraits, outcome: Outcome, context: SearchContext) -> None:
+def _average_travel(traits: ProblemTraits, outcome: PhaseEnd, context: SearchContext) -> None:
     traits.travel = (traits.travel + outcome.travel) / 2
 
 
@@ -324,7 +324,7 @@ class Step(NamedTuple):
     then: tuple[str, ...] = ()
     after_a_gain: tuple[str, ...] = ()
     #: Notes in the traits what the phase's outcome means for this step.
-    learn: Callable[[ProblemTraits, Outcome, SearchContext], None] | None = None
+    learn: Callable[[ProblemTraits, PhaseEnd, SearchContext], None] | None = None
 
 
 REFINEMENT = ("polish", "coordinate-search")

@@ -8,8 +8,15 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
-from gravitate._auto.models import tuning, warps
-from gravitate._auto.models.gaussian_process import GlobalModel, Likelihood, Warps, modelling
+from gravitate._auto.models import tuning
+from gravitate._auto.models.gaussian_process import (
+    GlobalModel,
+    Likelihood,
+    Warps,
+    for_an_objective,
+    modelling,
+    unwarped,
+)
 from gravitate._base.columns import variable_names
 from gravitate._base.types import Array, Indices, Mask
 from gravitate._run.result import RunRecord
@@ -182,10 +189,10 @@ class Evidence:
         fit = partial(
             Surrogate.fit, self.points[rows], values[rows], self.space.unordered, is_noisy
         )
-        plain = fit(warps.unwarped)
+        plain = fit(unwarped)
         if plain and plain.missed < _GOOD_ENOUGH:
             return plain
-        models = filter(None, [plain, fit(warps.for_an_objective)])
+        models = filter(None, [plain, fit(for_an_objective)])
         return min(models, key=lambda each: each.missed, default=None)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.observed import Observed, Point
-from gravitate._auto.phase import Outcome, ProblemTraits
+from gravitate._auto.phase import PhaseEnd, ProblemTraits
 from gravitate._base.types import Array, Mask
 from gravitate._numerics.scores import INFEASIBLE
 
@@ -80,9 +80,9 @@ class BrentSTEP:
             self.pending = self._next_places(refine_any=rounds % 4 == 0)
         return False
 
-    def report(self, traits: ProblemTraits) -> Outcome:
+    def report(self, traits: ProblemTraits) -> PhaseEnd:
         traits.separable = self.stage != "test"
-        return Outcome()
+        return PhaseEnd()
 
     def _insert(self, changes: Array) -> None:
         noise = 1e-12 * (abs(self.value) + np.abs(self.changes).max(axis=1))
@@ -160,8 +160,8 @@ class CoordinateSearch:
         self.order = self.order[self.out :] + self.order[: self.out]
         return self.idle >= len(self.order) or context.spent >= self.until
 
-    def report(self, traits: ProblemTraits) -> Outcome:
-        return Outcome(self.here)
+    def report(self, traits: ProblemTraits) -> PhaseEnd:
+        return PhaseEnd(self.here)
 
 
 def _alternatives(x: float, grid: float, unordered: bool, rng: np.random.Generator) -> Array:

@@ -13,7 +13,7 @@ from gravitate._auto.local.line_search import LineSearch
 from gravitate._auto.local.stepper import SAME_OPTIMUM
 from gravitate._auto.local.trust_region import TrustRegion
 from gravitate._auto.observed import Observed, Point
-from gravitate._auto.phase import Outcome, ProblemTraits
+from gravitate._auto.phase import PhaseEnd, ProblemTraits
 from gravitate._base.types import Array
 from gravitate._numerics.differences import FINE
 
@@ -106,11 +106,11 @@ class Descent:
             has_ended = point is not None and self._move_to(point, context)
         return has_ended or (context.spent >= self.until and not self._is_pressing(context))
 
-    def report(self, traits: ProblemTraits) -> Outcome:
+    def report(self, traits: ProblemTraits) -> PhaseEnd:
         traits.stride, traits.shape = self.stride, self.stepper.inverse
         self.report_scales(traits)
         travel = 0.0 if self.stepper.blocked else float(abs(self.here.x - self.origin).mean())
-        return Outcome(self.here, travel, has_stalled=not self.stepper.converged)
+        return PhaseEnd(self.here, travel, has_stalled=not self.stepper.converged)
 
     def report_scales(self, traits: ProblemTraits) -> None:
         """Pass on a fit's sizes of steps, if this descent has come about as far as any."""

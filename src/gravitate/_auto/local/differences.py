@@ -7,7 +7,7 @@ import numpy as np
 
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.observed import Observed, Point
-from gravitate._auto.phase import Outcome, ProblemTraits
+from gravitate._auto.phase import PhaseEnd, ProblemTraits
 from gravitate._base.types import Array, Mask
 from gravitate._numerics.differences import (
     COARSE,
@@ -79,9 +79,9 @@ class Smoothness:
             self.step = max(steps, default=FINE)
         return True
 
-    def report(self, traits: ProblemTraits) -> Outcome:
+    def report(self, traits: ProblemTraits) -> PhaseEnd:
         traits.difference = self.step
-        return Outcome()
+        return PhaseEnd()
 
 
 def _offsets(context: SearchContext) -> Array:

@@ -5,6 +5,8 @@ That needs no solver, and costs D x D. A gradient costs D evaluations, so a few 
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -66,18 +68,17 @@ class LineSearch(Stepper):
         self.trials += zip(self.steps, values, strict=True)
         if max(values) >= INFEASIBLE:
             self.blocked += 1
-        changes = [(step, value - here.value) for step, value in self.trials]
-        step = next_step(changes, -self.predicted_reduction, 4 / self.reach)
+        step = next_step(self.trials, -self.predicted_reduction, 4 / self.reach)
         if step is not None and step * self.reach > 1e-15 and self.blocked <= _MAX_BLOCKED:
             self._try(step, spread=2)
             return None
-        best, value = min(self.trials, key=lambda trial: trial[1])
-        self.shortfall += (-math.log10(max(best, 1e-3)) - self.shortfall) / (context.dim + 5)
+        best, value = min(self.trials, key=itemgetter(1))
+        self.shortfall += (-math.log10(max(best, 1e-3)) - self.shortfall) / (here.x.size + 5)
         return Point((here.x + best * self.direction).clip(0, 1), value, value, here.limited)
 
     def has_ended(self, descent: Progress, context: SearchContext) -> bool:
         value, differences, gains = descent.here.value, descent.differences, descent.gains
-        enough = min(_ENOUGH_PER_VARIABLE * context.dim, _ENOUGH_IN_ALL)
+        enough = min(_ENOUGH_PER_VARIABLE * self.move.size, _ENOUGH_IN_ALL)
         creeps = self.shortfall > _CREEPING and context.remaining > enough
         if creeps or self.blocked > _MAX_BLOCKED:
             return True
@@ -119,29 +120,28 @@ class LineSearch(Stepper):
 
 
 def next_step(trials: list[tuple[float, float]], slope: float, longest: float) -> float | None:
-    """Return the step to try next, or None. `trials` holds (step, change in value), with (0, 0)."""
-    steps, changes = zip(*sorted(dict(trials).items()), strict=True)  # One may be there twice.
-    best = changes.index(change := min(changes))
-    step = steps[best]
+    """Return the step to try next, or None. `trials` holds (step, value), with a step of 0."""
+    steps, values = zip(*sorted(dict(trials).items()), strict=True)  # One may be there twice.
+    best = values.index(value := min(values))
+    step, change = steps[best], value - values[0]
     # A search that has no gain yet is worth more trials than one that only refines its gain.
     if len(steps) > (7 if best else 12) or step >= longest:
         return None
     if best == 0:
-        vertex, _ = _parabola(0, slope, steps[1] / 2, changes[1] / steps[1])
+        vertex, _ = _parabola(0, slope, steps[1] / 2, (values[1] - value) / steps[1])
         return min(max(vertex, 0.01 * steps[1]), 0.5 * steps[1])
     if best + 1 < len(steps):
         # The slope of a parabola's chord is its slope at the chord's middle.
-        before, after = (
-            ((steps[k] + step) / 2, (changes[k] - change) / (steps[k] - step))
-            for k in (best - 1, best + 1)
-        )
-        vertex, bend = _parabola(*before, *after)
+        left, right = steps[best - 1], steps[best + 1]
+        falling = (values[best - 1] - value) / (left - step)
+        rising = (values[best + 1] - value) / (right - step)
+        vertex, bend = _parabola((left + step) / 2, falling, (right + step) / 2, rising)
     else:
         vertex, bend = _parabola(0, slope, step / 2, change / step)
     if bend > 0 and bend * (vertex - step) * (vertex - step) < -_LEAST_REDUCTION * change:
         return None
     vertex = min(vertex, 10 * step, longest)
-    return None if any(math.isclose(vertex, each, rel_tol=0.02) for each in steps) else vertex
+    return None if any(map(partial(math.isclose, vertex, rel_tol=0.02), steps)) else vertex
 
 
 def _parabola(near: float, slope: float, far: float, far_slope: float) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from gravitate._auto.models.global_search import GlobalSearch, GlobalStep
 from gravitate._auto.models.local_search import LocalSearch, LocalStep
 from gravitate._auto.models.training_data import TrainingData
 from gravitate._auto.observed import Observed
-from gravitate._auto.phase import Outcome, ProblemTraits, Singles, no_numbers, random_points
+from gravitate._auto.phase import PhaseEnd, ProblemTraits, Singles, no_numbers, random_points
 from gravitate._base.types import Array
 from gravitate._numerics.scores import INFEASIBLE
 
@@ -160,8 +160,8 @@ class ModelSearch:
         """Learn of a front's gain from so many trials."""
         self.idle = 0 if hypervolume > _FRONT_PROGRESS * count else self.idle + count
 
-    def report(self, traits: ProblemTraits) -> Outcome:
-        return Outcome(travel=float(abs(traits.best.x - traits.here.x).mean()))
+    def report(self, traits: ProblemTraits) -> PhaseEnd:
+        return PhaseEnd(travel=float(abs(traits.best.x - traits.here.x).mean()))
 
     def _allowance(self, context: SearchContext) -> float:
         """Return the count of evaluations beyond which the models would cost too much time."""

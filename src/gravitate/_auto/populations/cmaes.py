@@ -8,7 +8,7 @@ import numpy as np
 
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.observed import Observed, Source
-from gravitate._auto.phase import Outcome, ProblemTraits, Singles, no_numbers, round_up
+from gravitate._auto.phase import PhaseEnd, ProblemTraits, Singles, no_numbers, round_up
 from gravitate._auto.populations.gaussian import Gaussian, Steering
 from gravitate._auto.populations.shared import (
     GENERATIONS_IN_PATIENCE,
@@ -126,8 +126,8 @@ class CMAES:
             counts = np.histogram(column, len(chances), (0, 1))[0]
             chances += rate * (counts / len(column) - chances)
 
-    def report(self, traits: ProblemTraits) -> Outcome:
-        return Outcome()
+    def report(self, traits: ProblemTraits) -> PhaseEnd:
+        return PhaseEnd()
 
     def _size(self, context: SearchContext) -> int:
         usual = max(4 + int(3 * math.log(context.dim)), 6)  # Hansen's tutorial, Eq. 48

@@ -15,7 +15,7 @@ import numpy as np
 
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.observed import Observed
-from gravitate._auto.phase import Outcome, ProblemTraits, round_up
+from gravitate._auto.phase import PhaseEnd, ProblemTraits, round_up
 from gravitate._auto.populations.shared import (
     GENERATIONS_IN_PATIENCE,
     STRAY_CHOICES,
@@ -164,8 +164,8 @@ class LSHADE:
             self.values.item(0), self.values.item(-1), len(order), self.incumbent, context
         )
 
-    def report(self, traits: ProblemTraits) -> Outcome:
-        return Outcome()
+    def report(self, traits: ProblemTraits) -> PhaseEnd:
+        return PhaseEnd()
 
     def _merits(self, seen: Observed, context: SearchContext) -> Array:
         """Return the trials' merits, and bring the members' up to date."""
