@@ -11,6 +11,16 @@ from gravitate._base.types import Array
 UNDEFINED = 1e40
 
 
+def are_inside(points: Array) -> bool:
+    """Return whether all lie in the unit cube, so far that no rounding takes them past a bound.
+
+    This is a few times faster than `min` and `max`, and than `clip`.
+    """
+    if not points.size:
+        return True
+    return points.item(points.argmin()) >= 0 and points.item(points.argmax()) < 1 - 1e-15
+
+
 def excess(values: Array, low: Array, high: Array) -> Array:
     """Return how far each value lies outside its range."""
     with np.errstate(invalid="ignore", over="ignore"):

@@ -10,7 +10,6 @@ from gravitate._base.checks import warn
 from gravitate._base.types import Array, Indices, Mask
 from gravitate._numerics.ranges import excess
 from gravitate._numerics.scores import INFEASIBLE
-from gravitate._run.repeats import as_bytes
 from gravitate._run.run import Run
 from gravitate._run.scoring import Evaluations
 from gravitate._run.trials import DONE, KNOWN, PENDING
@@ -74,12 +73,12 @@ def add_known(run: Run, known: Evaluations, are_fresh: bool = False) -> None:
 
 def _new_points(run: Run, known: Evaluations) -> Indices:
     """Return one of each point that the run has no value for, with a value if any has one."""
-    trials, keys, has_failed = run.trials, as_bytes(known.rows), np.isnan(known.values)
+    trials, keys, has_failed = run.trials, _as_bytes(known.rows), np.isnan(known.values)
     firsts = {keys[index]: index for index in has_failed.argsort(kind="stable")[::-1].tolist()}
     at = trials.where(DONE, KNOWN)
-    met, valued = ({*as_bytes(trials.rows[a])} for a in (at, at[~np.isnan(trials.values[at])]))
+    met, valued = ({*_as_bytes(trials.rows[a])} for a in (at, at[~np.isnan(trials.values[at])]))
     queued = {*trials.ids[trials.where(PENDING)].tolist()} - run.state.out.keys()
-    unasked, are_new = {*as_bytes(trials.rows_of([*queued]))}, run.repeats.are_new_rows(known.rows)
+    unasked, are_new = {*_as_bytes(trials.rows_of([*queued]))}, run.repeats.are_new_rows(known.rows)
     wanted = [
         index
         for key, index in firsts.items()
@@ -96,8 +95,8 @@ def _new_points(run: Run, known: Evaluations) -> Indices:
 def _new_measurements(run: Run, known: Evaluations) -> Indices:
     """Return those that no finished trial stands for. Under noise, a point may have several."""
     trials, at = run.trials, run.trials.where(DONE, KNOWN)
-    listed, new = Counter(as_bytes(np.column_stack([trials.rows[at], trials.values[at]]))), []
-    for index, key in enumerate(as_bytes(np.column_stack([known.rows, known.values]))):
+    listed, new = Counter(_as_bytes(np.column_stack([trials.rows[at], trials.values[at]]))), []
+    for index, key in enumerate(_as_bytes(np.column_stack([known.rows, known.values]))):
         listed[key] -= 1
         if listed[key] < 0:
             new.append(index)
@@ -106,13 +105,13 @@ def _new_measurements(run: Run, known: Evaluations) -> Indices:
 
 def refuse_second_values(run: Run, told: Evaluations, are_unasked: Mask) -> None:
     """Refuse a point that has other results already, as the run has acted on those."""
-    trials, best, keys = run.trials, run.accounts.best, as_bytes(told.rows)
+    trials, best, keys = run.trials, run.accounts.best, _as_bytes(told.rows)
     results = {}
     if best.row is not None and best.score < INFEASIBLE:  # A published method keeps no other.
-        results[as_bytes(best.row[None])[0]] = run.measurements(best.value, best.outputs)
+        results[_as_bytes(best.row[None])[0]] = run.measurements(best.value, best.outputs)
     at = _evaluations_like(run, told.rows)
     table = np.column_stack([trials.values[at], trials.limited[at]])
-    results.update(zip(as_bytes(trials.rows[at]), table, strict=True))
+    results.update(zip(_as_bytes(trials.rows[at]), table, strict=True))
     for index in are_unasked.argsort(kind="stable").tolist():
         now = run.measurements(told.values[index], told.outputs[index] if told.outputs else None)
         then = results.setdefault(keys[index], now)
@@ -188,8 +187,8 @@ def _slack(run: Run, rows: Array) -> Array:
     with np.errstate(over="ignore"):
         has_all_digits = ((places < 1e-10 * size) & (rows.astype(np.float32) != rows)).any(1)
     if has_all_digits.any():
-        told = {*as_bytes(run.trials.rows[_evaluations_like(run, rows)])}
-        any_file[has_all_digits & np.array([key in told for key in as_bytes(rows)])] = 0
+        told = {*_as_bytes(run.trials.rows[_evaluations_like(run, rows)])}
+        any_file[has_all_digits & np.array([key in told for key in _as_bytes(rows)])] = 0
     return np.where(space.discrete, 0, np.fmax(printed, any_file))
 
 
@@ -208,3 +207,9 @@ def _claim(rows: Array, slack: Array, pending: Array, is_open: Mask) -> Indices:
             found[index] = near[fits][(gaps[fits] / np.fmax(allowed, 1e-300)).sum(axis=1).argmin()]
             is_open[found[index]] = False
     return found
+
+
+def _as_bytes(rows: Array) -> list[bytes]:
+    """Return keys that are equal for equal rows. Adding 0 turns -0 into 0."""
+    keys: list[bytes] = np.add(rows, 0.0, order="C").view(f"V{8 * rows.shape[1]}").ravel().tolist()
+    return keys

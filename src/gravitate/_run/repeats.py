@@ -27,12 +27,6 @@ def digests(rows: Array) -> Digests:
     return keys
 
 
-def as_bytes(rows: Array) -> list[bytes]:
-    """Return keys that are equal for equal rows. Adding 0 turns -0 into 0."""
-    keys: list[bytes] = np.add(rows, 0.0, order="C").view(f"V{8 * rows.shape[1]}").ravel().tolist()
-    return keys
-
-
 class Repeats:
     """Looks for points among the known ones, and if `among_trials` among the run's own too.
 
@@ -50,23 +44,36 @@ class Repeats:
             self.length = len(self._listed)
         #: The feasible rows that were new when the scan halted.
         self._ahead = state.trials.rows[:0]
+        self._factors = digests(np.arange(len(problem.space.variables))[:, None]) | 1
         self.index()
+
+    def _keys(self, rows: Array) -> list[int]:
+        """Return numbers that are equal for equal rows, and all but never for others.
+
+        Every proposed point needs one, and they take a fraction of the time of `digests`.
+        """
+        words = (rows + 0.0).view(np.uint64)
+        keys: list[int] = (words ^ (words >> 32)).dot(self._factors).tolist()
+        return keys
 
     def index(self) -> None:
         """Note the first trial at each point. Call this whenever rows have changed or gone."""
         trials, self._firsts = self._trials, {}
         if self.among_trials:
-            ids = trials.ids[trials.where(PENDING, DONE)][::-1].tolist()
-            self._firsts = dict(zip(as_bytes(trials.rows_of(ids)), ids, strict=True))
+            at = trials.where(PENDING, DONE)[::-1]
+            keys = self._keys(trials.rows.take(at, 0))
+            self._firsts = dict(zip(keys, trials.ids[at].tolist(), strict=True))
 
     def sift(self, ids: Ids, evaluates_repeats: bool = False) -> tuple[Ids, list[int]]:
         """Give each repeat its value. Return the new trials, and those that equal a pending one."""
         state, trials, listed = self._state, self._trials, [*ids]
         rows, firsts = trials.rows_of(ids), listed
         if self.among_trials:
-            firsts = [*map(self._firsts.setdefault, as_bytes(rows), listed)]
-        memories = [each for each in (state.known, state.dropped) if each.places]
-        if evaluates_repeats or (firsts == listed and not memories):
+            firsts = [*map(self._firsts.setdefault, self._keys(rows), listed)]
+        memories = state.known, state.dropped
+        if evaluates_repeats or not (
+            firsts != listed or state.known.places or state.dropped.places
+        ):
             return ids, []
         keys, new, waiting = digests(rows).tolist(), [], []
         for trial, first, key, at, source in zip(
@@ -76,7 +83,7 @@ class Repeats:
                 trials.states[at], trials.values[at] = REJECTED, memory.values[memory.places[key]]
                 if memory.limited.size:
                     trials.limited[at] = memory.limited[memory.places[key]]
-            elif first == trial:
+            elif first == trial or trials.rows[at].tolist() != trials.rows[source].tolist():
                 new.append(trial)
             elif trials.states[source] == PENDING:
                 waiting.append(trial)
@@ -103,7 +110,7 @@ class Repeats:
 
     def are_new_rows(self, rows: Array) -> Mask:
         """Return which rows have been neither evaluated, given nor proposed."""
-        are_new = np.array([key not in self._firsts for key in as_bytes(rows)], bool)
+        are_new = np.array([key not in self._firsts for key in self._keys(rows)], bool)
         for memory in self._state.known, self._state.dropped:
             if memory.places:
                 are_new &= np.array([k not in memory.places for k in digests(rows).tolist()], bool)
@@ -116,7 +123,7 @@ class Repeats:
 
     def count_new(self, points: Array) -> int:
         rows = self._space.decode(points)
-        return len({*as_bytes(rows[self.are_new_rows(rows)])})
+        return len({*self._keys(rows[self.are_new_rows(rows)])})
 
     def unseen(self, count: int) -> Array:
         """Return up to `count` feasible points that the run has not met."""

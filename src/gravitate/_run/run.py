@@ -309,7 +309,8 @@ class Run(Stopping):
             del state.out[trial]
         if state.workers and self.reads_trials:
             trials.list_last(ids)
-        if not (state.batch and state.batch.start <= min(ids) and max(ids) < state.batch.stop):
+        first, last = (ids[0], ids[-1]) if isinstance(ids, range) else (min(ids), max(ids))
+        if not (state.batch and state.batch.start <= first and last < state.batch.stop):
             self._settle_singles(ids)
         if self._waiting:
             self.requeue()

@@ -9,6 +9,7 @@ import numpy as np
 from gravitate._base.jit import jit
 from gravitate._base.method import Method
 from gravitate._base.types import Array, Mask, PointsLike
+from gravitate._numerics.ranges import are_inside
 from gravitate._space.domain import Domain
 from gravitate._space.variables import Choice, Variable, is_ordered, label
 from gravitate._space.window import Window, first_window
@@ -149,8 +150,9 @@ class Space(Domain):
         low, high = (self.low, self.high) if self._plain else self._ends
         # Both ways give the same bits. The loop is quicker, but a run must wait for the compiler.
         if self._method._is_adaptive:
-            moved = (self._offset + self._scale * coordinates).clip(low, high)
-            has_nan = np.isnan(moved).any()
+            moved, has_nan = self._offset + self._scale * coordinates, False
+            if not are_inside(coordinates):
+                has_nan = bool(np.isnan(moved.clip(low, high, moved)).any())
         else:
             moved = np.empty(shape)
             has_nan = _stretch(coordinates, self._offset, self._scale, low, high, moved)
@@ -167,7 +169,10 @@ class Space(Domain):
     def encode(self, rows: Array) -> Array:
         """Return coordinates. An absent variable lies midway, as nothing is known of it."""
         if self._plain:
-            return np.fmin(np.fmax((rows - self._offset) / self._scale, self.lower), self.upper)
+            coordinates = (rows - self._offset) / self._scale
+            if self._method._is_adaptive and are_inside(coordinates):
+                return coordinates
+            return np.fmin(np.fmax(coordinates, self.lower), self.upper)
         coordinates = (self._straighten(rows)[:, self.free] - self._offset) / self._scale
         if self.conditions.exist:
             is_present = self.conditions.present(rows)[:, self.free]

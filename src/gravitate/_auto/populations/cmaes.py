@@ -14,11 +14,10 @@ from gravitate._auto.populations.shared import (
     GENERATIONS_IN_PATIENCE,
     STRAY_CHOICES,
     Lagrangian,
-    are_inside,
     has_gathered,
 )
 from gravitate._base.types import Array, Indices
-from gravitate._numerics.ranges import Ranges
+from gravitate._numerics.ranges import Ranges, are_inside
 from gravitate._numerics.scores import FAILED, INFEASIBLE
 
 #: A generation has at most this many times the usual count of points.

@@ -20,11 +20,11 @@ from gravitate._auto.populations.shared import (
     GENERATIONS_IN_PATIENCE,
     STRAY_CHOICES,
     Lagrangian,
-    are_inside,
     has_gathered,
 )
 from gravitate._auto.tuning import MAX_FULL_METRIC
 from gravitate._base.types import Array, Indices, Mask
+from gravitate._numerics.ranges import are_inside
 
 #: From the paper: the size H of the memories, the spread of F and CR about a remembered value, and
 #: the first population for each variable.

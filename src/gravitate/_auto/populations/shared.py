@@ -23,11 +23,6 @@ _PENALTY = 3
 _MULTIPLIER_RATE = 0.05
 
 
-def are_inside(points: Array) -> bool:
-    """Return whether all lie in the unit cube. This is a few times faster than `min` and `max`."""
-    return points.item(points.argmin()) >= 0 and points.item(points.argmax()) <= 1
-
-
 def has_gathered(
     best: float, worst: float, size: int, incumbent: float, context: SearchContext
 ) -> bool:
