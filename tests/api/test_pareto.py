@@ -257,7 +257,7 @@ def test_a_log_can_be_known(fun, aims, tmp_path):
         ({"fun": named, "objectives": ["near", "fra"]}, "fra"),
         ({"fun": named, "objectives": ["near", "note"]}, "note"),
         ({"fun": lambda x: 1.0}, "gravitate.minimize"),
-        ({"fun": lambda rows: rows.T[:2], "batch": True}, r"expected shape \(30, 2\)"),
+        ({"fun": lambda rows: rows.T[:2], "batch": True}, r"expected shape \(8, 2\)"),
         ({"limits": {"first": (0, 1)}}, "name the objectives"),
         ({"max_points": 0}, "max_points"),
         ({"bounds": [(0, None)], "x0": [1]}, "finite bounds"),

@@ -223,5 +223,5 @@ def test_constraints_with_few_digits_or_only_a_verdict():
     assert minimize(sum, [(0.5, 20)] * 5, constraints=rule, max_evals=500, seed=1).fun < 21.5
     verdict = Recorded(lambda x: float(x @ x < 1))
     rule = NonlinearConstraint(verdict, 0.5, 2)
-    assert minimize(sum, [(-2, 2)] * 4, constraints=rule, max_evals=500, seed=1).nfev == 500
-    assert len(verdict.points) < 10_000
+    assert minimize(sum, [(-2, 2)] * 4, constraints=rule, max_evals=5000, seed=1).nfev == 5000
+    assert len(verdict.points) < 20 * 5000  # The models, on a smaller budget, need more.

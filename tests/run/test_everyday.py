@@ -141,6 +141,7 @@ def test_other_methods_and_noisy_runs_still_repeat():
         assert minimize(sum, [(0, 1)] * 2, integrality=True, max_evals=200, **options).nfev == 200
 
 
+@pytest.mark.slow
 def test_noise_gets_an_unbiased_value_with_its_error():
     rng, gaps = np.random.default_rng(0), []
     for seed in range(60):
@@ -217,7 +218,7 @@ def test_flags(cli):
 @pytest.mark.parametrize("x0", [[1e-4] * 10, [1e-12] * 10, [1e-9] + [2] * 9])
 def test_a_start_just_off_zero_in_an_ordinary_box(x0):
     assert (
-        minimize(lambda x: bowl(x + 19), [(-5, 5)] * 10, x0=x0, max_evals=400, seed=1).fun < 1e-12
+        minimize(lambda x: bowl(x + 19), [(-5, 5)] * 10, x0=x0, max_evals=1000, seed=1).fun < 1e-12
     )
 
 

@@ -145,7 +145,7 @@ def test_solving_a_milp_neither_prints_nor_hides_output(capfd, milps):
     thread = threading.Thread(target=chatter)
     thread.start()
     try:
-        call = {"constraints": rule, "integrality": True, "max_evals": 80, "seed": 1}
+        call = {"constraints": rule, "integrality": True, "patience": 80, "seed": 1}
         minimize(lambda x: -sizes[0] @ x, [(0, 4)] * 24, **call)
     finally:
         stop.set()

@@ -10,7 +10,7 @@ import numpy as np
 
 from gravitate._auto.observed import Observed
 from gravitate._base.method import Method, Search, State
-from gravitate._base.types import Array, Indices, Mask
+from gravitate._base.types import Array, Indices, Mask, no_numbers
 from gravitate._numerics.losses import Loss
 from gravitate._numerics.ranges import Ranges, no_ranges
 
@@ -95,7 +95,7 @@ class SearchContext(Search):
     is_timed: bool = False
     #: The ranges of the limited outputs, and each one's usual distance from its range.
     limits: Ranges = field(default_factory=no_ranges)
-    scale: Array = field(default_factory=lambda: np.empty(0))
+    scale: Array = field(default_factory=no_numbers)
     #: Whether every trial has met the limits. A search then goes on as if there were none.
     limits_are_slack: bool = False
     noisy: bool = False

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gravitate._base.types import Array, Indices
+from gravitate._base.types import Array, Indices, no_numbers
 from gravitate._numerics.differences import MAX_SMALL_JACOBIAN
 
 
@@ -28,7 +27,7 @@ class Point:
     value: float
     limited: Array
     #: Of a fit, where they are known.
-    residuals: Array = field(default_factory=partial(np.empty, 0))
+    residuals: Array = field(default_factory=no_numbers)
 
     @property
     def is_large(self) -> bool:

@@ -15,17 +15,13 @@ from gravitate._auto.interface import SearchContext
 from gravitate._auto.local.discrete_neighbours import DiscreteNeighbours
 from gravitate._auto.observed import Observed, Point
 from gravitate._auto.tuning import MAX_REPEATS_IN_A_ROW
-from gravitate._base.types import Array
+from gravitate._base.types import Array, no_numbers
 from gravitate._numerics.scores import FAILED, INFEASIBLE
 
 #: The first CMA-ES starts at the mean of the best one in this many points.
 _POINTS_PER_LEADER = 4
 #: If many points are known, only this many of the best count for that.
 _MAX_LEADERS = 1250
-
-
-def no_numbers() -> Array:
-    return np.empty(0)
 
 
 class PhaseEnd(NamedTuple):

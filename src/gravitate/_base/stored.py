@@ -14,7 +14,7 @@ class Label(NamedTuple):
 def stored(tag: str, version: int) -> Callable[[Kind], Kind]:
     """Give a class its tag and version in checkpoints, so that it can be renamed freely.
 
-    When its fields change, raise the version and add a step to `checkpoint/migrations/`.
+    When its fields change, raise the version and add a step to `checkpoints/migrations.py`.
     """
 
     def mark(kind: Kind) -> Kind:

@@ -1,4 +1,4 @@
-"""Type aliases that every layer shares."""
+"""Type aliases that every layer shares, and two helpers for values of them."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -20,3 +20,12 @@ Point: TypeAlias = Array | dict[str, Any]
 PointsLike: TypeAlias = ArrayLike | Mapping[str, object] | Sequence[Mapping[str, object]]
 #: Points as the objective sees them: the rows of an array, or dicts in a named space.
 Points: TypeAlias = Array | list[dict[str, Any]]
+
+
+def no_numbers() -> Array:
+    return np.empty(0)
+
+
+def as_python(value: object) -> Any:
+    """Return Python's own form of a NumPy scalar, and anything else as it is."""
+    return value.item() if isinstance(value, np.generic) else value

@@ -3,11 +3,12 @@
 import hashlib
 import re
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.util import decode_source
 from pathlib import Path
 from traceback import extract_tb
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any, Self
 
 from gravitate._base.checks import unknown
@@ -20,6 +21,14 @@ def is_reference(text: str) -> bool:
 def anchored(text: str, folder: Path) -> str:
     """Return a reference with its file found from the folder, and any other text as it is."""
     return str(folder / Path(text).expanduser()) if is_reference(text) else text
+
+
+def names_in(code: object) -> Iterator[str]:
+    """Yield the attributes and globals that code names, in its inner functions too."""
+    if isinstance(code, CodeType):
+        yield from code.co_names
+        for constant in code.co_consts:
+            yield from names_in(constant)
 
 
 @dataclass(frozen=True)

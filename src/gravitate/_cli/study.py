@@ -123,11 +123,11 @@ def _own_problem(
 
 
 def _print_outcome(path: Path) -> None:
-    from gravitate.study._report import comparisons, designs
+    from gravitate.study._report import comparisons
     from gravitate.study._results import Results
     from gravitate.study._samples import experiments
 
-    makers = designs.feasibility, comparisons.evaluations, comparisons.medians, comparisons.bias
+    makers = comparisons.feasibility, comparisons.evaluations, comparisons.medians, comparisons.bias
     for experiment in experiments(Results(path), 0.0):
         for make in makers:
             if table := make(experiment):

@@ -38,6 +38,11 @@ _SMALL_GAP = 1e-6
 _LOPSIDED = 1e5
 #: The rows that are remembered hold at most this many numbers.
 _MAX_REMEMBERED = 100_000
+#: For a whole generation: the most steps, and as shares of the box, the step of the differences
+#: and a step so short that it is the last.
+_STEPS_AT_ONCE, _NUDGE, _LAST_STEP = 10, 1e-7, 1e-8
+#: Its differences and slopes may hold this many numbers.
+_MAX_AT_ONCE = 1_000_000
 
 #: A pair (a, b), which asks for a point y with a y >= b.
 Beyond = tuple[Array, float] | None
@@ -240,6 +245,33 @@ class Projection:
             ends = factor_range(matrix * self._real, (low - rest)[:, None], (high - rest)[:, None])
             moved = moved.clip(*ends).clip(space.low, space.high)
         return space.with_absent_at_rest(moved)
+
+
+@np.errstate(all="ignore")
+def all_onto_equalities(constraints: list[Constraint], rows: Array, space: Space) -> Array:
+    """Move a published method's whole generation, so that few rows need a `Projection` each.
+
+    Each real variable moves in proportion to its room. A row that does not settle stays as it was.
+    """
+
+    def misses(rows: Array) -> Array:
+        parts = [np.where(c.low == c.high, c.function(rows) - c.low, 0) for c in constraints]
+        return np.nan_to_num(np.hstack(parts)[..., None]).clip(-UNDEFINED, UNDEFINED)
+
+    if rows.size * (rows.shape[1] + misses(rows[:1]).size) > _MAX_AT_ONCE:
+        return rows
+    moved, widths = rows, np.where(space.discrete, 0, space.high - space.low)
+    for _ in range(_STEPS_AT_ONCE):
+        below, here = np.where(widths, (moved - space.low) / widths, 0), misses(moved)
+        nudges = np.where(below > 0.5, -_NUDGE, _NUDGE)
+        changes = np.dstack([misses(moved + nudges * axis) - here for axis in np.diag(widths)])
+        slopes = changes / nudges[:, None]
+        units = np.sqrt(np.where((here * slopes).sum(axis=1) > 0, below, 1 - below))
+        steps = units * (np.linalg.pinv(slopes * units[:, None]) @ here)[..., 0]
+        moved = (moved - steps * widths).clip(space.low, space.high)
+        if (has_settled := abs(steps).max(axis=1, keepdims=True) < _LAST_STEP).all():
+            break
+    return np.where(has_settled, moved, rows)
 
 
 def _is_lopsided(rows: Array) -> bool:

@@ -3,14 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import qr
 
 from gravitate._base.types import Array, Mask
-from gravitate._constraints.constraint import Constraint, dense, violations
-from gravitate._constraints.integers import has_many_rows
+from gravitate._constraints.constraint import Constraint, violations
 from gravitate._constraints.linear_system import least_violating, list_points
-from gravitate._constraints.projection import Beyond, Projection
-from gravitate._constraints.reading import ConstraintsLike, linear_constraint, read_constraints
+from gravitate._constraints.projection import Beyond, Projection, all_onto_equalities
+from gravitate._constraints.reading import ConstraintsLike, read_constraints
 from gravitate._numerics.deadline import TimeLeft, check_time, deadline, no_time_limit
 from gravitate._numerics.ranges import UNDEFINED, Ranges
 from gravitate._space.space import Space
@@ -73,6 +71,8 @@ class FeasibleRegion:
         """
         rows = rows.copy()
         with deadline(self._time_left):
+            if self._enforced and not self._is_adaptive:
+                rows = all_onto_equalities(self._enforced, rows, self._space)
             for index in np.flatnonzero(violations(self._enforced, rows)[0]).tolist():
                 rows[index] = self._projection(onto_all=False)(rows[index])[0]
         if self._time_left() == np.inf or len(self._linear) == len(self.constraints):
@@ -176,15 +176,6 @@ def _for_published_methods(constraint: Constraint) -> Constraint:
 
     No `jac` is used, so that giving one does not change a published method's run for a seed.
     """
-    if constraint.coefficients is None:
-        return replace(constraint, jac=None)
-    space, is_equality = constraint.space, constraint.low == constraint.high
-    matrix, ends = dense(constraint.coefficients[is_equality]), constraint.low[is_equality]
-    if has_many_rows(*matrix.shape):  # A few independent rows imply the others.
-        scaled = matrix * (space.high - space.low)
-        scaled /= np.fmax(abs(scaled).max(axis=1, keepdims=True), 1e-150)
-        kept = qr(scaled.T, mode="r", pivoting=True)[1][: matrix.shape[1]]
-        matrix, ends = matrix[kept], ends[kept]
-    equalities = linear_constraint(matrix, ends, ends, space)
-    equalities.measure_scales()
-    return equalities
+    is_equality = constraint.low == constraint.high
+    low = np.where(is_equality, constraint.low, -np.inf)
+    return replace(constraint, jac=None, low=low, high=np.where(is_equality, low, np.inf))

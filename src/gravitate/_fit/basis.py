@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
-from gravitate._base.types import Array, Mask
+from gravitate._base.types import Array, Mask, no_numbers
 from gravitate._constraints.reading import ConstraintLike
 
 
@@ -25,7 +25,7 @@ class FitBasis:
     #: They are None if they are not known, as a pickle holds no function.
     constraints: list[ConstraintLike] | None = None
     #: The steps of the final differences, and the fields of `Scatter`.
-    steps: Array = field(default_factory=lambda: np.empty(0))
+    steps: Array = field(default_factory=no_numbers)
     rise: float = np.nan
     deviation: float = np.nan
     #: Reasons to doubt the errors.

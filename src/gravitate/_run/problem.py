@@ -1,15 +1,16 @@
 """The problem that a run solves, and the method that it uses."""
 
+import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from gravitate import methods
-from gravitate._base.checks import warn, yes_or_no
+from gravitate._base.checks import warn, whole, yes_or_no
 from gravitate._base.memory import check_memory
-from gravitate._base.seeds import read_seed
 from gravitate._base.types import PointsLike, Seed
 from gravitate._constraints.reading import ConstraintsLike
 from gravitate._constraints.region import FeasibleRegion
@@ -64,5 +65,19 @@ def read_problem(
         region=FeasibleRegion(constraints, space, settings._is_adaptive, time_left),
         sign=-1.0 if yes_or_no("maximize", maximize) else 1.0,
         noisy=yes_or_no("noisy", noisy),
-        seed=read_seed(seed, rng),
+        seed=_read_seed(seed, rng),
     )
+
+
+def _read_seed(seed: Seed, rng: Seed) -> int:
+    """Turn a `seed` or `rng` argument into the one int that repeats a run."""
+    if seed is not None and rng is not None:
+        raise TypeError("Give either seed or rng, which mean the same.")
+    name, given = ("seed", seed) if rng is None else ("rng", rng)
+    if given is None:
+        return secrets.randbits(32)
+    if isinstance(given, np.random.RandomState):
+        return int(given.randint(2**31))
+    if isinstance(given, np.random.Generator | np.random.SeedSequence | np.random.BitGenerator):
+        return int(np.random.default_rng(given).integers(2**53))
+    return whole(name, given, least=0)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gravitate._base.outputs import Outputs
 from gravitate._base.stored import stored
-from gravitate._base.types import Array
+from gravitate._base.types import Array, no_numbers
 from gravitate._run.limits import OutputScales
 from gravitate._run.trials import Trials
 from gravitate._space.window import Window
@@ -106,7 +106,7 @@ class Memory:
     """The values and limited outputs of points that only their digests stand for."""
 
     keys: Digests = field(default_factory=lambda: np.empty(0, np.uint64))
-    values: Array = field(default_factory=lambda: np.empty(0))
+    values: Array = field(default_factory=no_numbers)
     limited: Array = field(default_factory=lambda: np.empty((0, 0)))
 
     def __post_init__(self) -> None:

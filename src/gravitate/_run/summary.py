@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gravitate._auto.interface import reads_trials
 from gravitate._base.columns import ColumnNames, variable_names
-from gravitate._base.types import Array, Mask
+from gravitate._base.types import Array, Mask, as_python
 from gravitate._numerics.ranges import Ranges, no_ranges
 from gravitate._numerics.scores import FAILED, INFEASIBLE
 from gravitate._run.limits import Limits, OutputScales, describe_broken
@@ -181,7 +181,7 @@ def _with_labels(domain: Domain) -> list[Variable]:
 def _labels(choice: Choice) -> list[object]:
     labels: list[object] = []
     for option in choice.options:
-        label = option.item() if isinstance(option, np.generic) else option
+        label = as_python(option)
         if type(label) not in (str, int, float, bool, type(None)):
             label = str(getattr(option, "__name__", None) or reprlib.repr(option))
             if label in labels:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import Bounds
 
 from gravitate._base.checks import number, whole, yes_or_no
-from gravitate._base.types import Array
+from gravitate._base.types import Array, as_python
 
 #: Every whole number up to this, and the halves between them, are exact as floats.
 MAX_INTEGER = 2**52 - 1
@@ -221,7 +221,7 @@ def _read_variable(entry: object, is_integer: bool) -> Variable:
         pair = tuple(entry) if np.iterable(entry) else ()
         if len(pair) != 2 or any(isinstance(end, str) for end in pair):
             raise ValueError(f"expected (low, high), Real, Integer or Choice, not {entry!r}.")
-        entry = Real(*(end.item() if isinstance(end, np.generic) else end for end in pair))
+        entry = Real(*map(as_python, pair))
     if is_integer and isinstance(entry, Real):
         if np.ceil(entry.low) > entry.high:
             raise ValueError(f"no whole number lies between {entry.low} and {entry.high}.")
@@ -262,7 +262,7 @@ def matching_options(choice: Choice, given: object) -> list[int]:
 
 
 def spelling(option: object) -> str:
-    return repr(option.item() if isinstance(option, np.generic) else option)
+    return repr(as_python(option))
 
 
 def _same(given: object, option: object) -> bool:

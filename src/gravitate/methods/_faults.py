@@ -12,6 +12,7 @@ import numpy as np
 
 from gravitate._base.checks import warn
 from gravitate._base.method import Method, Search
+from gravitate._base.user_code import names_in
 
 #: What each hook should return.
 RETURNS = {
@@ -54,7 +55,7 @@ def class_faults(method: Method[Any]) -> Iterator[str]:
     hooks = [hook for hook in _HOOKS if hasattr(method, hook)]
     codes = {name: _code(member) for name, (_, member) in own.items()}
     # Not what a function names of itself, nor what those that `dataclass` has made do.
-    used = {word for name in own.keys() - _MADE for word in _names(codes[name]) if word != name}
+    used = {word for name in own.keys() - _MADE for word in names_in(codes[name]) if word != name}
     for name, (kind, item) in own.items():
         where = f"{kind.__name__}.{name}"
         if name in hooks and not callable(getattr(method, name)):
@@ -81,14 +82,6 @@ def _code(member: object) -> CodeType | None:
     for holder in ("fget", "func", "__wrapped__"):
         member = getattr(member, holder, member)
     return getattr(member, "__code__", None)
-
-
-def _names(code: object) -> Iterator[str]:
-    """Yield the attributes and globals that code names, in its inner functions too."""
-    if isinstance(code, CodeType):
-        yield from code.co_names
-        for constant in code.co_consts:
-            yield from _names(constant)
 
 
 class Inspector:

@@ -24,6 +24,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from gravitate._base.checks import check_keys, whole
+from gravitate._base.types import as_python
 from gravitate._space.domain import Conditions, Domain
 from gravitate._space.variables import Choice, Integer, Real, Variable, read_bounds
 from gravitate.methods._registry import MethodLike
@@ -155,7 +156,7 @@ def _from_distribution(given: Any) -> tuple[Variable, Quantile]:
 
 def _identity(entry: Any) -> object:
     """Return what is equal for equal entries or values. Any other object equals only itself."""
-    entry = entry.item() if isinstance(entry, np.generic) else entry
+    entry = as_python(entry)
     if isinstance(entry, list | tuple | range | np.ndarray) and np.iterable(entry):
         return type(entry), *map(_identity, entry)
     if isinstance(entry, Choice):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gravitate._api.loop import Loop
-from gravitate._base.types import Array
+from gravitate._base.types import Array, no_numbers
 from gravitate._evaluate.returns import as_values
 from gravitate._numerics.scores import INFEASIBLE
 from gravitate._run.run import Run
@@ -23,7 +23,7 @@ _SQUEEZE = 0.3
 
 @dataclass
 class _Exchange:
-    points: Array = field(default_factory=lambda: np.empty(0))
+    points: Array = field(default_factory=no_numbers)
     scores: Array | None = None
 
 

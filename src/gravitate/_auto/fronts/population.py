@@ -6,8 +6,7 @@ import numpy as np
 
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.observed import Observed
-from gravitate._auto.phase import no_numbers
-from gravitate._base.types import Array, Indices
+from gravitate._base.types import Array, Indices, no_numbers
 from gravitate._numerics import fronts
 from gravitate._numerics.scores import INFEASIBLE
 

@@ -8,7 +8,7 @@ import numpy as np
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.observed import Observed, Point
 from gravitate._auto.phase import PhaseEnd, ProblemTraits
-from gravitate._base.types import Array, Mask
+from gravitate._base.types import Array, Mask, no_numbers
 from gravitate._numerics.differences import (
     COARSE,
     FINE,
@@ -107,7 +107,7 @@ class Differences:
     #: Whether a point has just failed, so that the other side is tried too.
     retrying: bool = False
     #: The moves to the points that are out.
-    moves: Array = field(default_factory=lambda: np.empty(0))
+    moves: Array = field(default_factory=no_numbers)
     #: Of a fit: each variable's step as a multiple of `step`, and the norm of the model's largest
     #: term, from which those follow.
     shares: Array | float = 1.0

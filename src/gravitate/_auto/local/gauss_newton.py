@@ -11,10 +11,10 @@ from scipy.linalg import lapack
 
 from gravitate._auto import tuning
 from gravitate._auto.interface import SearchContext
-from gravitate._auto.local.stepper import NO_MOVE, SAME_OPTIMUM, Progress, empty
+from gravitate._auto.local.stepper import NO_MOVE, SAME_OPTIMUM, Progress
 from gravitate._auto.local.trust_region import TrustRegion
 from gravitate._auto.observed import Point
-from gravitate._base.types import Array, Mask
+from gravitate._base.types import Array, Mask, no_numbers
 from gravitate._numerics.differences import WIDE
 
 #: A short first step keeps a descent in the valley where it starts.
@@ -33,7 +33,7 @@ _CONVERGED = 1e-12
 @dataclass(slots=True)
 class GaussNewton(TrustRegion):
     #: The residuals' slopes, until the next move.
-    slopes: Array = field(default_factory=empty)
+    slopes: Array = field(default_factory=no_numbers)
 
     def aim(self, descent: Progress, slopes: Array, context: SearchContext) -> None:
         residuals, loss, weighted = descent.here.residuals, context.loss, slopes
@@ -45,7 +45,7 @@ class GaussNewton(TrustRegion):
         self._scale_differences(descent, context)
 
     def has_ended(self, descent: Progress, context: SearchContext) -> bool:
-        self.slopes = empty()  # They may be large, and the next are due.
+        self.slopes = no_numbers()  # They may be large, and the next are due.
         here, gain = descent.here, descent.gains[-1]
         if self._is_blocked():
             return True

@@ -12,9 +12,9 @@ import numpy as np
 
 from gravitate._auto import tuning
 from gravitate._auto.interface import SearchContext
-from gravitate._auto.local.stepper import NO_MOVE, Progress, Stepper, empty, secant_update
+from gravitate._auto.local.stepper import NO_MOVE, Progress, Stepper, secant_update
 from gravitate._auto.observed import Observed, Point
-from gravitate._base.types import Array
+from gravitate._base.types import Array, no_numbers
 from gravitate._numerics.scores import INFEASIBLE
 
 #: The first step and the longest cross much of the box, to step over small dips.
@@ -39,7 +39,7 @@ class LineSearch(Stepper):
     batch: int
     reals_only: bool = field(default=True, kw_only=True)
     #: The line that is being searched, and its largest part.
-    direction: Array = field(default_factory=empty)
+    direction: Array = field(default_factory=no_numbers)
     reach: float = 0.0
     #: The steps to try along it, and those that have been tried, each with its value.
     steps: list[float] = field(default_factory=list)

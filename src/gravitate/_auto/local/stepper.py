@@ -9,16 +9,12 @@ import numpy as np
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.local.differences import Differences
 from gravitate._auto.observed import Observed, Point
-from gravitate._base.types import Array, Mask
+from gravitate._base.types import Array, Mask, no_numbers
 
 #: A move this short is lost in rounding.
 NO_MOVE = 1e-13
 #: A descent that gains less than this share of its value, and is not ahead, has found a known end.
 SAME_OPTIMUM = 1e-5
-
-
-def empty() -> Array:
-    return np.empty(0)
 
 
 class Progress(Protocol):
@@ -37,8 +33,8 @@ class Stepper(ABC):
     #: Whether whole numbers are held.
     reals_only: bool = False
     #: The objective's gradient, and the move that has been made since it was taken.
-    gradient: Array = field(default_factory=empty)
-    move: Array = field(default_factory=empty)
+    gradient: Array = field(default_factory=no_numbers)
+    move: Array = field(default_factory=no_numbers)
     #: The gain in merit that the model predicts for the present step.
     predicted_reduction: float = 0.0
     #: The count of trials that failed.
@@ -71,7 +67,7 @@ class Stepper(ABC):
 
     def _go_central(self, descent: Progress) -> None:
         # The next gradient differs in kind, so its change says nothing of curvature.
-        descent.differences.central, self.move = True, empty()
+        descent.differences.central, self.move = True, no_numbers()
 
 
 def secant_update(matrix: Array, source: Array, image: Array, along: Array) -> Array:

@@ -15,11 +15,10 @@ from gravitate._auto.local.stepper import (
     SAME_OPTIMUM,
     Progress,
     Stepper,
-    empty,
     secant_update,
 )
 from gravitate._auto.observed import Observed, Point
-from gravitate._base.types import Array
+from gravitate._base.types import Array, no_numbers
 from gravitate._constraints.subproblem import Solution, Subproblem
 from gravitate._numerics.ranges import Ranges, excess, no_ranges
 from gravitate._numerics.scores import INFEASIBLE
@@ -48,13 +47,13 @@ class TrustRegion(Stepper):
     radius: float = 1.0
     #: The model: the Hessian of the Lagrangian, and the values, Jacobian and ranges of the limits
     #: and then of the constraints.
-    hessian: Array = field(default_factory=empty)
-    values: Array = field(default_factory=empty)
-    jacobian: Array = field(default_factory=empty)
+    hessian: Array = field(default_factory=no_numbers)
+    values: Array = field(default_factory=no_numbers)
+    jacobian: Array = field(default_factory=no_numbers)
     ranges: Ranges = field(default_factory=no_ranges)
-    multipliers: Array = field(default_factory=empty)
+    multipliers: Array = field(default_factory=no_numbers)
     #: Each limit's weight in the merit function.
-    weights: Array = field(default_factory=empty)
+    weights: Array = field(default_factory=no_numbers)
     #: The trials of this step, or none if a new step is due, and the correction to try next.
     trials: list[Point] = field(default_factory=list)
     corrected: Array | None = None

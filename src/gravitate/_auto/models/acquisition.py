@@ -17,8 +17,7 @@ from scipy.special import erfcx, log_ndtr
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.models import tuning
 from gravitate._auto.models.gaussian_process import Posterior
-from gravitate._auto.phase import no_numbers
-from gravitate._base.types import Array
+from gravitate._base.types import Array, no_numbers
 from gravitate._numerics import fronts
 
 Worth: TypeAlias = Callable[[Array], Array]

@@ -14,8 +14,8 @@ from gravitate._auto.models.global_search import GlobalSearch, GlobalStep
 from gravitate._auto.models.local_search import LocalSearch, LocalStep
 from gravitate._auto.models.training_data import TrainingData
 from gravitate._auto.observed import Observed
-from gravitate._auto.phase import PhaseEnd, ProblemTraits, Singles, no_numbers, random_points
-from gravitate._base.types import Array
+from gravitate._auto.phase import PhaseEnd, ProblemTraits, Singles, random_points
+from gravitate._base.types import Array, no_numbers
 from gravitate._numerics.scores import INFEASIBLE
 
 _GLOBAL, _LOCAL = range(2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.observed import Observed, Source
-from gravitate._auto.phase import PhaseEnd, ProblemTraits, Singles, no_numbers, round_up
+from gravitate._auto.phase import PhaseEnd, ProblemTraits, Singles, round_up
 from gravitate._auto.populations.gaussian import Gaussian, Steering
 from gravitate._auto.populations.shared import (
     GENERATIONS_IN_PATIENCE,
@@ -16,7 +16,7 @@ from gravitate._auto.populations.shared import (
     Lagrangian,
     has_gathered,
 )
-from gravitate._base.types import Array, Indices
+from gravitate._base.types import Array, Indices, no_numbers
 from gravitate._numerics.ranges import Ranges, are_inside
 from gravitate._numerics.scores import FAILED, INFEASIBLE
 

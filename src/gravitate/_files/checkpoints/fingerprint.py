@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from gravitate._base.user_code import names_in
+
 _MAX_DEPTH = 8
 
 
@@ -40,7 +42,7 @@ def _parts(
             members = _members(value)
             if with_settings and isinstance(value, FunctionType):
                 holders = [vars(each) for each in members if isinstance(each, type | ModuleType)]
-                read = [each.get(name) for each in holders for name in _names(value.__code__)]
+                read = [each.get(name) for each in holders for name in names_in(value.__code__)]
                 members += [each for each in read if not callable(each)]
         for member in members:
             yield from _parts(member, depth - 1, seen, with_settings)
@@ -60,7 +62,7 @@ def _members(value: object) -> list[Any]:
     if isinstance(value, MethodType):
         return [value.__func__, value.__self__]
     if isinstance(value, FunctionType):
-        held = [value.__globals__.get(name) for name in _names(value.__code__)]
+        held = [value.__globals__.get(name) for name in names_in(value.__code__)]
         for cell in value.__closure__ or ():
             with suppress(ValueError):  # An empty cell.
                 held.append(cell.cell_contents)
@@ -75,11 +77,3 @@ def _members(value: object) -> list[Any]:
         inspect.getattr_static(value, "__call__", None),
         *getattr(value, "__dict__", {}).values(),
     ]
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    """With those of its comprehensions and inner functions."""
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)

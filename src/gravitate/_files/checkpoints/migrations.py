@@ -6,6 +6,7 @@ of `auto` is never translated: a new search starts from the run's trials.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -32,10 +33,6 @@ _OUT, _TOLD, _GIVEN = 1, 3, 4
 def _labelled(tag: str, version: int, fields: Node, *dropped: str) -> Node:
     kept = {name: value for name, value in fields.items() if name not in dropped}
     return kept | {"$tag": tag, "$version": version}
-
-
-def _relabel(tag: str, version: int) -> Callable[[Node], Node]:
-    return lambda fields: _labelled(tag, version, fields)
 
 
 def _final_jacobian_1(fields: Node) -> Node:
@@ -79,11 +76,11 @@ def _batches(ending: str | None, search: Batch | None, final: Batch | None) -> N
 
 
 STEPS: dict[tuple[str, int], Callable[[Node], Node]] = {
-    ("Best", 0): _relabel("best", 1),
-    ("History", 0): _relabel("history", 1),
-    ("Swarm", 0): _relabel("swarm", 1),
-    ("accounts", 1): _relabel("accounts", 2),
-    ("fit", 1): _relabel("fit", 2),
+    ("Best", 0): partial(_labelled, "best", 1),
+    ("History", 0): partial(_labelled, "history", 1),
+    ("Swarm", 0): partial(_labelled, "swarm", 1),
+    ("accounts", 1): partial(_labelled, "accounts", 2),
+    ("fit", 1): partial(_labelled, "fit", 2),
     ("run", 1): _run_1,
     ("slopes", 1): _final_jacobian_1,
     ("slopes", 2): _final_jacobian_2,
