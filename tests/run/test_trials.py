@@ -12,6 +12,7 @@ from helpers import BOX, Recorded, bowl, finish
 
 from gravitate import Choice, Integer, Optimizer, least_squares, methods, minimize, pareto
 from gravitate._run import trials as table
+from gravitate._run.repeats import Repeats
 
 SPACE = {"value": (0, 1), "n": Integer(1, 9), "k": Choice(["a", "b"])}
 DESIGN = {"objective": "mass", "limits": {"gaps": (None, 5)}}
@@ -168,3 +169,11 @@ def test_a_method_of_your_own_may_wrap_or_extend_auto():
     result = finish(Optimizer([(None, None)] * 3, Counting(), x0=[9] * 3, max_evals=300, seed=1))
     assert result.fun < 1e-9
     assert sum(batches) > 250
+
+
+def test_points_that_share_a_key_by_chance_keep_their_own_values(monkeypatch):
+    monkeypatch.setattr(Repeats, "_keys", lambda self, rows: [0] * len(rows))
+    trials = minimize(lambda x: x @ x, [(-3, 5)] * 2, max_evals=5000, patience=300, seed=1).trials
+    first, second, values = (*trials.values(),)[:3]
+    assert len(values) > 300
+    np.testing.assert_allclose(values, first**2 + second**2)

@@ -12,6 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.special import ndtr, ndtri
 
 from gravitate import Optimizer, Real, minimize
+from gravitate._constraints.projection import Projection
 
 pytestmark = pytest.mark.filterwarnings("ignore::gravitate.methods.ScaleWarning")
 GOAL = np.array([3.0, 4.0])
@@ -201,6 +202,20 @@ def test_many_rows_give_the_optimum():
     disc = LinearConstraint(np.column_stack([np.cos(angles), np.sin(angles)]), ub=1)
     result = minimize(np.sum, [(-2, 2)] * 2, constraints=disc, max_evals=60, seed=1)
     assert result.fun == pytest.approx(-np.sqrt(2))
+
+
+def test_a_published_methods_generation_needs_few_projections(monkeypatch):
+    projected, project = [], Projection.__call__
+    monkeypatch.setattr(Projection, "__call__", lambda *args: projected.append(1) or project(*args))
+    rules = [
+        LinearConstraint(np.ones(5), 1, 1),
+        NonlinearConstraint(lambda x: [x @ x, x[0]], [1, -0.5], [1, 9]),
+    ]
+    result = minimize(
+        lambda x: x[1], [(-2, 2)] * 5, "pso", constraints=rules, max_evals=500, seed=1
+    )
+    assert (result.x.sum(), result.x @ result.x) == pytest.approx((1, 1), abs=1e-7)
+    assert len(projected) < 50
 
 
 def test_a_published_method_is_not_drawn_onto_the_bounds_by_an_equality():

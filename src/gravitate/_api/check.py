@@ -97,8 +97,7 @@ def _global_generators() -> bytes:
 
 
 def _bowl(rows: Array) -> Array:
-    values: Array = ((rows - 20) ** 2).sum(axis=1) - 5000
-    return values
+    return ((rows - 20) ** 2).sum(axis=1) - 5000
 
 
 def _flat(rows: Array) -> Array:

@@ -35,7 +35,7 @@ class Failures:
         self._count = 0
         self._first: BaseException | None = None
         self._evaluated_before = 0
-        self._gaps, self._checks = Gaps(), OutputChecks()
+        self._gaps, self._checks = MissingResiduals(), OutputChecks()
 
     def admit(self, error: BaseException, points: Points, run: Run) -> None:
         """Count a failure, or raise it with its point."""
@@ -105,7 +105,7 @@ def _where(points: Points) -> str:
     return f"The objective failed on a batch of {len(points)} points: {shown}"
 
 
-class Gaps:
+class MissingResiduals:
     """Notices residuals that are NaN at every point, as gaps in the data make them."""
 
     def __init__(self) -> None:

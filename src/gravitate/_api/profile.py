@@ -240,7 +240,7 @@ class _LocalRefit:
 
     def residuals(self, values: Array) -> Array:
         """Return the residuals there, which are NaN if the model has no value."""
-        return np.asarray(self._known(*values))
+        return self._known(*values)
 
     def __call__(self, start: Array, free: Mask) -> tuple[float, Array]:
         basis, cost = self._fit._basis, self._loss.cost(self.residuals(start))
@@ -262,7 +262,7 @@ class _LocalRefit:
             steps = np.fmax(basis.steps, _LEAST_STEP * abs(x)).clip(max=high / 4 - low / 4)
             rows = x + open_moves(x, steps, low, high, both=False)
             changes = np.nan_to_num(self._evaluate(rows) - self.residuals(x))
-            return np.asarray(changes.T / (rows - x).sum(axis=1) * scales / unit)
+            return changes.T / (rows - x).sum(axis=1) * scales / unit
 
         with np.errstate(all="ignore"):
             found = optimize.least_squares(

@@ -238,14 +238,10 @@ class AdaptiveMethod(Method[State]):
         raise NotImplementedError
 
 
-def is_adaptive(method: Method[Any]) -> bool:
-    return method._is_adaptive
-
-
 def reads_trials(method: Method[Any]) -> bool:
     """Return whether the run is to ask and tell the method's state itself.
 
     A user's subclass with its own `propose` or `update` is driven through those instead.
     """
     hooks = method.propose, method.update
-    return is_adaptive(method) and all(hook.__module__.startswith("gravitate.") for hook in hooks)
+    return method._is_adaptive and all(hook.__module__.startswith("gravitate.") for hook in hooks)

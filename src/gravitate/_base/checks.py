@@ -46,7 +46,7 @@ def whole(name: str, value: object, least: float = 1) -> int:
         raise ValueError(f"{name} must be a whole number, not {value!r}.")
     if value < least:
         raise ValueError(f"{name} must be at least {least}, not {value!r}.")
-    return int(value)  # type: ignore[call-overload, no-any-return]
+    return int(value)  # type: ignore[call-overload]
 
 
 def number(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> float:

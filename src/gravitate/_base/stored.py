@@ -26,5 +26,4 @@ def stored(tag: str, version: int) -> Callable[[Kind], Kind]:
 
 def label_of(kind: type) -> Label:
     """Return a class's tag and version. A user's own class has its name and version 0."""
-    label: Label = vars(kind).get("_stored_as", Label(kind.__name__, 0))
-    return label
+    return vars(kind).get("_stored_as", Label(kind.__name__, 0))

@@ -75,8 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 def _dispatch(arguments: Sequence[str] | None) -> int | None:
     """Typer takes an EOFError for a user who left a prompt. There are no prompts here."""
     try:
-        status: int | None = app(arguments, prog_name="gravitate", standalone_mode=False)
-        return status
+        return app(arguments, prog_name="gravitate", standalone_mode=False)
     except typer.Abort as abort:
         error = abort.__cause__ or abort
     raise error

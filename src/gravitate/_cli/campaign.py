@@ -188,4 +188,4 @@ def _precision(variable: object) -> Precision | None:
 
 def _distances(points: Array, others: Array) -> Array:
     """Return each point's distance from the nearest other, by its most different variable."""
-    return np.asarray(cdist(points, others, "chebyshev").min(axis=1, initial=1))
+    return cdist(points, others, "chebyshev").min(axis=1, initial=1)

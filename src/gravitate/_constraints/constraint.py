@@ -198,8 +198,7 @@ class Constraint:
             return np.False_
         shares = np.random.default_rng(0).uniform(0.1, 0.9, len(row))
         moved = np.where(log, space.low + shares * (row - space.low), row)
-        differs: Mask = self.function(moved[None])[0] != values
-        return differs
+        return self.function(moved[None])[0] != values
 
 
 def violations(constraints: list[Constraint], rows: Array) -> tuple[Array, Array]:

@@ -53,8 +53,7 @@ class IntegerSystem:
         sizes = abs(self.matrix[:, self.lower < self.upper])
         largest = sizes.max(axis=1, initial=0)
         smallest = np.where(sizes > 0, sizes, np.inf).min(axis=1, initial=np.inf)
-        hard: Mask = (self.high - self.low < smallest / 2) & (largest > 1.001 * smallest)
-        return hard
+        return (self.high - self.low < smallest / 2) & (largest > 1.001 * smallest)
 
     def solutions(self, most: int) -> Array | None:
         """Return every solution, or None if there are over `most` or they are too slow to list."""

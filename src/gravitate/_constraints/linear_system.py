@@ -68,8 +68,7 @@ def even_units(matrix: csr_array, limits: Array, reach: Array, is_kept: Mask | b
         terms = logs + log_units[entries.col]
         log_sizes = (np.bincount(entries.row, terms, count) + log_limits) / in_row
         wanted = np.bincount(entries.col, log_sizes[entries.row] - logs, dim) / in_column
-    units: Array = np.exp(log_units)
-    return units
+    return np.exp(log_units)
 
 
 def _stack(linear: list[Constraint]) -> tuple[csr_array, Array, Array]:

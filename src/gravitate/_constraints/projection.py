@@ -294,5 +294,4 @@ def _with_margin(problem: Subproblem, step: Array, margins: Array) -> Array:
 
 def _count(rows: Array, columns: Mask) -> Array:
     """Return how many of these columns each row involves."""
-    counts: Array = (rows != 0) @ columns.astype(float)
-    return counts
+    return (rows != 0) @ columns.astype(float)

@@ -154,7 +154,7 @@ def _read_linear(
         values = space.numbers(rows)
         for index, options in sizes.items():
             values[:, index] = options[rows[:, index].astype(np.intp)]
-        return np.where(space.conditions.present(rows), values, 0) @ coefficients.T  # type: ignore[no-any-return]
+        return np.where(space.conditions.present(rows), values, 0) @ coefficients.T
 
     if sizes or space.conditions.applies_to[used].any():
         return Constraint(sums, low, high, space)

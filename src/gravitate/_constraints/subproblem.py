@@ -249,8 +249,7 @@ class Subproblem:
 
 def row_lengths(rows: Array) -> Array:
     """Return the length of each row. On a tall matrix this is far quicker than `norm`."""
-    lengths: Array = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    return lengths
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))
 
 
 def _has_odd_ratios(matrix: Array) -> bool:

@@ -53,13 +53,12 @@ def worker_count(workers: object) -> int:
 def local_executor(workers: int, share_between: int) -> Executor:
     """Processes that end with this one, and whose threads together do not exceed the cores."""
     threads = str(max(1, loky.cpu_count() // share_between))
-    executor: Executor = loky.ProcessPoolExecutor(
+    return loky.ProcessPoolExecutor(
         workers,
         initializer=remote.follow_parent,
         initargs=(os.getpid(),),
         env={name: os.environ.get(name, threads) for name in _THREAD_VARIABLES},
     )
-    return executor
 
 
 def _pack(objective: Work) -> tuple[str, bytes]:

@@ -47,7 +47,7 @@ class Axis:
         numbers = np.append([self.low, self.high], values)
         if self.log:
             numbers = np.log(numbers.clip(1e-320))
-        return np.asarray(np.interp(numbers[2:], numbers[:2], [0, length], outside, outside))
+        return np.interp(numbers[2:], numbers[:2], [0, length], outside, outside)
 
     def ticks(self, length: int) -> Iterator[tuple[float, str]]:
         """Return the places and labels of up to six ticks."""
@@ -71,7 +71,7 @@ def _round_numbers(low: float, high: float, least_step: float = 0) -> Array:
     least = max((high - low) / 5, least_step)
     steps = 10.0 ** math.floor(math.log10(least)) * np.array([1, 2, 5, 10])
     step = steps[steps >= least][0]
-    return np.asarray(step * np.arange(math.ceil(low / step), math.floor(high / step) + 1))
+    return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
 
 
 @dataclass

@@ -102,7 +102,7 @@ def _shares_of_the_box(points: Array) -> Array:
     """Return how much of the box is nearest to each point, as a search crowds round its answer."""
     sample = np.random.default_rng(0).random((2000, points.shape[1]))
     counts = np.bincount(cdist(sample, points).argmin(axis=1), minlength=len(points)) + 1
-    return np.asarray(counts / counts.sum())
+    return counts / counts.sum()
 
 
 class Importance(NamedTuple):

@@ -170,5 +170,5 @@ def _balance(x: Array, slacks: Array, is_equality: Mask, slopes: Array) -> Array
             found = np.zeros(len(normals))
             found[held] = weights[:size]
             found[both_ways] -= weights[size:]
-            return np.asarray(found[:count] * lengths[0] / lengths[1:])
+            return found[:count] * lengths[0] / lengths[1:]
     return np.where(distances[:count] <= _NEAR, np.nan, 0)

@@ -182,7 +182,7 @@ class FinalJacobian:
     @property
     def lengths(self) -> Array:
         """The norm of each parameter's slopes."""
-        return np.asarray(np.sqrt(np.vecdot(self.transposed, self.transposed)))
+        return np.sqrt(np.vecdot(self.transposed, self.transposed))
 
     @property
     def rounding(self) -> float:

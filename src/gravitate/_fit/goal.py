@@ -84,7 +84,7 @@ class BestFit(BestPoint):
         """
         count = int((space.grid == 0).sum())
         first = min(2 * count + 1, max(total // 3, count + 1)) if total > count + 1 else 0
-        widening = min((6 * count + LINE_POINTS) * bool(count), int(_WIDENING_SHARE * total))
+        widening = min(6 * count + LINE_POINTS, int(_WIDENING_SHARE * total)) if count else 0
         ladder = min(2 * count * (len(RUNGS) + 1) + 1, int(_LADDER_SHARE * total))
         return max(first, widening, ladder)
 

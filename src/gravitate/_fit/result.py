@@ -257,4 +257,4 @@ def _new_scatter(basis: FitBasis, sigma: ArrayLike | None, shape: tuple[int, ...
         weights = np.broadcast_to(np.array(1.0 if sigma is None else sigma, float), shape)
     except (TypeError, ValueError):
         raise ValueError(f"sigma must be a number, or have the curve's shape {shape}.") from None
-    return np.asarray(basis.deviation * weights)
+    return basis.deviation * weights

@@ -27,8 +27,7 @@ def cone_moves(rows: Array, room_below: Array, room_above: Array, central: bool)
         local += ((local @ inequalities.T).max(axis=1).clip(0) + _LEAN)[:, None] * inwards
     elif central:
         local = np.vstack([local, -local])
-    moves: Array = local / np.linalg.norm(local, axis=1, keepdims=True) @ basis.T
-    return moves
+    return local / np.linalg.norm(local, axis=1, keepdims=True) @ basis.T
 
 
 def _open_cone(equalities: Array, inequalities: Array) -> tuple[Array, Array, Array]:

@@ -146,7 +146,7 @@ def slope_weights(moves: Array) -> Array:
     if np.count_nonzero(moves) == len(moves):  # Each is along an axis, which needs no solver.
         return np.transpose(moves / np.fmax((moves * moves).sum(axis=0), 1e-300))
     lengths = np.fmax(np.linalg.norm(moves, axis=1), 1e-300)
-    return np.asarray(np.linalg.pinv(moves / lengths[:, None], rtol=1e-7) / lengths)
+    return np.linalg.pinv(moves / lengths[:, None], rtol=1e-7) / lengths
 
 
 def fit_jacobian(offsets: Array, nearby: Sequence[Array], here: Array) -> tuple[Array, float]:
@@ -213,4 +213,4 @@ def disagree(given: Array, measured: Array, share: float, allowed: Array | float
     # Row by row, as they may be too large to copy.
     norms = [np.linalg.norm([a - b, b], axis=1) for a, b in zip(given, measured, strict=True)]
     gaps, sizes = np.transpose(norms)
-    return np.asarray(gaps > share * sizes + allowed)
+    return gaps > share * sizes + allowed

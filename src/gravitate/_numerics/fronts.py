@@ -36,8 +36,7 @@ def normalised(values: Array) -> Array:
     """Return the values scaled from 0 to 1 in each objective."""
     values = values / 2 - values.min(axis=0) / 2  # So that no span overflows.
     spans = values.max(axis=0)
-    scaled: Array = values / np.where(spans, spans, 1)
-    return scaled
+    return values / np.where(spans, spans, 1)
 
 
 def worthwhile(values: Array, trade_off: float) -> Indices:

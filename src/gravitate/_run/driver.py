@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gravitate._auto.interface import SearchContext, Strategy, is_adaptive, reads_trials
+from gravitate._auto.interface import SearchContext, Strategy, reads_trials
 from gravitate._auto.observed import Observed, Source
 from gravitate._base.outputs import RESIDUALS
 from gravitate._base.types import Array, Indices
@@ -37,7 +37,7 @@ class Driver(Scoring):
         super().__init__(problem, state)
         self.budget, self._is_fit, self._signs = budget, is_fit, signs
         space, dim = self.space, len(self.space.free)
-        self._is_adaptive = is_adaptive(problem.method) and dim > 0
+        self._is_adaptive = problem.method._is_adaptive and dim > 0
         #: Whether the method reads the table of trials. If not, it only gets whole generations.
         self.reads_trials = reads_trials(problem.method) and dim > 0
         avoids_repeats = self._is_adaptive and not problem.noisy

@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gravitate._auto.fronts.method import Pareto
-from gravitate._auto.interface import is_adaptive
 from gravitate._base.checks import whole
 from gravitate._base.outputs import Outputs
 from gravitate._base.stored import stored
@@ -223,7 +222,7 @@ def front_arguments(
         )
     Limits(first, limits)
     goal = ParetoFront(ways, are_named, max_points)
-    if is_adaptive(method := get(method)):
+    if (method := get(method))._is_adaptive:
         method = Pareto(directions=tuple(goal.signs.tolist()), max_points=max_points)
     elif not is_for_fronts(method):
         raise ValueError(

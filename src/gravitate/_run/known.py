@@ -127,8 +127,7 @@ def refuse_second_values(run: Run, told: Evaluations, are_unasked: Mask) -> None
 def _evaluations_like(run: Run, rows: Array) -> Indices:
     """Return the positions of the evaluations that share their first variable with some row."""
     at = run.trials.where(DONE, KNOWN)
-    alike: Indices = at[np.isin(run.trials.rows[at, 0], rows[:, 0])]
-    return alike
+    return at[np.isin(run.trials.rows[at, 0], rows[:, 0])]
 
 
 def move(run: Run, ids: list[int], rows: Array, is_rounding: bool) -> None:
@@ -211,5 +210,4 @@ def _claim(rows: Array, slack: Array, pending: Array, is_open: Mask) -> Indices:
 
 def _as_bytes(rows: Array) -> list[bytes]:
     """Return keys that are equal for equal rows. Adding 0 turns -0 into 0."""
-    keys: list[bytes] = np.add(rows, 0.0, order="C").view(f"V{8 * rows.shape[1]}").ravel().tolist()
-    return keys
+    return np.add(rows, 0.0, order="C").view(f"V{8 * rows.shape[1]}").ravel().tolist()

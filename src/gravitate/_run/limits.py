@@ -56,8 +56,7 @@ class OutputScales:
     def violations(self, limited: Array) -> Array:
         """Return each row's total, in which every element counts by its own scale."""
         broken = self.ranges.broken(limited)
-        total: Array = (broken / self.scale if len(self.scale) else broken).sum(axis=-1)
-        return total
+        return (broken / self.scale if len(self.scale) else broken).sum(axis=-1)
 
     def finite(self, limited: Array) -> Array:
         """Return the outputs, with an infinite one that meets its limit as just far inside it."""

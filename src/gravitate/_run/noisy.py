@@ -183,14 +183,12 @@ def _fallback(best: Best, repeats: Evaluations, run: Driver) -> Best | None:
 def _complete_rows(repeats: Evaluations) -> Array:
     """Return the limited outputs of the repeats that have them all."""
     assert repeats.limited is not None
-    complete: Array = repeats.limited[~np.isnan(repeats.limited).any(axis=1)]
-    return complete
+    return repeats.limited[~np.isnan(repeats.limited).any(axis=1)]
 
 
 def _deviations(rows: Array) -> Array:
     bounded = rows.clip(-1e100, 1e100)
-    deviations: Array = (bounded - bounded[0]).std(axis=0)
-    return deviations
+    return (bounded - bounded[0]).std(axis=0)
 
 
 def _mean_and_error(values: Array, noise: float | None) -> tuple[float, float]:

@@ -23,8 +23,7 @@ def digests(rows: Array) -> Digests:
     words: Any = (rows + 0.0).view(np.uint64) + places * np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
         words = (words ^ (words >> shift)) * np.uint64(factor)
-    keys: Digests = (words ^ (words >> 31)).sum(axis=1)
-    return keys
+    return (words ^ (words >> 31)).sum(axis=1)
 
 
 class Repeats:
@@ -44,7 +43,7 @@ class Repeats:
             self.length = len(self._listed)
         #: The feasible rows that were new when the scan halted.
         self._ahead = state.trials.rows[:0]
-        self._factors = digests(np.arange(len(problem.space.variables))[:, None]) | 1
+        self._factors = digests(np.arange(len(problem.space.variables), dtype=float)[:, None]) | 1
         self.index()
 
     def _keys(self, rows: Array) -> list[int]:
@@ -53,8 +52,7 @@ class Repeats:
         Every proposed point needs one, and they take a fraction of the time of `digests`.
         """
         words = (rows + 0.0).view(np.uint64)
-        keys: list[int] = (words ^ (words >> 32)).dot(self._factors).tolist()
-        return keys
+        return (words ^ (words >> 32)).dot(self._factors).tolist()
 
     def index(self) -> None:
         """Note the first trial at each point. Call this whenever rows have changed or gone."""

@@ -53,8 +53,7 @@ class RunRecord:
     @property
     def is_feasible(self) -> Mask:
         is_broken = self.ranges.broken(self.limited).any(axis=1)
-        feasible: Mask = self.is_allowed & np.isfinite(self.values).all(axis=1) & ~is_broken
-        return feasible
+        return self.is_allowed & np.isfinite(self.values).all(axis=1) & ~is_broken
 
 
 class Result(OptimizeResult):  # type: ignore[misc]
@@ -163,8 +162,7 @@ def attach(result: Result, **builders: Callable[[], object]) -> None:
 
 def record_of(result: Result) -> RunRecord | None:
     """Return what `explain` works from. The result of an earlier release has none."""
-    record: RunRecord | None = _built(result, "_record")
-    return record
+    return _built(result, "_record")
 
 
 def _built(result: Result, name: str) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gravitate._auto.interface import is_adaptive, reads_trials
+from gravitate._auto.interface import reads_trials
 from gravitate._auto.observed import Observed, Source
 from gravitate._base.checks import BadReturnError
 from gravitate._base.columns import MAX_ELEMENTS, describe_error
@@ -64,7 +64,7 @@ class Run(Stopping):
     ) -> None:
         super().__init__(problem, state, budget, goal)
         self.start(method)
-        needs_table = is_adaptive(problem.method) or goal.has_final_batch or self.region
+        needs_table = problem.method._is_adaptive or goal.has_final_batch or self.region
         #: Whether nothing but values has to be recorded.
         self.is_plain = not needs_table and self.limits.objective is None
         #: The pending trials that are to be handed out, and those that wait for an equal one.
@@ -407,9 +407,8 @@ class Run(Stopping):
         accounts, rejected = self.accounts, self.trials.among(ids, REJECTED)
         repeats = len(self.trials.feasible(rejected))
         accounts.rejected += len(rejected) - repeats
-        if (
-            not self.repeats.among_trials
-        ):  # A method that keeps proposing known points gets nowhere.
+        # A method that keeps proposing known points gets nowhere.
+        if not self.repeats.among_trials:
             beyond = accounts.skipped + repeats - len(self.state.known.keys)
             accounts.rejected += min(max(beyond, 0), repeats)
             accounts.skipped += repeats

@@ -64,8 +64,7 @@ def hides_bounds(window: Window, space: Space) -> Mask:
     A bound beyond the horizon only means "anything", and would overflow most functions.
     """
     narrower = (window.low > space.ends[0]) | (window.high < space.ends[1])
-    hidden: Mask = narrower & (abs(space.ends).max(axis=0) < window.horizon)
-    return hidden
+    return narrower & (abs(space.ends).max(axis=0) < window.horizon)
 
 
 def runaway(window: Window, accounts: Accounts, space: Space) -> int | None:

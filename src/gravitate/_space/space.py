@@ -182,8 +182,7 @@ class Space(Domain):
     def stretch_at(self, row: Array) -> Array:
         """Return the derivative of each free variable by its share of the box."""
         sizes = np.where(self.log, row + 0.5 * self._log_whole, 1)
-        stretch: Array = self._widths * sizes[self.free]
-        return stretch
+        return self._widths * sizes[self.free]
 
     def grid_at(self, row: Array) -> Array:
         """Return the spacing of each coordinate's values near this row, or 0 if it is real."""
@@ -198,16 +197,14 @@ class Space(Domain):
         change[self.free] = step * self._widths
         change *= np.where(self._log_whole, row + 0.5, 1)
         moved = np.where(curved, row * np.exp(change * curved), row + change)
-        within: Array = np.where(self.discrete, np.rint(moved), moved).clip(self.low, self.high)
-        return within
+        return np.where(self.discrete, np.rint(moved), moved).clip(self.low, self.high)
 
     def steps_to_ends(self, row: Array) -> Array:
         """Return the two steps for which `moved` leads to the lower and the upper corner."""
         ends = np.array([self.low, self.high])
         change = self._straighten(ends) - self._straighten(row)
         np.divide(ends - row, row + 0.5, out=change, where=self._log_whole)
-        steps: Array = change[:, self.free] / self._widths
-        return steps
+        return change[:, self.free] / self._widths
 
     def resolution(self) -> float:
         """Return the widest gap in coordinates that rounding leaves between a real's values."""
@@ -253,12 +250,10 @@ class Space(Domain):
 
     def _spacing(self, row: Array) -> Array:
         sizes = np.where(self._log_whole, row + 0.5, 1)[self.free]
-        spacing: Array = self.discrete[self.free] / (self._widths * sizes)
-        return spacing
+        return self.discrete[self.free] / (self._widths * sizes)
 
     def _straighten(self, rows: Array) -> Array:
-        straight: Array = np.log(rows + 0.5 * self._log_whole, out=rows.copy(), where=self.log)
-        return straight
+        return np.log(rows + 0.5 * self._log_whole, out=rows.copy(), where=self.log)
 
 
 class SpaceLayout:

@@ -41,8 +41,7 @@ class Window:
 
     def is_ordinary(self, ends: Array) -> Mask:
         """Return which ranges seem vast only because x0 is small. It may just stand in for 0."""
-        ordinary: Mask = ends[1] - ends[0] <= self.horizon * (_VAST / _ENDLESS)
-        return ordinary
+        return ends[1] - ends[0] <= self.horizon * (_VAST / _ENDLESS)
 
     def widened(self, row: Array, which: Mask, ends: Array, log: Mask, whole: Mask) -> "Window":
         """Return a window that for these variables is wider, and centred on `row`."""
@@ -74,10 +73,8 @@ def _about(least: Array, most: Array, reach: Array, ends: Array, log: Mask, whol
         edges = np.array([_straight(least, log) - reach, _straight(most, log) + reach])
         np.exp(edges, out=edges, where=log)
     largest = np.where(whole, 2.0**52 - 1, 8e307)
-    inside: Array = np.where(whole, np.rint(edges), edges).clip(-largest, largest).clip(*ends)
-    return inside
+    return np.where(whole, np.rint(edges), edges).clip(-largest, largest).clip(*ends)
 
 
 def _straight(row: Array, log: Mask) -> Array:
-    straight: Array = np.log(row, out=row.copy(), where=log)
-    return straight
+    return np.log(row, out=row.copy(), where=log)

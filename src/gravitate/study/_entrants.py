@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from gravitate import methods
-from gravitate._auto.interface import is_adaptive
 from gravitate._base.checks import check_keys, require, unknown, warn, whole
 from gravitate._base.user_code import UserCode, is_reference
 from gravitate._files.checkpoints.setup import describe_settings
@@ -53,7 +52,7 @@ class Entrant:
     def check_takes(self, problem: Problem) -> None:
         """Refuse a problem with the wrong count of objectives. A user's function may take any."""
         if isinstance(solver := self.solver(), Method):
-            needs_several, takes_any = is_for_fronts(solver), is_adaptive(solver)
+            needs_several, takes_any = is_for_fronts(solver), solver._is_adaptive
         else:
             needs_several, takes_any = self.name in FRONT_PEERS, self.name not in PEERS
         if problem.front is None:

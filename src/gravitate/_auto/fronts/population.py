@@ -43,8 +43,7 @@ class Scales:
         """Return the objectives, to be minimised, with the front from 0 to 1."""
         with np.errstate(over="ignore"):
             scaled = (limited[..., : len(self.signs)] * self.signs - self.ideal) / self.span
-        bounded: Array = scaled.clip(-1e100, 1e100)
-        return bounded
+        return scaled.clip(-1e100, 1e100)
 
 
 @dataclass(slots=True)

@@ -110,8 +110,7 @@ class BrentSTEP:
         )
         dip = np.where(useful, heights[:, 1:-1] - depths, np.inf).argmin(axis=1)
         vertices = x[axis, dip + 1] + offsets[axis, dip]
-        places: Array = np.where(useful[axis, dip], vertices, halves)
-        return places
+        return np.where(useful[axis, dip], vertices, halves)
 
 
 @dataclass(slots=True)
@@ -172,4 +171,4 @@ def _alternatives(x: float, grid: float, unordered: bool, rng: np.random.Generat
     else:
         leaps = 1 + ((count / 2) ** rng.random(2)).astype(int)
         levels = np.unique((level + np.array([-1, 1, -leaps[0], leaps[1]])).clip(0, count - 1))
-    return np.asarray((levels[levels != level] + 0.5) * grid)
+    return (levels[levels != level] + 0.5) * grid

@@ -128,7 +128,7 @@ class Differences:
         if (varied & context.integer).any():
             found += [(move, x + move) for move in _whole_moves(x, both, context)]
         self.moves, points = np.reshape(found, (-1, 2, context.dim)).swapaxes(0, 1).copy()
-        return np.asarray(points)
+        return points
 
     def slopes(self, here: Point, seen: Observed, context: SearchContext) -> Array | None:
         """Return a row of slopes for each variable, or None if too many points have failed."""
@@ -144,7 +144,7 @@ class Differences:
             return None
         if context.has_residuals:
             return fit_jacobian(moves, list(compress(residuals, usable)), here.residuals)[0]
-        return np.asarray(slope_weights(moves) @ changes[usable])
+        return slope_weights(moves) @ changes[usable]
 
 
 def _whole_moves(x: Array, both: bool, context: SearchContext) -> list[Array]:

@@ -74,7 +74,7 @@ class Acquisition:
             below = np.exp(log_expected_improvement(edges[:, None], mean, deviation))
             lower, upper = places.reshape(2, -1)
             gains *= (below[upper] - below[lower]) / self.objectives[j].unit
-        return np.asarray(np.log(gains.sum(axis=0).clip(1e-300)))
+        return np.log(gains.sum(axis=0).clip(1e-300))
 
 
 def log_expected_improvement(best: Array | float, mean: Array, deviation: Array) -> Array:
@@ -87,7 +87,7 @@ def log_expected_improvement(best: Array | float, mean: Array, deviation: Array)
     low = np.fmin(z, 8)
     mills = 1 + low * math.sqrt(math.pi / 2) * erfcx(-low / math.sqrt(2))
     logs = np.log(mills * np.fmax(z / 8, 1)) - (low * low + math.log(2 * math.pi)) / 2
-    return np.asarray(np.log(deviation) + logs)
+    return np.log(deviation) + logs
 
 
 def undominated_boxes(values: Array, reference: Array) -> tuple[Array, Array]:

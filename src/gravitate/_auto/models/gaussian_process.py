@@ -117,8 +117,7 @@ def inverse_root(covariance: Array) -> Array:
     root, failure = dpotrf(covariance, lower=1, clean=1)
     if failure or not np.isfinite(root.diagonal()).all():
         raise np.linalg.LinAlgError("The covariance is not positive definite.")
-    inverse: Array = dtrtri(root, lower=1, overwrite_c=1)[0]
-    return inverse
+    return dtrtri(root, lower=1, overwrite_c=1)[0]
 
 
 @dataclass(frozen=True, slots=True)
@@ -136,7 +135,7 @@ class Warp:
         return np.arcsinh((values - self.origin) / self.width)
 
     def undo(self, warped: Array) -> Array:
-        return np.asarray(self.origin + self.width * np.sinh(warped.clip(-300, 300)))
+        return self.origin + self.width * np.sinh(warped.clip(-300, 300))
 
     def slope(self, values: Array) -> Array:
         return 1 / np.hypot(values - self.origin, self.width)
@@ -195,7 +194,7 @@ class GlobalKernel:
     def variance(self, a: Array) -> Array:
         terms = self._terms(a)
         trend = np.einsum("ij,ij->i", terms, terms) + self.unordered.mean()
-        return np.asarray(1 + self.trend_variance * trend)
+        return 1 + self.trend_variance * trend
 
     def matern(self, a: Array, b: Array) -> tuple[Array, Array]:
         """Return the Matérn 5/2 covariances (Eq. 4.17), and the distances times the root of 5."""

@@ -134,7 +134,7 @@ class GlobalStep:
 def _reference_point(values: Array, leaders: int) -> Array:
     best, worst = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
     nadir = np.fmax.reduce(values[:leaders], initial=-np.inf).clip(best)
-    return np.asarray((nadir + worst) / 2 + _REFERENCE_MARGIN * (worst - best) + 1e-100)
+    return (nadir + worst) / 2 + _REFERENCE_MARGIN * (worst - best) + 1e-100
 
 
 def changes(

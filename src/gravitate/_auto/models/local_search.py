@@ -166,22 +166,20 @@ class LocalStep:
 
     def length(self, points: Array) -> Array:
         """Return the distance of each point from the centre."""
-        return np.asarray(np.linalg.norm((points - self.centre) @ self._metric, axis=-1))
+        return np.linalg.norm((points - self.centre) @ self._metric, axis=-1)
 
     def predicted_gain(self, x: Array) -> float:
         return -float(self._objective.posterior.mean(x[None])[0])
 
     def _has_same_variables(self, points: Array) -> Mask:
-        return np.asarray((self._context.present(points) == self._present).all(axis=1))
+        return (self._context.present(points) == self._present).all(axis=1)
 
     def _steps(self, count: int) -> Array:
         """Return random steps that end in the outer part of the region."""
         rng = self._context.rng
         ways = rng.standard_normal((count, len(self._inverse)))
         lengths = self._search.radius * rng.uniform(0.3, 1, (count, 1))
-        return np.asarray(
-            ways * lengths / np.linalg.norm(ways, axis=1, keepdims=True) @ self._inverse
-        )
+        return ways * lengths / np.linalg.norm(ways, axis=1, keepdims=True) @ self._inverse
 
     def _newton_points(self, curvatures: Array, axes: Array) -> Array:
         """Return the minima of the models for a few amounts of damping (Levenberg 1944)."""

@@ -87,7 +87,7 @@ class TaylorKernel:
     @property
     def stretch(self) -> Array:
         """The squared length of a unit step along each axis."""
-        return np.asarray((self.metric * self.metric).sum(axis=1))
+        return (self.metric * self.metric).sum(axis=1)
 
 
 class LocalModel(NamedTuple):

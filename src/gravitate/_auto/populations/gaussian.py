@@ -85,7 +85,7 @@ class Gaussian:
         steps = (drawn - self.mean) / self.sigma
         if self.root.ndim == 1:
             return steps / self.root
-        return np.asarray(dtrsm(1.0, self.root, steps.T, lower=True).T)
+        return dtrsm(1.0, self.root, steps.T, lower=True).T
 
     def adapt(self, order: Indices) -> None:
         """Learn from the latest sample, given its order from best to worst.

@@ -132,9 +132,8 @@ class LSHADE:
         kept = rng.random(x.shape) < cr[:, None]
         kept[np.arange(count), forced] = True
         points = crossed(x, f[:, None] * (leader - x + a - b), kept, is_turned, self.axes)
-        if (
-            context.has_choices
-        ):  # Options have no differences: where donors disagree, one is copied.
+        # Options have no differences: where donors disagree, one is copied.
+        if context.has_choices:
             grid = np.where(context.unordered, context.grid, 1)
             copied = np.where(a // grid == b // grid, leader, a)
             strays = rng.random(x.shape) < STRAY_CHOICES / dim
@@ -177,7 +176,7 @@ class LSHADE:
         both = self.lagrangian.merits(both, context.limits, context.scale)
         merits, self.values = both.reshape(2, -1)
         self.table = np.where((merits <= self.values)[:, None], trials, self.table)
-        return np.asarray(merits)
+        return merits
 
     def _progress(self, context: SearchContext) -> float:
         return min((context.spent - self.begun) / max(self.until - self.begun, 1), 1.0)
@@ -212,4 +211,4 @@ def crossed(x: Array, steps: Array, kept: Mask, is_turned: Mask, axes: Array) ->
 def _masses(count: int) -> Array:
     """Return weights that fall with the rank, and add up to 1."""
     masses = np.log((count + 0.5) / np.arange(1, count + 1))
-    return np.asarray(masses / masses.sum())
+    return masses / masses.sum()

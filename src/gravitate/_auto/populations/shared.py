@@ -65,8 +65,7 @@ class Lagrangian:
 
         def outside(rows: Array) -> Array:
             ends = (limits.low - rows) / spreads, (limits.high - rows) / spreads
-            beyond: Array = np.clip(shifts - shifts.clip(*ends), -1e20, 1e20)
-            return beyond
+            return np.clip(shifts - shifts.clip(*ends), -1e20, 1e20)
 
         merits = np.fmax(scores, INFEASIBLE)
         merits[usable] = values + penalty / 2 * (outside(limited) ** 2 - shifts**2).sum(axis=1)
@@ -77,5 +76,4 @@ class Lagrangian:
 
 
 def _spread(columns: Array) -> Array:
-    spread: Array = abs(columns - np.median(columns, axis=0)).mean(axis=0)
-    return spread
+    return abs(columns - np.median(columns, axis=0)).mean(axis=0)

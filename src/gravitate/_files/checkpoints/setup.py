@@ -7,6 +7,7 @@ import numpy as np
 
 from gravitate import methods
 from gravitate._base.method import MAY_CHANGE
+from gravitate._base.types import as_python
 from gravitate._files.checkpoints.fingerprint import fingerprint
 from gravitate._run.run import Run
 from gravitate._space.domain import Domain, with_numbered_conditions
@@ -120,8 +121,7 @@ def _labelled(option: object, place: int) -> object:
 
 def _plain(value: object) -> Any:
     """Tuples become lists. Of any other object only a name is kept, and for data a digest."""
-    if isinstance(value, np.generic):
-        value = value.item()
+    value = as_python(value)
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     if value is None or (type(value) in (bool, int, float, str) and value == value):

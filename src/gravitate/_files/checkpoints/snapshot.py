@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 import gravitate
-from gravitate._auto.interface import is_adaptive
 from gravitate._base.types import Array
 from gravitate._constraints.reading import ConstraintsLike
 from gravitate._files.checkpoints import archive, migrations, setup
@@ -98,14 +97,14 @@ def adopt(run: Run, document: dict[str, Any], path: Path, with_method: bool = Tr
         context.rng.bit_generator.state = search["rng"]
     except (LookupError, TypeError, ValueError) as error:
         raise archive.damaged(path, error) from error
-    if stored is None and is_adaptive(run.problem.method):
+    if stored is None and run.problem.method._is_adaptive:
         run.search_afresh()
 
 
 def _method_state(run: Run, document: dict[str, Any]) -> object:
     """Return the method's state, or None if it is that of another release's `auto`."""
     kind = type(run.method_state)
-    if not is_adaptive(run.problem.method):
+    if not run.problem.method._is_adaptive:
         return rebuild(document["state"], kind)
     with suppress(LookupError, TypeError, ValueError):
         if document["version"] == archive.VERSION:

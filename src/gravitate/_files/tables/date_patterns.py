@@ -118,8 +118,7 @@ def _days(fields: Iterable[tuple[str, str]], cell: str, guesses: Guesses) -> flo
 def _value(field: str, text: str, cell: str, guesses: Guesses) -> int | None:
     letter = field[0]
     if not _NUMBER.match(field):
-        value: int | None = _WORDS[letter](text.lower())
-        return value
+        return _WORDS[letter](text.lower())
     if letter in "yY" and len(field) <= 2:
         return guesses.full_year(text, cell)
     if letter in "yY" and len(text) <= 2:

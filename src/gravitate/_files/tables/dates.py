@@ -202,8 +202,7 @@ def _moment(text: str, guesses: Guesses) -> datetime:
     if text[4:5] == "-":
         with suppress(ValueError):
             return datetime.fromisoformat(text)
-    moment: datetime = parser.parse(_with_full_year(text, guesses), default=EPOCH, ignoretz=True)
-    return moment
+    return parser.parse(_with_full_year(text, guesses), default=EPOCH, ignoretz=True)
 
 
 def _with_full_year(text: str, guesses: Guesses) -> str:

@@ -28,8 +28,7 @@ class Evolutionary(Method[Swarm]):
         return swarm_at(search.first_points(self.population))
 
     def propose(self, swarm: Swarm, search: Search) -> Array:
-        trials: Array = swarm.memory.get("trials", swarm.x)
-        return trials
+        return swarm.memory.get("trials", swarm.x)
 
     def update(self, swarm: Swarm, values: Array, search: Search) -> None:
         if swarm.iteration:

@@ -119,8 +119,7 @@ class CSGSA(GSA):
             time=self.diffusion_time,
             constant=self.constant_eigenvector,
         )
-        distances: Array = cdist(y, y.take(neighbours, 0))
-        return distances
+        return cdist(y, y.take(neighbours, 0))
 
     def velocity(self, swarm: Swarm, search: Search) -> Array:
         return physics.random_share(swarm.v + self.acceleration(swarm, search), search.rng)

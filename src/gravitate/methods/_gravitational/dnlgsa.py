@@ -96,8 +96,7 @@ class DNLGSA(Gravitational):
         self.move(swarm, search)
 
     def neighbours(self, swarm: Swarm, search: Search) -> Indices:
-        groups: Indices = swarm.memory["groups"]
-        return groups
+        return swarm.memory["groups"]
 
     def mass(self, swarm: Swarm, neighbours: Indices) -> Array:
         if self.masses == "group":

@@ -67,8 +67,7 @@ class LIGSA(Gravitational):
             swarm.best_x = swarm.x[best].copy()
 
     def neighbours(self, swarm: Swarm, search: Search) -> Indices:
-        ring: Indices = swarm.memory["ring"]
-        return ring
+        return swarm.memory["ring"]
 
     def mass(self, swarm: Swarm, neighbours: Indices) -> Array:
         if self.masses == "neighbourhood":
