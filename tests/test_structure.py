@@ -80,3 +80,9 @@ def test_every_released_name_argument_and_flag_is_there(snapshot):
         assert now[name][: len(positional)] == positional, name
         assert set(then) <= set(now[name]), name
         assert all("=" in new or "*" in new for new in set(now[name]) - set(then)), name
+
+
+@pytest.mark.parametrize("name", ["_run.reslt", "methods._swarms", "study._report.designs"])
+def test_a_module_that_no_pickle_names_is_not_invented(name):
+    with pytest.raises(ModuleNotFoundError):
+        import_module(f"gravitate.{name}")

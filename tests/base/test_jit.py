@@ -59,9 +59,10 @@ def test_code_of_another_version_is_never_run(tmp_path):
     package = tmp_path / "gravitate"
     shutil.copytree(ROOT / "src/gravitate", package, ignore=shutil.ignore_patterns("__pycache__"))
     code = "import gravitate, numpy as np\n"
-    code += "print(gravitate.physics.random_share(np.ones((1, 2)), np.random.default_rng(0)))"
+    code += "low, high, rng = np.zeros(2), np.ones(2), np.random.default_rng(0)\n"
+    code += "print(gravitate.physics.redraw(np.full((1, 2), 9.0), low, high, rng))"
     before = python(code, PYTHONPATH=tmp_path, NUMBA_CACHE_DIR=tmp_path / "cache").stdout
-    helper = package / "physics/_hashing.py"
+    helper = package / "physics/_draws.py"
     helper.write_text(helper.read_text().replace("np.uint64(30)", "np.uint64(29)"))
     after, afresh = (
         python(code, PYTHONPATH=tmp_path, NUMBA_CACHE_DIR=tmp_path / name).stdout

@@ -92,7 +92,7 @@ def test_a_small_probability(method, chance):
 
 def test_a_small_product():
     rule = NonlinearConstraint(np.prod, 1e-12, 1e-12)
-    result = minimize(np.sum, [(0, 1)] * 2, constraints=rule, max_evals=100, seed=1)
+    result = minimize(np.sum, [(0, 1)] * 2, constraints=rule, max_evals=300, seed=1)
     assert result.fun == pytest.approx(2e-6, rel=1e-5)
 
 

@@ -169,7 +169,7 @@ class OutputChecks:
         if self._misses[name] == self._evaluations >= enough:
             return f"None of the first {enough} evaluations gave {name!r}. {gap.reason}"
         if self._misses[name] == 1:
-            warn(f"An evaluation did not give {name!r}. Such a point counts as infeasible.")
+            warn(f"An evaluation did not give {name!r}. Such a point cannot be the answer.")
         return None
 
     def _note_unit(self, name: str, unit: str) -> None:

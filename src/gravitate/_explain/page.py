@@ -59,7 +59,7 @@ def render(findings: Findings, title: str, is_file: bool) -> str:
     status = result.message
     if f" {result.nfev}" not in status:
         status += f" Evaluations: {result.nfev:,}."
-    if result.get("nfail"):
+    if result.get("nfail") and "Failed: " not in status:
         status += f" Failed: {result.nfail}."
     topics = [
         _front(findings) if findings.is_front else _answer(findings),

@@ -98,7 +98,7 @@ class Driver(Scoring):
         return rows
 
     def deliver(self, ids: Ids, source: Source, scored: Scores | None) -> None:
-        """Tell the method of finished trials. This is the only way in which a value reaches it."""
+        """Tell the method of finished trials."""
         state, context, seen_ids = self.state, self.context, ids
         if state.window is not None and source is not Source.BATCH:
             seen_ids, scored = self._in_window(ids), None
