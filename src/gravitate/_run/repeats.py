@@ -68,11 +68,10 @@ class Repeats:
         rows, firsts = trials.rows_of(ids), listed
         if self.among_trials:
             firsts = [*map(self._firsts.setdefault, self._keys(rows), listed)]
-        memories = state.known, state.dropped
-        if evaluates_repeats or not (
-            firsts != listed or state.known.places or state.dropped.places
-        ):
+        may_repeat = firsts != listed or state.known.places or state.dropped.places
+        if evaluates_repeats or not may_repeat:
             return ids, []
+        memories = state.known, state.dropped
         keys, new, waiting = digests(rows).tolist(), [], []
         for trial, first, key, at, source in zip(
             listed, firsts, keys, trials.positions(listed), trials.positions(firsts), strict=True

@@ -89,8 +89,9 @@ class Run(Stopping):
                 at = trials.at(trials.add(point.row[None], REJECTED))
                 trials.values[at] = point.value
                 trials.limited[at] = np.nan if point.limited is None else point.limited
-        if self.accounts.best.row is not None:
-            context.x0 = self.space.encode(self.accounts.best.row[None])[int(self.reads_trials) :]
+        if (best := self.accounts.best.row) is not None:
+            # A strategy that reads the trials finds the best point among them.
+            context.x0 = context.x0[:0] if self.reads_trials else self.space.encode(best[None])
         self.start()
         if self.reads_trials and len((seen := self.finished()).scores):
             self.strategy.take_over(seen._replace(source=Source.KNOWN), context)
