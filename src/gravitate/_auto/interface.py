@@ -10,9 +10,13 @@ import numpy as np
 
 from gravitate._auto.observed import Observed
 from gravitate._base.method import Method, Search, State
+from gravitate._base.settings import count, may_change
 from gravitate._base.types import Array, Indices, Mask, no_numbers
 from gravitate._numerics.losses import Loss
 from gravitate._numerics.ranges import Ranges, no_ranges
+
+_FIRST_STAGE, _STAGE_GROWTH, _ROUNDS_AHEAD = 10, 2.0, 4
+_LAST_STAGE = 0.1
 
 
 class Constraints(Protocol):
@@ -111,6 +115,12 @@ class SearchContext(Search):
     repeats_in_a_row: int = 0
     #: How many points are out at once, if they are asked for singly, and otherwise 0.
     workers: int = 0
+    #: Every batch is to be a multiple of this, so that it fills the workers.
+    batch: int = 1
+    #: Whether the user gave no budget. `budget` is then only where the run ends at the latest.
+    is_open_ended: bool = False
+    #: If the run is to end once it has converged, the gain that does not count.
+    tol: float | None = None
     has_choices: bool = field(init=False)
     has_conditions: bool = field(init=False)
 
@@ -123,11 +133,23 @@ class SearchContext(Search):
         """Return the context for a strategy that gets nothing but scores, in whole batches."""
         shared = [each.name for each in fields(Search) if each.init]
         if isinstance(search, SearchContext):
-            shared += ["coverage", "repeats_in_a_row"]
+            shared += ["coverage", "repeats_in_a_row", "batch", "is_open_ended", "tol"]
         grid, unordered = np.zeros(search.dim), np.zeros(search.dim, bool)
         return cls(
             **{name: getattr(search, name) for name in shared}, grid=grid, unordered=unordered
         )
+
+    @property
+    def horizon(self) -> int:
+        """The count of evaluations by which the search is to have done its best.
+
+        A run with no budget may be stopped at any moment, so it plans for a stage that recedes.
+        """
+        if not self.is_open_ended:
+            return self.budget
+        rounds = self.spent + _ROUNDS_AHEAD * max(self.workers, self.batch)
+        stage = int(max(_FIRST_STAGE * self.dim, _STAGE_GROWTH * self.spent, rounds))
+        return stage if self.spent < _LAST_STAGE * self.budget else self.budget
 
     @property
     def has_residuals(self) -> bool:
@@ -190,6 +212,10 @@ class Strategy(ABC):
     def extend(self, planned: int, context: SearchContext) -> None:  # noqa: B027
         """Adjust to a budget that has grown from what was `planned`."""
 
+    def convergence(self, context: SearchContext) -> str | None:
+        """Return the evidence that the search has converged, if it has."""
+        return None
+
     def held_ids(self) -> list[int]:
         """Return the trials that it will read later, so that the table keeps them."""
         return []
@@ -227,6 +253,8 @@ class AdaptiveMethod(Method[State]):
     """A method whose state is a `Strategy`. It searches the unit cube, and repeats no point."""
 
     _is_adaptive = True
+
+    min_batch: int | None = may_change(count(None))
 
     def box(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         return np.zeros_like(lower), np.ones_like(upper)

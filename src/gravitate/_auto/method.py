@@ -17,21 +17,19 @@ from gravitate._auto.phase import (
     best_changes_together,
     is_stuck,
     random_points,
-    round_up,
 )
 from gravitate._auto.populations.cmaes import CMAES, NoisyCMAES
 from gravitate._auto.schedule import (
     CYCLE,
     MIN_SAMPLE,
-    OPENING,
     REFINEMENT,
     STEPS,
     Phase,
     global_cma_es,
+    opening,
 )
 from gravitate._auto.tuning import FIT_STEP_SHARES, MAX_STENCIL_DIM, ROUNDING
 from gravitate._base.method import Search
-from gravitate._base.settings import count
 from gravitate._base.stored import stored
 from gravitate._base.types import Array
 
@@ -77,11 +75,14 @@ class AutoStrategy(Strategy):
         traits = self.traits
         context.limits_are_slack = not traits.has_broken_limit
         phase = self.phase or self._next_phase(context)
+        if self.step == "sample" and isinstance(phase, Sampling):
+            more = context.sample(-len(phase.points) % context.batch)
+            phase.points = np.concatenate([phase.points, more])
         while not (context.workers and (isinstance(phase, CMAES) or self._models(context))):
             if len(points := phase.propose(context)):
                 self.points, self.wanted = points, len(points)
-                if traits.batch > 1:
-                    self.points = _filled(points, traits.batch, traits.best.x, context)
+                if context.batch > 1:
+                    self.points = _filled(points, traits.best.x, context)
                 return self.points
             phase = self._next_phase(context)
         return np.empty((0, context.dim))
@@ -109,7 +110,8 @@ class AutoStrategy(Strategy):
             if self.wanted < len(seen.scores):
                 seen = seen.first(self.wanted)
             self.wanted = 0
-            if phase and phase.update(seen, context):
+            has_arrived = traits.agreement.watch(seen, traits.best, context)
+            if phase and (phase.update(seen, context) or has_arrived):
                 self._next_phase(context)
             return True
         if isinstance(phase, ModelSearch):
@@ -122,7 +124,7 @@ class AutoStrategy(Strategy):
         if self.step == "sample" and isinstance(phase, Sampling) and not self.wanted:
             # Known points take the place of the first sample's.
             size = max(len(phase.points) - len(seen.points), len(context.x0))
-            phase.points = phase.points[: round_up(size, traits.batch)]
+            phase.points = phase.points[:size]
         return False
 
     def take_over(self, seen: Observed, context: SearchContext) -> None:
@@ -149,6 +151,9 @@ class AutoStrategy(Strategy):
         kept = [step for step in self.schedule if not (is_new_start and step in CYCLE)]
         again = "descent", "brent-step", "restart"
         self.schedule = kept + [step for step in again if step not in kept]
+
+    def convergence(self, context: SearchContext) -> str | None:
+        return self.traits.agreement.evidence(self.traits.best, context)
 
     def held_ids(self) -> list[int]:
         if isinstance(self.phase, ModelSearch):
@@ -178,7 +183,7 @@ class AutoStrategy(Strategy):
         if isinstance(self.phase, Descent):  # It holds a Jacobian. A longer run takes another.
             self.phase.report_scales(traits)
             self.phase = None
-            self.schedule.insert(0, "polish")
+            self.schedule.insert(0, "descent")
         # A share at its floor is only a share of a range that is far too wide.
         shares = np.broadcast_to(traits.shares, context.dim)
         is_measured = (shares > FIT_STEP_SHARES[0]) & bool(traits.size_of_model)
@@ -187,12 +192,12 @@ class AutoStrategy(Strategy):
     def _next_phase(self, context: SearchContext) -> Phase:
         """Learn from the phase that has ended, and begin the next step that applies."""
         traits, step = self.traits, STEPS[self.step]
-        traits.here = traits.best
         following: tuple[str, ...] = ()
-        if self.phase:
+        if not self.phase:
+            traits.here = traits.best
+        else:
             outcome = self.phase.report(traits)
             traits.here = (outcome.here or traits.best).to_keep()
-            traits.has_stalled = outcome.has_stalled
             if step.learn:
                 step.learn(traits, outcome, context)
             following = step.then
@@ -202,6 +207,8 @@ class AutoStrategy(Strategy):
         self.phase, self.score_before = None, traits.best.score
         while self.phase is None:
             self.step, *self.schedule = self.schedule or CYCLE
+            if not STEPS[self.step].carries_on:
+                traits.agreement.close(traits.best, context)
             if self.step == "cma-es" and self.background:
                 self.phase, self.background = self.background, None
             else:
@@ -246,7 +253,7 @@ class AutoStrategy(Strategy):
         """
         phase = self.phase
         if self.step == "sample" and self.wanted:
-            phase = ModelSearch(self.traits.batch)
+            phase = ModelSearch()
         return phase if isinstance(phase, ModelSearch) and phase.applies(context) else None
 
     def _trusts_model(self, context: SearchContext) -> bool:
@@ -260,11 +267,11 @@ class AutoStrategy(Strategy):
         return self.phase if isinstance(self.phase, CMAES) and not self.wanted else None
 
 
-def _filled(points: Array, multiple: int, best: Array, context: SearchContext) -> Array:
+def _filled(points: Array, best: Array, context: SearchContext) -> Array:
     """Add points at all distances from the best, for workers that would be idle."""
     for _ in range(3):  # In a discrete space some of those are repeats too.
         count = len(points) if context.coverage is None else context.coverage.count_new(points)
-        if not (lacking := -count % multiple):
+        if not (lacking := -count % context.batch):
             break
         rng = context.rng
         reach, far = 10 ** rng.uniform(-4, 0, (lacking, 1)), context.sample(lacking)
@@ -292,33 +299,37 @@ class Auto(AdaptiveMethod[AutoStrategy]):
     16
     """
 
-    min_batch: int = count(1)
-
     def memory(self, dim: int) -> float:
-        return 80.0 * dim * (min(2 * dim, MAX_STENCIL_DIM) + self.min_batch)
+        return 80.0 * dim * (min(2 * dim, MAX_STENCIL_DIM) + (self.min_batch or 1))
 
     def start(self, search: Search) -> AutoStrategy:
         context = search if isinstance(search, SearchContext) else SearchContext.plain(search)
-        most = min(_MAX_FIRST_SAMPLE, search.remaining // _BUDGETS_PER_SAMPLE)
+        left = context.horizon - context.spent
+        most = min(_MAX_FIRST_SAMPLE, left // _BUDGETS_PER_SAMPLE)
         size = min(_SAMPLE_PER_VARIABLE * search.dim, most)
         size = max(size, MIN_SAMPLE, len(search.x0))
         if context.noisy and not context.is_timed:  # Else the budget may be a guess.
-            size = max(size, int(_NOISE_SAMPLE_SHARE * search.remaining))
+            size = max(size, int(_NOISE_SAMPLE_SHARE * left))
         if context.has_residuals and len(search.x0):  # The user's guess picks the first valley.
             size = len(search.x0)
-        points = search.first_points(round_up(size, self.min_batch))
+        points = search.first_points(size)
         nowhere = Point(points[0], math.inf, math.inf, np.empty(0))
         first_id = context.trials.next_id if context.trials else 0
-        traits = ProblemTraits(self.min_batch, nowhere, nowhere, first_id)
-        return AutoStrategy(traits, Sampling(points), points, list(OPENING))
+        traits = ProblemTraits(nowhere, nowhere, first_id)
+        return AutoStrategy(traits, Sampling(points), points, opening(context))
 
     # The run asks and tells the strategy itself. These two serve a method that wraps this one.
 
     def propose(self, state: AutoStrategy, search: Search) -> Array:
-        return state.ask(SearchContext.plain(search))
+        return state.ask(self._plain_context(search))
 
     def update(self, state: AutoStrategy, values: Array, search: Search) -> None:
         seen = Observed(state.points, values, values, np.empty((len(values), 0)))
         if state.step == "sample":
             state.traits.find_centre(seen)
-        state.tell(seen, SearchContext.plain(search))
+        state.tell(seen, self._plain_context(search))
+
+    def _plain_context(self, search: Search) -> SearchContext:
+        context = SearchContext.plain(search)
+        context.batch = self.min_batch or context.batch
+        return context

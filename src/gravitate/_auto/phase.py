@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gravitate._auto.convergence import Agreement
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.local.discrete_neighbours import DiscreteNeighbours
 from gravitate._auto.observed import Observed, Point
@@ -29,17 +30,14 @@ class PhaseEnd(NamedTuple):
 
     #: Its last point, if it is a local search.
     here: Point | None = None
-    # Of a descent: how far it went, and whether it stopped short of a minimum.
+    #: Of a descent, how far it went.
     travel: float = 0.0
-    has_stalled: bool = False
 
 
 @dataclass(slots=True)
 class ProblemTraits:
     """What `auto` has learnt of the problem, and on which it picks its phases."""
 
-    #: Every batch is to be a multiple of this.
-    batch: int
     best: Point
     #: Where the last local phase ended, and the next one starts.
     here: Point
@@ -52,9 +50,7 @@ class ProblemTraits:
     noise: Array = field(default_factory=no_numbers)
     #: The step of finite differences, or 0 on an objective that is not smooth.
     difference: float = 0.0
-    #: Whether the last descent stalled, with what length and, if known, what inverse Hessian.
-    has_stalled: bool = False
-    stride: float = 0.0
+    #: The inverse Hessian at the best point, if a descent has learnt it.
     shape: Array | None = None
     #: How far descents travel, and the evaluation count at which restarts end.
     travel: float = 0.0
@@ -62,6 +58,7 @@ class ProblemTraits:
     #: Restarts in a row that found no point to descend from.
     failed_restarts: int = 0
     neighbours: DiscreteNeighbours = field(default_factory=DiscreteNeighbours)
+    agreement: Agreement = field(default_factory=Agreement)
     #: Whether any point has failed or broken `constraints`.
     has_failures: bool = False
     #: Whether any point has broken a limit.
@@ -92,6 +89,7 @@ class ProblemTraits:
         leaders = seen.scores.argsort(kind="stable")[:count]
         if len(leaders := leaders[seen.scores[leaders] < FAILED]):
             self.centre = seen.points[leaders].mean(axis=0)
+            self.agreement.ordinary = seen.values.item(leaders[-1])
 
 
 @dataclass(slots=True)

@@ -5,7 +5,6 @@ The table is at the end. Lengths are in the unit cube.
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +33,8 @@ Phase = (Sampling | ModelSearch | Smoothness | Descent | CoordinateSearch | Bren
 MIN_SAMPLE, _MAX_SAMPLE = 8, 100
 #: Enough that even a noisy yes or no is unlikely to repeat by chance.
 _NOISE_REPEATS = 8
+#: A descent from the best point gets most of the budget, as a smooth problem is solved there.
+_DESCENT = Share(0.7, 300)
 #: A descent from a restart or a hop. The cap stops one that only creeps.
 _SIDE_DESCENT = Share(0.15, 300)
 #: Descents that travel less than this are on a rugged landscape, where restarts are in vain.
@@ -59,8 +60,6 @@ _FOR_BRENT_STEP = 15
 _FOR_L_SHADE, _FOR_SEPARABLE_L_SHADE = 1000, 30
 #: CMA-ES takes all that is left, unless that is enough to share.
 _FOR_SHARING = 2500
-#: A global search needs this many. A finish only pays with fewer.
-_FOR_A_GLOBAL_SEARCH = 100
 
 
 # Samples and models
@@ -72,7 +71,7 @@ def _sample(traits: ProblemTraits, context: SearchContext) -> Phase | None:
 
 def _unseen(traits: ProblemTraits, context: SearchContext) -> Phase:
     count = max(min(context.spent, _MAX_SAMPLE), MIN_SAMPLE)
-    return Sampling(unseen(round_up(count, traits.batch), context))
+    return Sampling(unseen(round_up(count, context.batch), context))
 
 
 def _learn_from_sample(traits: ProblemTraits, outcome: PhaseEnd, context: SearchContext) -> None:
@@ -123,16 +122,17 @@ def _descend(
     if not traits.difference or not usable or context.remaining <= context.dim + 1:
         return None
     incumbent = math.inf if start.score <= traits.best.score else traits.best.score
-    descent = Descent.start(
-        start, traits.difference, share.until(context), incumbent, traits.batch, context
-    )
+    descent = Descent.start(start, traits.difference, share.until(context), incumbent, context)
+    descent.stepper.inverse = traits.shape
+    if context.tol is not None:
+        descent.negligible = traits.agreement.blur(traits.best.value, context, 1e-7)
     # A difference between two sides does not use the value between them.
     descent.differences.retrying = traits.best_is_external and start is traits.best
     return descent
 
 
-def _descent(share: Share, traits: ProblemTraits, context: SearchContext) -> Phase | None:
-    return _descend(traits.best, share, traits, context)
+def _descent(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    return _descend(traits.best, _DESCENT, traits, context)
 
 
 def _restart_descent(traits: ProblemTraits, context: SearchContext) -> Phase | None:
@@ -159,11 +159,7 @@ def _coordinate_search(traits: ProblemTraits, context: SearchContext) -> Phase |
         return None
     hopped = abs(traits.here.x - traits.best.x) > context.grid / 2
     until = Share(0.7).until(context)  # It may zigzag for long, so it leaves the reals their turn.
-    return CoordinateSearch.start(traits.here, hopped, until, traits.batch, context)
-
-
-def _choices(traits: ProblemTraits, context: SearchContext) -> Phase | None:
-    return _coordinate_search(traits, context) if context.has_choices else None
+    return CoordinateSearch.start(traits.here, hopped, until, context)
 
 
 def _brent_step(traits: ProblemTraits, context: SearchContext) -> Phase | None:
@@ -189,19 +185,25 @@ def _restart(traits: ProblemTraits, context: SearchContext) -> Phase | None:
             shares += [Share(0.3), Share(0.9, 250)]
         if context.has_residuals:  # Descents find fits far sooner than populations do.
             shares += [Share(0.9)]
-        traits.restarts_until = max(share.until(context) for share in shares)
-    if (
+        traits.restarts_until = max(share.within_stage(context) for share in shares)
+    if not (
+        context.tol is not None
+        and traits.difference
+        and traits.agreement.is_hopeful
+        and context.spent < 0.3 * context.budget
+    ) and (
         (traits.travel < _LEAST_TRAVEL and not are_needed)
         or traits.failed_restarts > _MAX_FAILED_RESTARTS
         or context.spent >= traits.restarts_until
     ):
         return None
+    traits.agreement.begin(context)
     traits.neighbours.since, traits.neighbours.until = context.spent, 0
     if context.has_residuals:
         return Sampling(_fit_starts(traits.best.x, context))
     # Under constraints, the least violating of several points would lead to the same few optima.
     count = 1 if are_needed else min(context.dim, _MAX_SAMPLE)
-    return Sampling(context.sample(round_up(count, traits.batch)))
+    return Sampling(context.sample(round_up(count, context.batch)))
 
 
 def _fit_starts(best: Array, context: SearchContext) -> Array:
@@ -234,84 +236,45 @@ def _noisy_cma_es(traits: ProblemTraits, context: SearchContext) -> Phase | None
     return phase
 
 
-def _finish(traits: ProblemTraits, context: SearchContext) -> Phase | None:
-    """Hand a stalled descent's point and curvature to CMA-ES, which needs no smoothness."""
-    if not traits.has_stalled or context.remaining > _FOR_A_GLOBAL_SEARCH * context.dim:
-        return None
-    if traits.has_failures or context.grid.any() or _needs_restarts(context):
-        return None
-    sigma = min(max(traits.stride, 1e-8), 0.05)  # It stays local, and above rounding.
-    phase = CMAES.start(traits.here.x, sigma, Share(0.5).until(context), traits, context)
-    shape = traits.shape
-    if shape is None or shape.shape != phase.gaussian.root.shape:
-        return phase
-    if np.isfinite(shape).all() and shape.diagonal().min() > 0:
-        phase.gaussian.reshape(shape / shape.diagonal().max())
-    return phase
-
-
 def _near_x0(traits: ProblemTraits, context: SearchContext) -> Phase | None:
     """A starting point is a hint that the answer lies within a tenth of the box."""
     if not len(context.x0) or context.unordered.all():
         return None
-    phase = CMAES.start(traits.best.x, 0.03, Share(0.3).until(context), traits, context)
+    phase = CMAES.start(traits.best.x, 0.03, Share(0.3).within_stage(context), traits, context)
     phase.favour(traits.best.x[None], 1, context)
     return phase
 
 
 def global_cma_es(traits: ProblemTraits, context: SearchContext) -> CMAES:
-    share = Share(0.5 if context.remaining > _FOR_SHARING * context.dim else 1)
+    share = Share(0.5 if context.horizon - context.spent > _FOR_SHARING * context.dim else 1)
     if traits.centre is not None:
         phase, traits.centre = _paced_cma_es(traits.centre, share, traits, context), None
         phase.favour(traits.best.x[None], 1, context)
         return phase
     # Amid failed points a random start may find no value.
     stays = traits.has_failures and context.rng.random() < 0.5
+    if not stays:
+        traits.agreement.begin(context)
     return _paced_cma_es(traits.best.x if stays else context.sample(1)[0], share, traits, context)
-
-
-def _cma_es_heat(traits: ProblemTraits, context: SearchContext) -> Phase | None:
-    centre = traits.best.x if traits.centre is None else traits.centre
-    return _paced_cma_es(centre, Share(0.04), traits, context) if _can_race(context) else None
 
 
 def _paced_cma_es(
     centre: Array, share: Share, traits: ProblemTraits, context: SearchContext
 ) -> CMAES:
-    phase = CMAES.start(centre, _GLOBAL_SIGMA, share.until(context), traits, context)
+    phase = CMAES.start(centre, _GLOBAL_SIGMA, share.within_stage(context), traits, context)
     phase.pace = _PACE * math.sqrt(context.dim)
     return phase
 
 
 def _l_shade(traits: ProblemTraits, context: SearchContext) -> Phase | None:
-    if context.remaining < _FOR_L_SHADE * context.dim:
+    """CMA-ES goes first, but it makes no use of separability and shrinks too soon beside failures."""
+    if traits.centre is not None and not (traits.separable or traits.has_failures):
         return None
-    return LSHADE.start(_L_SHADE.until(context), traits, context)
-
-
-def _early_l_shade(traits: ProblemTraits, context: SearchContext) -> Phase | None:
-    """CMA-ES makes no use of separability, and shrinks too soon beside failed points."""
-    if traits.separable and context.remaining > _FOR_SEPARABLE_L_SHADE * context.dim:
-        return LSHADE.start(_L_SHADE.until(context), traits, context)
-    return _l_shade(traits, context) if traits.has_failures else None
-
-
-def _l_shade_heat(traits: ProblemTraits, context: SearchContext) -> Phase | None:
-    """It needs longer than CMA-ES to show what it can do."""
-    return LSHADE.start(Share(0.08).until(context), traits, context) if _can_race(context) else None
-
-
-def _l_shade_final(traits: ProblemTraits, context: SearchContext) -> Phase:
-    return LSHADE.start(Share(0.75).until(context), traits, context)
-
-
-def _can_race(context: SearchContext) -> bool:
-    """Return whether L-SHADE could use the budget, and a short run of it would be a fair test.
-
-    It needs whole generations. Under limits, a short run is spent on their multipliers.
-    """
-    has_budget = context.remaining >= _FOR_L_SHADE * context.dim
-    return has_budget and not (context.workers or context.is_constrained)
+    least = _FOR_SEPARABLE_L_SHADE if traits.separable else _FOR_L_SHADE
+    if context.horizon - context.spent < least * context.dim:
+        return None
+    traits.agreement.begin(context)
+    return LSHADE.start(_L_SHADE.within_stage(context), traits, context)
 
 
 # The table
@@ -325,44 +288,38 @@ class Step(NamedTuple):
     after_a_gain: tuple[str, ...] = ()
     #: Notes in the traits what the phase's outcome means for this step.
     learn: Callable[[ProblemTraits, PhaseEnd, SearchContext], None] | None = None
+    #: Whether it takes a search on from where the last step ended.
+    carries_on: bool = False
 
 
-REFINEMENT = ("polish", "coordinate-search")
+REFINEMENT = ("descent", "coordinate-search")
+#: These take turns once the opening is over, until the budget is spent.
+CYCLE = ("l-shade", "cma-es")
 
-#: The steps after the first sample, in their order.
-OPENING = {
+STEPS = {
+    "sample": Step(_sample, then=("sample",), learn=_learn_from_sample),  # Until one has a value.
+    "unseen": Step(_unseen),  # When the others only repeat points.
     "models": Step(_models, learn=_learn_from_models),
     "noise-test": Step(_noise_test),
     "noisy-cma-es": Step(_noisy_cma_es),
-    "choices": Step(_choices),
     "smoothness": Step(_smoothness),
-    # It gets most of the budget, as a smooth problem is solved here.
-    "descent": Step(partial(_descent, Share(0.7, 300)), (), ("finish",), _learn_travel),
-    "coordinate-search": Step(_coordinate_search, after_a_gain=("polish",)),
-    "brent-step": Step(_brent_step, after_a_gain=("polish",)),
+    "descent": Step(_descent, learn=_learn_travel),
+    "coordinate-search": Step(_coordinate_search, after_a_gain=("descent",), carries_on=True),
+    "brent-step": Step(_brent_step, after_a_gain=("descent",)),
     # A hop changes a few discrete variables of the best point, and the rest are retuned.
     "hop": Step(_hop, then=("retune", "coordinate-search", "hop")),
+    "retune": Step(_retune),
     "restart": Step(_restart, then=("restart-descent", "coordinate-search", "hop", "restart")),
+    "restart-descent": Step(_restart_descent, learn=_average_travel, carries_on=True),
     "near-x0": Step(_near_x0),
-    "early-l-shade": Step(_early_l_shade, after_a_gain=REFINEMENT),
-    # A race. Each population has a heat, which is a whole run in small.
-    "cma-es-heat": Step(_cma_es_heat),
-    "l-shade-heat": Step(_l_shade_heat, after_a_gain=("l-shade-final",)),
-}
-#: Then these take turns, until the budget is spent.
-CYCLE = {
     "cma-es": Step(global_cma_es, after_a_gain=REFINEMENT),
     "l-shade": Step(_l_shade, after_a_gain=REFINEMENT),
 }
-STEPS = {
-    "sample": Step(_sample, then=("sample",), learn=_learn_from_sample),  # Until one has a value.
-    **OPENING,
-    **CYCLE,
-    # These only run where another step calls for them.
-    "restart-descent": Step(_restart_descent, (), ("finish",), _average_travel),
-    "retune": Step(_retune),
-    "polish": Step(partial(_descent, Share(0.3, 100)), after_a_gain=("finish",)),
-    "finish": Step(_finish),
-    "l-shade-final": Step(_l_shade_final, after_a_gain=REFINEMENT),
-    "unseen": Step(_unseen),  # When the others only repeat points.
-}
+
+
+def opening(context: SearchContext) -> list[str]:
+    """Return the steps that follow the first sample."""
+    steps = ["models", "noise-test", "noisy-cma-es"]
+    if context.has_choices:
+        steps.append("coordinate-search")
+    return [*steps, "smoothness", *REFINEMENT, "brent-step", "hop", "restart", "near-x0"]

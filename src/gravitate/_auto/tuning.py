@@ -20,6 +20,11 @@ class Share(NamedTuple):
         cap = self.most_per_variable * context.dim
         return context.spent + int(min(self.part * context.remaining, cap))
 
+    def within_stage(self, context: SearchContext) -> int:
+        """Return the same for a part of what is left until the horizon."""
+        cap = self.most_per_variable * context.dim
+        return context.spent + int(min(self.part * (context.horizon - context.spent), cap))
+
 
 #: Above this dimension no phase factorises a D x D matrix.
 MAX_FULL_METRIC = 100

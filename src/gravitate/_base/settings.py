@@ -6,6 +6,7 @@ from dataclasses import field
 from typing import Any
 
 from gravitate._base.checks import number, unknown, whole
+from gravitate._base.method import MAY_CHANGE
 
 Check = Callable[[str, Any], Any]
 
@@ -23,6 +24,11 @@ def setting(default: object, check: Check | None = None, *words: str | int | Non
         return check(name, value)
 
     return field(default=default, metadata={"validate": validate})
+
+
+def may_change(declared: Any) -> Any:
+    """Let a checkpoint carry on under another value of this setting."""
+    return field(default=declared.default, metadata={**declared.metadata, MAY_CHANGE: True})
 
 
 def choice(default: str, *others: str) -> Any:

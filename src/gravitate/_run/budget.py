@@ -38,6 +38,19 @@ class StopRules:
                 object.__setattr__(self, name, check(name, given))
         object.__setattr__(self, "tol", number("tol", self.tol, least=0))
 
+    @property
+    def has_budget(self) -> bool:
+        return self.max_evals is not None or self.max_time is not None
+
+    @property
+    def ends_on_convergence(self) -> bool:
+        """A budget is there to be used, unless `tol` says what is good enough.
+
+        With `patience`, `tol` belongs to that rule. A `target` says that the run is not done yet.
+        """
+        asks_for_it = not self.has_budget or (self.tol > 0 and not self.patience)
+        return asks_for_it and self.target is None
+
 
 class Budget:
     """With `max_time` alone there is no limit on evaluations, and the pace sets the schedule."""

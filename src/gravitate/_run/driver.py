@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gravitate._auto.interface import SearchContext, Strategy, reads_trials
+from gravitate._auto.interface import AdaptiveMethod, SearchContext, Strategy, reads_trials
 from gravitate._auto.observed import Observed, Source
 from gravitate._base.outputs import RESIDUALS
 from gravitate._base.types import Array, Indices
@@ -60,11 +60,19 @@ class Driver(Scoring):
             coverage=self.repeats if avoids_repeats else None,
             constraints=self.region if self.region and self.reads_trials else None,
             is_timed=bool(budget.max_time),
+            is_open_ended=not budget.rules.has_budget,
+            tol=budget.rules.tol if budget.rules.ends_on_convergence else None,
             workers=state.workers,
             repeats_in_a_row=state.accounts.repeats_in_a_row,
         )
+        self.fill(1)
         self._follow_box()
         self.calibrate([])
+
+    def fill(self, workers: int) -> None:
+        """Have the batches of `auto` fill so many workers, unless the user has set their size."""
+        if isinstance(method := self.problem.method, AdaptiveMethod):
+            self.context.batch = method.min_batch or workers
 
     def start(self, method_state: Any = None) -> None:
         """Start the method afresh, or carry on with this state of it."""

@@ -504,7 +504,7 @@ def _max_evals(problem: Problem, rules: StopRules) -> int | None:
     if not dim:
         most = _MOST_REPEATS_OF_ONE_POINT if problem.noisy else 1
         return min(given or most, most)
-    return default_evals(dim) if given is None and rules.max_time is None else given
+    return given if rules.has_budget else default_evals(dim)
 
 
 def _check_front(problem: Problem, goal: BestPoint) -> None:

@@ -18,6 +18,7 @@ from gravitate._auto.phase import (
     each_changed,
     is_stuck,
     random_points,
+    round_up,
     unseen,
 )
 from gravitate._base.method import MAY_CHANGE, Search
@@ -26,8 +27,6 @@ from gravitate._base.types import Array, Indices
 
 #: The models' first sample is at most one in this many of the budget.
 _BUDGETS_PER_SAMPLE = 4
-#: A batch is one in this many of the budget, which leaves workers something to share.
-_MODEL_ROUNDS = 25
 #: The population is as large as the result, within these sizes.
 _LEAST_POPULATION, _MOST_POPULATION = 50, 200
 #: A generation is this part of the budget, within these sizes. Smaller ones cost too much time.
@@ -131,10 +130,7 @@ class FrontStrategy(Strategy):
 
     def _models(self, context: SearchContext) -> ModelSearch | None:
         """Return the models, if they are to give the next points."""
-        if self.models is None:
-            return None
-        self.models.batch = _model_batch_size(context)  # A budget from max_time changes.
-        return self.models if self.models.applies(context) else None
+        return self.models if self.models and self.models.applies(context) else None
 
     def _needs_random_points(self, context: SearchContext) -> bool:
         return not len(self.population.points) or is_stuck(context)
@@ -169,19 +165,17 @@ class Pareto(AdaptiveMethod[FrontStrategy]):
             Scales(signs, 0 * signs, abs(signs)), size, np.empty((0, search.dim))
         )
         context = search if isinstance(search, SearchContext) else SearchContext.plain(search)
-        models = ModelSearch(_model_batch_size(search), signs)
-        count = _generation_size(search)
+        models = ModelSearch(signs)
+        count = _generation_size(context)
         if models.applies(context):
-            count = min(count, 2 * search.dim + 2, max(search.budget // _BUDGETS_PER_SAMPLE, 1))
+            count = min(count, 2 * search.dim + 2, max(context.horizon // _BUDGETS_PER_SAMPLE, 1))
         sample = Sampling(search.first_points(max(count, len(search.x0))))
         planner = Planner(population.scales, signs)
         planner.open()
         return FrontStrategy(population, sample, models, planner)
 
 
-def _generation_size(search: Search) -> int:
-    return int(np.clip(search.budget // _GENERATIONS, *_GENERATION_SIZES))
-
-
-def _model_batch_size(search: Search) -> int:
-    return max(search.budget // _MODEL_ROUNDS, 1)
+def _generation_size(context: SearchContext) -> int:
+    return round_up(
+        int(np.clip(context.horizon // _GENERATIONS, *_GENERATION_SIZES)), context.batch
+    )

@@ -137,7 +137,7 @@ class Planner:
         if aim == "restart-descent" and isinstance(last, Sampling) and last.best:
             start, incumbent = last.best, min(start.score, LARGE)
         until = _SHARES[aim].until(context)
-        return Descent.start(start, self.difference, until, incumbent, _LINE_BATCH, context)
+        return Descent.start(start, self.difference, until, incumbent, context)
 
     def _scalarised(self, seen: Observed, context: SearchContext) -> Observed:
         sums = np.fmin(self.scales.of(seen.limited) @ self.weights, FAILED)
@@ -154,7 +154,9 @@ def _are_limited(context: SearchContext) -> Mask:
 def _for_one_objective(context: SearchContext) -> SearchContext:
     limits, kept = context.limits, _are_limited(context)
     limits = Ranges(limits.low[kept], limits.high[kept], limits.tolerance[kept])
-    return replace(context, limits=limits, scale=context.scale[kept])
+    return replace(
+        context, limits=limits, scale=context.scale[kept], batch=max(context.batch, _LINE_BATCH)
+    )
 
 
 def _trial_of_axes(start: Point, context: SearchContext) -> BrentSTEP | None:

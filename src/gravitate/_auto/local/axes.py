@@ -121,19 +121,18 @@ class CoordinateSearch:
     #: The variables in their turn, and how many have had one since the last gain.
     order: list[int]
     until: int
-    batch: int
     idle: int = 0
     #: How many of them the batch that is out covers.
     out: int = 0
 
     @classmethod
-    def start(cls, here: Point, last: Mask, until: int, batch: int, context: SearchContext) -> Self:
+    def start(cls, here: Point, last: Mask, until: int, context: SearchContext) -> Self:
         """Return a search of the discrete variables in random order, with `last` at the end.
 
         Those have just been changed, and should not be changed back before that can pay.
         """
         order = context.rng.permutation(np.flatnonzero(context.grid))
-        return cls(here, order[last[order].argsort(kind="stable")].tolist(), until, batch)
+        return cls(here, order[last[order].argsort(kind="stable")].tolist(), until)
 
     def propose(self, context: SearchContext) -> Array:
         rows: list[Array] = []
@@ -146,7 +145,7 @@ class CoordinateSearch:
             for value in _alternatives(x[d], grid[d], context.unordered[d], context.rng):
                 rows.append(context.redraw_absent(x.copy()))
                 rows[-1][d] = value
-            if len(rows) >= self.batch:
+            if len(rows) >= context.batch:
                 break
         return np.array(rows)
 

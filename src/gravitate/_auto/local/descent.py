@@ -16,6 +16,7 @@ from gravitate._auto.observed import Observed, Point
 from gravitate._auto.phase import PhaseEnd, ProblemTraits
 from gravitate._base.types import Array
 from gravitate._numerics.differences import FINE
+from gravitate._numerics.scores import INFEASIBLE
 
 #: Limits are aimed at from at least this far inside, which is well above the solver's tolerance.
 _LEAST_MARGIN = 1e-11
@@ -39,9 +40,10 @@ class Descent:
     #: constraints, which may raise, so it waits for `propose`.
     aiming: bool = True
     slopes: Array | None = None
-    #: The gains of the latest moves, and their length.
+    #: The gains of the latest moves.
     gains: list[float] = field(default_factory=list)
-    stride: float = 0.0
+    #: It ends once those gains together are less than this.
+    negligible: float = 0.0
     #: The best of the differences' points at which a whole number changed, if it beats `here`.
     neighbour: Point | None = None
 
@@ -52,7 +54,6 @@ class Descent:
         step: float,
         until: int,
         incumbent: float,
-        batch: int,
         context: SearchContext,
     ) -> Self:
         differences = Differences(step := max(step, least_difference(context)), central=False)
@@ -64,14 +65,14 @@ class Descent:
         ):
             stepper = TrustRegion(max(step**2, _LEAST_MARGIN))
         else:
-            stepper, differences.central = LineSearch(batch), step > FINE
+            stepper, differences.central = LineSearch(), step > FINE
         return cls(here.x, here, differences, stepper, until, incumbent, context.has_residuals)
 
     def of_reals_only(self, context: SearchContext) -> Self:
         if context.is_constrained or context.has_residuals:
             self.stepper.reals_only = self.is_retuning = True
         else:
-            self.stepper = LineSearch(1)
+            self.stepper = LineSearch()
         return self
 
     def propose(self, context: SearchContext) -> Array:
@@ -107,10 +108,12 @@ class Descent:
         return has_ended or (context.spent >= self.until and not self._is_pressing(context))
 
     def report(self, traits: ProblemTraits) -> PhaseEnd:
-        traits.stride, traits.shape = self.stride, self.stepper.inverse
+        if self.here.score <= traits.best.score or self.incumbent == np.inf:
+            traits.shape = self.stepper.inverse
+            traits.agreement.promise = self.stepper.predicted_reduction
         self.report_scales(traits)
         travel = 0.0 if self.stepper.blocked else float(abs(self.here.x - self.origin).mean())
-        return PhaseEnd(self.here, travel, has_stalled=not self.stepper.converged)
+        return PhaseEnd(self.here, travel)
 
     def report_scales(self, traits: ProblemTraits) -> None:
         """Pass on a fit's sizes of steps, if this descent has come about as far as any."""
@@ -149,6 +152,6 @@ class Descent:
         """Return whether the descent ends there."""
         stepper, before = self.stepper, self.here
         stepper.move, self.here, self.aiming, self.neighbour = point.x - before.x, point, True, None
-        self.stride = max(float(abs(stepper.move).max()), self.stride / 2)
         self.gains = [*self.gains[-3:], abs(stepper.merit(before) - stepper.merit(point))]
-        return stepper.has_ended(self, context)
+        is_negligible = len(self.gains) > 3 and sum(self.gains) < self.negligible
+        return stepper.has_ended(self, context) or (is_negligible and point.score < INFEASIBLE)

@@ -36,7 +36,6 @@ _HOPELESS = 15
 
 @dataclass(slots=True)
 class LineSearch(Stepper):
-    batch: int
     reals_only: bool = field(default=True, kw_only=True)
     #: The line that is being searched, and its largest part.
     direction: Array = field(default_factory=no_numbers)
@@ -58,7 +57,7 @@ class LineSearch(Stepper):
         least = tuning.ROUNDING * abs(here.value) if is_exact else 0
         self.trials, self.steps = [(0.0, here.value)], []
         if self.predicted_reduction > least:
-            self._try(1.0, spread=30)
+            self._try(1.0, 30, context.batch)
 
     def propose(self, here: Point, context: SearchContext) -> Array:
         return (here.x + np.multiply.outer(self.steps, self.direction)).clip(0, 1)
@@ -70,7 +69,7 @@ class LineSearch(Stepper):
             self.blocked += 1
         step = next_step(self.trials, -self.predicted_reduction, 4 / self.reach)
         if step is not None and step * self.reach > 1e-15 and self.blocked <= _MAX_BLOCKED:
-            self._try(step, spread=2)
+            self._try(step, 2, context.batch)
             return None
         best, value = min(self.trials, key=itemgetter(1))
         self.shortfall += (-math.log10(max(best, 1e-3)) - self.shortfall) / (here.x.size + 5)
@@ -85,7 +84,6 @@ class LineSearch(Stepper):
         length = float(abs(self.move).max())
         stalled = gains[-1] <= tuning.ROUNDING * abs(value) or length < NO_MOVE
         if stalled and (differences.central or not self.predicted_reduction):
-            self.converged = self.predicted_reduction <= 1e-12 * abs(value) or 0 < length < NO_MOVE
             return True
         if not differences.central and (stalled or length < _CENTRAL_BELOW * differences.step):
             self._go_central(descent)
@@ -113,10 +111,10 @@ class LineSearch(Stepper):
                 self.inverse = None
         self.direction = line / (abs(line).max() or 1) * self.reach
 
-    def _try(self, step: float, spread: float) -> None:
+    def _try(self, step: float, spread: float, count: int) -> None:
         """Set the next steps: `step`, and longer and shorter ones for idle workers."""
-        half = self.batch // 2
-        self.steps = [step * spread ** ((i - half) / (half or 1)) for i in range(self.batch)]
+        half = count // 2
+        self.steps = [step * spread ** ((i - half) / (half or 1)) for i in range(count)]
 
 
 def next_step(trials: list[tuple[float, float]], slope: float, longest: float) -> float | None:

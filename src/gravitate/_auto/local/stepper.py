@@ -39,8 +39,7 @@ class Stepper(ABC):
     predicted_reduction: float = 0.0
     #: The count of trials that failed.
     blocked: int = 0
-    #: Whether it has found the minimum to rounding, and its inverse Hessian if it knows one.
-    converged: bool = False
+    #: The inverse Hessian, if it knows one.
     inverse: Array | None = None
 
     @abstractmethod

@@ -131,7 +131,8 @@ class AllowedPoints:
         while len(chosen) < count and (x := propose(self)) is not None:
             chosen.append(x)
             self.pending = np.vstack([self.pending, x])
-            acquisition.believe(x)
+            if len(chosen) < count:
+                acquisition.believe(x)
         return chosen
 
     def best(

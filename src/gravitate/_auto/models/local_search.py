@@ -66,6 +66,9 @@ class LocalSearch:
     #: The Lagrange multiplier of each limit in the last step.
     multipliers: dict[int, float] = field(default_factory=dict)
 
+    #: The inverse of the latest model's Hessian, with every curvature made positive.
+    inverse: Array | None = None
+
     def centre_on(self, x: Array, context: SearchContext) -> None:
         """Move the region. It widens after a long move, and starts afresh with other variables."""
         spanned = ~context.unordered & context.present(x)
@@ -91,6 +94,7 @@ class LocalSearch:
         """Move the metric towards one in which these curvatures are equal."""
         if not (largest := abs(curvatures).max()) > 1e-200:
             return
+        self.inverse = np.linalg.inv((axes * np.fmax(abs(curvatures), 1e-4 * largest)) @ axes.T)
         relative = np.fmax(abs(curvatures) / largest, 1 / _MAX_STEP_CONDITION)
         axes, lengths, _ = np.linalg.svd(axes * relative ** (_RESHAPING / 2))
         lengths = np.fmax(lengths / lengths.max(), 1 / _MAX_AXIS_RATIO)

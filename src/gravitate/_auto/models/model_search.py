@@ -14,7 +14,7 @@ from gravitate._auto.models.global_search import GlobalSearch, GlobalStep
 from gravitate._auto.models.local_search import LocalSearch, LocalStep
 from gravitate._auto.models.training_data import TrainingData
 from gravitate._auto.observed import Observed
-from gravitate._auto.phase import PhaseEnd, ProblemTraits, Singles, random_points
+from gravitate._auto.phase import PhaseEnd, ProblemTraits, Singles, random_points, round_up
 from gravitate._base.types import Array, no_numbers
 from gravitate._numerics.scores import INFEASIBLE
 
@@ -31,6 +31,9 @@ _COST_OF_NOISE = 0.5
 _CHEAP_BUDGET = 5000
 #: For a front without noise it does so here, where descents and the population do better.
 _AMPLE_FOR_A_FRONT = 1000
+_ROUNDS_FOR_A_FRONT = 25
+_OPEN_STEPS = 100
+MF, MG, MR = 10, 2, 4
 #: They need this many rounds of points. With more workers than that allows, a population does more.
 _LEAST_ROUNDS = 4
 #: They hand over once the evaluations since their last gain, times the evaluations that are left,
@@ -65,8 +68,6 @@ _SHARED_EFFECT = -0.7
 
 @dataclass(slots=True)
 class ModelSearch:
-    #: The size of a batch.
-    batch: int
     #: For a front, 1 or -1 for each objective. Otherwise it is empty.
     signs: Array = field(default_factory=no_numbers)
     #: There are no local steps for a front, or under noise.
@@ -91,11 +92,15 @@ class ModelSearch:
         local = (
             None if context.noisy else LocalSearch(traits.best.x, ordered, np.eye(ordered.sum()))
         )
-        return cls(traits.batch, local_search=local, score=traits.best.score)
+        return cls(local_search=local, score=traits.best.score)
 
     def applies(self, context: SearchContext) -> bool:
         """Return whether the models are to go on."""
-        limits, dim, batch = context.limits, context.dim, context.workers or self.batch
+        limits, dim, batch = (
+            context.limits,
+            context.dim,
+            context.workers or self.batch_size(context),
+        )
         is_used_up = context.repeats_in_a_row > _MAX_REPEATS * batch
         if dim > tuning.MAX_DIM or context.trials is None or is_used_up:
             return False
@@ -107,14 +112,20 @@ class ModelSearch:
         allowance = self._allowance(context)
         # Choices do not count here, as the coordinate search that follows serves them cheaply.
         ordered = max(int((~context.unordered).sum()), 2)
-        is_stalled = self.idle * context.remaining >= _PATIENCE * ordered**2 * batch**0.5
+        left = context.horizon - context.spent
+        is_stalled = self.idle * left >= _PATIENCE * ordered**2 * batch**0.5
         return allowance > max(context.spent, _LEAST_ROUNDS * batch) and not is_stalled
+
+    def batch_size(self, context: SearchContext) -> int:
+        """A front's batch grows with the budget, as its steps take long to choose."""
+        size = max(context.horizon // _ROUNDS_FOR_A_FRONT, 1) if len(self.signs) else 1
+        return round_up(size, context.batch)
 
     def propose(self, context: SearchContext) -> Array:
         """Return the next batch, or no points if it is time to hand over."""
         if not self.applies(context):
             return np.empty((0, context.dim))
-        return self.propose_singly(self.batch, context)
+        return self.propose_singly(self.batch_size(context), context)
 
     def propose_singly(self, count: int, context: SearchContext) -> Array:
         """Return `count` points. Any for which the models fail are random ones."""
@@ -161,6 +172,8 @@ class ModelSearch:
         self.idle = 0 if hypervolume > _FRONT_PROGRESS * count else self.idle + count
 
     def report(self, traits: ProblemTraits) -> PhaseEnd:
+        if self.local_search and self.local_search.spanned.all():
+            traits.shape = self.local_search.inverse
         return PhaseEnd(travel=float(abs(traits.best.x - traits.here.x).mean()))
 
     def _allowance(self, context: SearchContext) -> float:
@@ -172,11 +185,15 @@ class ModelSearch:
             cost += _COST_OF_CONSTRAINTS
         if context.noisy:
             cost, end = cost + _COST_OF_NOISE, _CHEAP_BUDGET
-        return points * (1 - context.budget / end) / cost
+        allowance = points * (1 - context.horizon / end) / cost
+        if context.is_open_ended:  # The function may be cheap, unless many work on it at once.
+            at_once = max(context.workers, context.batch)
+            return min(allowance, 2 * context.dim + _OPEN_STEPS * at_once)
+        return allowance
 
     def _local_share(self, context: SearchContext) -> float:
         """Share the points by the two kinds' rates of success, and more locally near the end."""
-        end = min(context.budget, _HORIZON * context.dim)
+        end = min(max(MF * context.dim, MG * context.spent, context.spent + MR * max(context.workers, context.batch)) if context.is_open_ended else context.budget, _HORIZON * context.dim)
         late = context.spent / max(end, context.spent, 1)
         rates = (self.successes + _LEAST_SUCCESS).tolist()
         odds = _FIRST_ODDS ** (1 - late) * _LAST_ODDS**late

@@ -28,6 +28,7 @@ _PER_WORKER = 0.6
 _MAX_LOT = 32
 #: Iterations without a better median, beyond Hansen's 30 D / lambda.
 _PATIENCE = 50
+GO = 2
 #: Sigma shrinks by this when most points fail, to draw in on those that do not.
 _RETREAT = 0.7
 #: The options' chances move by at most this share in a generation.
@@ -52,7 +53,6 @@ class CMAES:
     #: The evaluation count at which to stop, and a value from elsewhere that it has to beat.
     until: int
     incumbent: float
-    batch: int
     #: It has a point for each this many evaluations left, and never fewer than usual. Many points
     #: see through ruggedness, and few converge fast.
     pace: float = math.inf
@@ -71,10 +71,10 @@ class CMAES:
         cls, centre: Array, sigma: float, until: int, traits: ProblemTraits, context: SearchContext
     ) -> Self:
         chances = [np.full(round(1 / grid), grid) for grid in context.grid[context.unordered]]
-        return cls(Gaussian.around(centre, sigma), chances, until, traits.best.score, traits.batch)
+        return cls(Gaussian.around(centre, sigma), chances, until, traits.best.score)
 
     def propose(self, context: SearchContext) -> Array:
-        drawn = self.gaussian.sample(round_up(self._size(context), self.batch), context.rng)
+        drawn = self.gaussian.sample(round_up(self._size(context), context.batch), context.rng)
         return self._with_choices(self._in_box(drawn), context)
 
     def propose_singly(self, count: int, context: SearchContext) -> Array:
@@ -173,7 +173,12 @@ class CMAES:
         if ranked[0] >= FAILED:  # Failures agree, but have found nothing.
             worst = math.inf
         return (
-            context.spent >= self.until
+            (
+                context.spent >= self.until
+                and not (
+                    context.is_open_ended and (GO == 2 or (GO == 1 and ranked[0] < self.incumbent))
+                )
+            )
             or self.gaussian.sigma < 1e-15
             or self.idle > _PATIENCE + 30 * context.dim / size
             or has_gathered(ranked[0], worst, size, self.incumbent, context)
@@ -202,7 +207,7 @@ class NoisyCMAES(CMAES):
         return x
 
     def _wanted(self, context: SearchContext) -> float:
-        return context.budget / (_NOISE_GENERATIONS * context.dim)
+        return context.horizon / (_NOISE_GENERATIONS * context.dim)
 
     def _in_box(self, drawn: Array) -> Array:
         """Stretch points past the box and clip them, so that their mean can reach a bound."""

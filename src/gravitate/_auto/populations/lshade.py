@@ -84,7 +84,6 @@ class LSHADE:
     begun: int
     until: int
     incumbent: float
-    batch: int
     first_size: int
     #: The population's covariance and its eigenvectors. In many dimensions both are empty.
     covariance: Array
@@ -103,11 +102,9 @@ class LSHADE:
         dim, spent = context.dim, context.spent
         most = min(_PER_VARIABLE * dim, _MOST_SIZE, context.patience / GENERATIONS_IN_PATIENCE)
         size = max(int(min((until - spent) / _GENERATIONS, most)), _LEAST_SIZE)
-        x = context.sample(round_up(size, traits.batch))
+        x = context.sample(round_up(size, context.batch))
         unit = np.eye(dim if dim <= MAX_FULL_METRIC else 0)
-        return cls(
-            x, x[:0], spent, until, traits.best.score, traits.batch, len(x), unit / dim, unit
-        )
+        return cls(x, x[:0], spent, until, traits.best.score, len(x), unit / dim, unit)
 
     def propose(self, context: SearchContext) -> Array:
         """Mutate by current-to-pbest/1, and keep a random part of each step."""
@@ -152,7 +149,7 @@ class LSHADE:
             self.archive = np.concatenate([x.compress(gains > 0, 0), self.archive])
             x, values = np.where(gains[:, None] >= 0, points, x), np.minimum(values, self.values)
         size = round(self.first_size + (_LAST_SIZE - self.first_size) * self._progress(context))
-        order = values.argsort(kind="stable")[: round_up(size, self.batch)]
+        order = values.argsort(kind="stable")[: round_up(size, context.batch)]
         self.x, self.values = x.take(order, 0), values.take(order)
         self.archive = self.archive[: int(_ARCHIVE * len(order))]
         if self.table is not None:
