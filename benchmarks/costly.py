@@ -1,6 +1,6 @@
 """`auto` beside Optuna's GPSampler and TPE, where there are only dozens of evaluations.
 
-    python benchmarks/costly.py [tuned] [held_out] [auto] [gp_sampler] [tpe] [SET]...
+    python benchmarks/costly.py [tuned] [held_out] [auto] [no_budget] [gp_sampler] [tpe] [SET]...
     python benchmarks/costly.py [expectations] [longest_runs]
 
 With no words of one kind, all of that kind run. GPSampler needs PyTorch, and takes about two hours
@@ -19,7 +19,7 @@ from time import process_time
 import numpy as np
 from costly_held_out import held_out_sets
 from costly_problems import Task, tuned_sets
-from costly_solvers import auto, gp_sampler, tpe
+from costly_solvers import auto, gp_sampler, no_budget, tpe
 from counting import print_table
 from joblib import Parallel, delayed
 
@@ -110,7 +110,7 @@ def chosen(named):
 
 
 def comparison():
-    solvers = chosen({solver.__name__: solver for solver in (auto, gp_sampler, tpe)})
+    solvers = chosen({solver.__name__: solver for solver in (auto, no_budget, gp_sampler, tpe)})
     for kind, sets in chosen({"tuned": tuned_sets, "held_out": held_out_sets}).items():
         for name, tasks in chosen(sets()).items():
             report(f"{name}, {kind}", tasks, [*solvers.values()])

@@ -12,13 +12,24 @@ import gravitate
 
 
 def auto(task, measure, seed):
+    return _ask_and_tell(task, measure, seed, max_evals=task.budget)
+
+
+def no_budget(task, measure, seed):
+    """`auto`, which is not told when it will be stopped."""
+    return _ask_and_tell(task, measure, seed)
+
+
+def _ask_and_tell(task, measure, seed, **budget):
     space = {f"x{i}": _variable(each) for i, each in enumerate(task.variables)}
     names = [f"f{i}" for i in range(task.objectives)]
     goal = {"objectives": names} if task.nadir else {"objective": "f0", "noisy": task.noise > 0}
     limits = {"g": (None, 0)} if task.limits else None
-    optimizer = gravitate.Optimizer(space, limits=limits, max_evals=task.budget, seed=seed, **goal)
-    while not optimizer.done:
-        rows = [measure([*point.values()]) for point in optimizer.ask(task.batch)]
+    optimizer = gravitate.Optimizer(space, limits=limits, seed=seed, **goal, **budget)
+    left = task.budget
+    while left and not optimizer.done:
+        rows = [measure([*point.values()]) for point in optimizer.ask(min(task.batch, left))]
+        left -= len(rows)
         optimizer.tell(
             [dict(zip(names, row, strict=False), g=row[task.objectives :]) for row in rows]
         )

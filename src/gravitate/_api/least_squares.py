@@ -23,6 +23,7 @@ from gravitate._fit.goal import BestFit
 from gravitate._fit.result import Fit
 from gravitate._fit.summary import UNSETTLED, doubts
 from gravitate._numerics.losses import Loss
+from gravitate._run.stopping import CONVERGED
 from gravitate._space.variables import BoundsLike, Variable
 
 #: So many evaluations for each parameter should let a search settle.
@@ -128,7 +129,8 @@ def least_squares(
     fit = cast("Fit", optimize(residuals, **options, goal=goal))
     fit._basis.constraints = options["constraints"]
     # Whoever cuts a search short knows that, and the summary says it too.
-    was_full = fit.message.startswith("Used") and fit.nfev >= _FAIR_BUDGET * len(fit._basis.real)
+    is_long = fit.message.startswith("Used") and fit.nfev >= _FAIR_BUDGET * len(fit._basis.real)
+    was_full = is_long or fit.message.startswith(CONVERGED)
     for doubt in doubts(fit, fit._basis):
         if was_full or doubt != UNSETTLED:
             warn(doubt)

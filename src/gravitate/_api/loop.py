@@ -14,6 +14,7 @@ from gravitate._base.types import Points
 from gravitate._evaluate.call import TICK, Evaluator, Finished, Objective
 from gravitate._evaluate.parallel import Parallel
 from gravitate._evaluate.retest import retest, take_retest
+from gravitate._evaluate.workers import Mapped
 from gravitate._files.checkpoints.autosave import Autosave
 from gravitate._run.generations import Generations
 from gravitate._run.result import Result
@@ -58,6 +59,7 @@ class Loop:
             and not (failures.skip or recorders)
         ):
             self._at_once = evaluator.at_once
+        self._count_workers = evaluator.size if isinstance(evaluator, Parallel | Mapped) else None
         #: The workers, if each gets its next point as soon as it is free.
         self._pool = evaluator if asynchronous and isinstance(evaluator, Parallel) else None
         if self._pool and not run.reads_trials and run.context.dim:
@@ -83,8 +85,6 @@ class Loop:
                 raise
         result = self._run.result()
         self._failures.summarise(result)
-        if isinstance(self._evaluator, Parallel) and not self._pool:
-            self._hint_if_idle(self._evaluator.idle_share())
         return result
 
     def _iterate(self, show: Show) -> None:
@@ -145,6 +145,8 @@ class Loop:
             if report.error is None:
                 guard(run.tell_generation, rows, report.values)
                 return True
+        if self._count_workers:
+            run.fill(self._count_workers() or 1)
         if not (left := len(ids := guard(run.ask_batch))):
             return False
         if at_once:
@@ -209,15 +211,6 @@ class Loop:
         show(share, note)
         if self._watcher:
             self._watcher(run, share, note)
-
-    def _hint_if_idle(self, share: float) -> None:
-        if share > 0.5:
-            method = "" if self._run.reads_trials else ' with method="auto"'
-            warn(
-                f"The workers sat idle {share:.0%} of the time, waiting for batches to end. "
-                f"asynchronous=True (--async){method} keeps them busy, but a seed then does not "
-                "repeat the run."
-            )
 
     def _rescue(self, error: BaseException) -> None:
         stop = "Interrupted" if isinstance(error, KeyboardInterrupt) else "Stopped by an error"

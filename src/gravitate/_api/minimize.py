@@ -84,8 +84,9 @@ def minimize(
     integrality : sequence of bool, optional
         The variables that take whole numbers.
     max_evals : int, optional
-        A hard limit on the points evaluated, which also sets the length of the schedules. By
-        default 2,000 a variable, within 10,000 to 200,000, or no limit if `max_time` is given.
+        The count of evaluations to plan for and to use. Without it or `max_time`, "auto" is good
+        whenever it is stopped, and ends once it has converged. Any method then ends at the latest
+        after 2,000 evaluations a variable, within 10,000 to 200,000.
     max_time : float, optional
         Seconds. Without `max_evals`, the schedules are fitted to this time.
     target : float, optional
@@ -96,13 +97,15 @@ def minimize(
     patience : int, optional
         Stop once this many evaluations have improved the best value by no more than `tol`.
     tol : float
-        Without `patience` it does nothing.
+        A gain this small does not count. Without `patience`, "auto" ends once it has converged to
+        within it, even if it has a budget.
     seed, rng : int or numpy.random.Generator, optional
         ``result.seed`` repeats the run in any case. `rng` is SciPy's name for it.
     batch : bool
         `fun` takes ``(n, dim)`` rows, or a list of dicts, and returns n values.
     workers : int, concurrent.futures.Executor, distributed.Client or a function like map
-        A count of local processes, with -1 for all cores. The result does not depend on it.
+        A count of local processes, with -1 for all cores. "auto" fills them with each batch, so
+        its seed repeats a run on the same count of workers.
     asynchronous : bool
         A worker that is free gets a new point at once, which pays when evaluations take uneven
         times. The run then depends on timing, so a seed does not repeat it.

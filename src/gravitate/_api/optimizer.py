@@ -16,7 +16,7 @@ from gravitate._api.user_evaluations import (
     read_told_points,
     read_values,
 )
-from gravitate._base.checks import whole
+from gravitate._base.checks import warn, whole
 from gravitate._base.types import Array, FilePath, Indices, PointsLike, Seed
 from gravitate._constraints.reading import ConstraintsLike
 from gravitate._files.checkpoints import snapshot
@@ -138,11 +138,13 @@ class Optimizer:
 
         Without `n`, they are the method's next batch. Asking again before `tell` gives the same.
         """
-        if n is not None:
-            return self._run.points(self._run.ask(whole("n", n, least=0)))
-        if not (ids := self._ask_batch()):
-            raise RuntimeError(f"The run is over. {self.result.message}")
-        return self._run.points(ids)
+        run = self._run
+        ids = self._ask_batch() if n is None else run.ask(whole("n", n, least=0))
+        if not ids and n is None:
+            raise RuntimeError(self._why_over())
+        if not ids and n and run.has_converged:
+            warn(self._why_over())
+        return run.points(ids)
 
     def tell(
         self,
@@ -222,6 +224,12 @@ class Optimizer:
         optimizer._start(run, log, known)
         optimizer._loaded_at = run.accounts.nfev
         return optimizer
+
+    def _why_over(self) -> str:
+        reason = f"The run is over. {self.result.message}"
+        if self._run.has_converged:
+            return f"{reason} To go on, save(path) it and call Optimizer.load(path, max_evals=N)."
+        return reason
 
     def _last_asked(self) -> Ids:
         """Return what is still out of the points that `ask()` last gave."""

@@ -32,7 +32,7 @@ def scipy_method(
 
     SciPy's own options work too: `maxfev` is the budget, `maxiter` caps the batches, and `disp`
     shows progress. A callback stops the run by raising `StopIteration`, or returning True or 1.
-    Derivatives are ignored, `tol` needs `patience`, and `x0` is clipped to the bounds, if any.
+    Derivatives are ignored, and `x0` is clipped to the bounds, if any.
 
     Examples
     --------
@@ -56,8 +56,6 @@ def scipy_method(
 
 def _translate(given: dict[str, Any]) -> dict[str, Any]:
     options = {name: given[name] for name in given.keys() - {"jac", "hess", "hessp"}}
-    if options.get("patience") is None:
-        options.pop("tol", None)
     for theirs, ours in _SYNONYMS.items():
         if (value := options.pop(theirs, None)) is not None:
             if options.get(ours) is not None:

@@ -36,10 +36,14 @@ class Agreement:
     #: The batches of the search that is under way, or None if none is.
     batches: int | None = None
 
-    @property
-    def is_hopeful(self) -> bool:
-        """Whether about half of the searches arrive, so that more of them would settle it."""
-        return self.ended <= 2 * self.arrived + 1
+    def is_hopeful(self, context: SearchContext) -> bool:
+        """Return whether about half of the searches arrive, so that a few more would settle it."""
+        has_room = context.tol is not None and context.spent < 3 * _FAIR_SHARE * context.budget
+        return has_room and self.ended <= 2 * self.arrived + 1
+
+    def negligible(self, context: SearchContext) -> float:
+        """Return the gain that a descent may leave: far less than tells two optima apart."""
+        return 0.0 if context.tol is None else self._blur(0, context, _SLACK**-1.4)
 
     def begin(self, context: SearchContext) -> None:
         self.batches = None if context.tol is None else 0
@@ -50,8 +54,8 @@ class Agreement:
             return False
         self.batches += 1
         index = seen.scores.argmin()
-        is_exact = self.arrived or self.promise <= self.blur(self.score, context)
-        blur = self.blur(self.score, context, _SLACK if is_exact else 1)
+        is_exact = self.arrived or self.promise <= self._blur(self.score, context)
+        blur = self._blur(self.score, context, _SLACK if is_exact else 1)
         if seen.scores.item(index) > self.score + blur:
             return False
         # A search that is level from its start has only found a plateau.
@@ -75,10 +79,12 @@ class Agreement:
         where = f"within {context.tol:g} of the best value" if context.tol else "to the best point"
         return f"{self.arrived} of the last {self.ended} searches from random starts came {where}"
 
-    def blur(self, score: float, context: SearchContext, slack: float = 1) -> float:
+    def _blur(self, score: float, context: SearchContext, slack: float = 1) -> float:
         """Return the gain from this score that does not count."""
         drop = abs(self.ordinary - score) if self.ordinary < INFEASIBLE else 0
         return max(slack * max(_OF_THE_SIZE * abs(score), _OF_THE_DROP * drop), context.tol or 0)
 
     def _stands(self, best: Point, context: SearchContext) -> bool:
-        return self.score < INFEASIBLE and self.score - best.score <= self.blur(self.score, context)
+        return self.score < INFEASIBLE and self.score - best.score <= self._blur(
+            self.score, context
+        )

@@ -15,8 +15,9 @@ from gravitate._base.types import Array, Indices, Mask, no_numbers
 from gravitate._numerics.losses import Loss
 from gravitate._numerics.ranges import Ranges, no_ranges
 
-_FIRST_STAGE, _STAGE_GROWTH, _ROUNDS_AHEAD = 10, 2.0, 4
-_LAST_STAGE = 0.1
+#: With no budget, a run plans for so many evaluations a variable, so many times those that it has
+#: made, or so many further rounds, whichever is most.
+_FIRST_STAGE, _STAGE_GROWTH, _ROUNDS_AHEAD = 10, 3, 4
 
 
 class Constraints(Protocol):
@@ -119,7 +120,7 @@ class SearchContext(Search):
     batch: int = 1
     #: Whether the user gave no budget. `budget` is then only where the run ends at the latest.
     is_open_ended: bool = False
-    #: If the run is to end once it has converged, the gain that does not count.
+    #: The gain that does not count, or None if the run is not to end once it has converged.
     tol: float | None = None
     has_choices: bool = field(init=False)
     has_conditions: bool = field(init=False)
@@ -147,9 +148,13 @@ class SearchContext(Search):
         """
         if not self.is_open_ended:
             return self.budget
-        rounds = self.spent + _ROUNDS_AHEAD * max(self.workers, self.batch)
-        stage = int(max(_FIRST_STAGE * self.dim, _STAGE_GROWTH * self.spent, rounds))
-        return stage if self.spent < _LAST_STAGE * self.budget else self.budget
+        rounds = self.spent + _ROUNDS_AHEAD * self.at_once
+        return min(max(_FIRST_STAGE * self.dim, _STAGE_GROWTH * self.spent, rounds), self.budget)
+
+    @property
+    def at_once(self) -> int:
+        """How many points are evaluated side by side."""
+        return self.workers or self.batch
 
     @property
     def has_residuals(self) -> bool:

@@ -289,8 +289,9 @@ class Auto(AdaptiveMethod[AutoStrategy]):
 
     Parameters
     ----------
-    min_batch : int
-        Every batch is a multiple of this. Set it to the count of workers to keep them all busy.
+    min_batch : int, optional
+        Every batch is a multiple of this, whatever the count of workers. By default each batch
+        fills the workers.
 
     Examples
     --------

@@ -57,7 +57,7 @@ _L_SHADE = Share(0.9)
 #: With fewer, Brent-STEP cannot bracket the dips.
 _FOR_BRENT_STEP = 15
 #: L-SHADE pays with the first count. On a separable objective its crossover pays with the second.
-_FOR_L_SHADE, _FOR_SEPARABLE_L_SHADE = 1000, 30
+_FOR_L_SHADE, _FOR_SEPARABLE_L_SHADE = 1500, 30
 #: CMA-ES takes all that is left, unless that is enough to share.
 _FOR_SHARING = 2500
 
@@ -124,8 +124,7 @@ def _descend(
     incumbent = math.inf if start.score <= traits.best.score else traits.best.score
     descent = Descent.start(start, traits.difference, share.until(context), incumbent, context)
     descent.stepper.inverse = traits.shape
-    if context.tol is not None:
-        descent.negligible = traits.agreement.blur(traits.best.value, context, 1e-7)
+    descent.negligible = traits.agreement.negligible(context)
     # A difference between two sides does not use the value between them.
     descent.differences.retrying = traits.best_is_external and start is traits.best
     return descent
@@ -186,16 +185,11 @@ def _restart(traits: ProblemTraits, context: SearchContext) -> Phase | None:
         if context.has_residuals:  # Descents find fits far sooner than populations do.
             shares += [Share(0.9)]
         traits.restarts_until = max(share.within_stage(context) for share in shares)
-    if not (
-        context.tol is not None
-        and traits.difference
-        and traits.agreement.is_hopeful
-        and context.spent < 0.3 * context.budget
-    ) and (
-        (traits.travel < _LEAST_TRAVEL and not are_needed)
-        or traits.failed_restarts > _MAX_FAILED_RESTARTS
-        or context.spent >= traits.restarts_until
-    ):
+    do_pay = are_needed or traits.travel >= _LEAST_TRAVEL
+    may_settle_it = traits.difference and traits.agreement.is_hopeful(context)
+    is_due = may_settle_it or (do_pay and context.spent < traits.restarts_until)
+    if not is_due or traits.failed_restarts > _MAX_FAILED_RESTARTS:
+        traits.restarts_until = 0
         return None
     traits.agreement.begin(context)
     traits.neighbours.since, traits.neighbours.until = context.spent, 0
@@ -267,7 +261,7 @@ def _paced_cma_es(
 
 
 def _l_shade(traits: ProblemTraits, context: SearchContext) -> Phase | None:
-    """CMA-ES goes first, but it makes no use of separability and shrinks too soon beside failures."""
+    """CMA-ES goes first, but it ignores separability and shrinks too soon beside failures."""
     if traits.centre is not None and not (traits.separable or traits.has_failures):
         return None
     least = _FOR_SEPARABLE_L_SHADE if traits.separable else _FOR_L_SHADE
@@ -294,7 +288,7 @@ class Step(NamedTuple):
 
 REFINEMENT = ("descent", "coordinate-search")
 #: These take turns once the opening is over, until the budget is spent.
-CYCLE = ("l-shade", "cma-es")
+CYCLE = ("l-shade", "cma-es", "restart")
 
 STEPS = {
     "sample": Step(_sample, then=("sample",), learn=_learn_from_sample),  # Until one has a value.

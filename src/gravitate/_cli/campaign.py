@@ -45,7 +45,7 @@ class Campaign:
         outputs: list[str],
         aims: Mapping[str, str],
         limits: LimitsLike,
-        planned: int,
+        planned: int | None,
         noisy: bool,
         seed: int | None,
     ) -> None:
@@ -64,16 +64,17 @@ class Campaign:
             **(front_arguments(aims, limits=limits) if len(aims) > 1 else goal),
             bounds=dict(zip(domain.names or (), domain.variables, strict=True)),
             x0=Rows(rows.tolist()) if len(rows) else None,
-            max_evals=max(planned, len(rows) + 1),
+            max_evals=planned and max(planned, len(rows) + 1),
             noisy=noisy,
             seed=seed,
             precisions=precisions,
         )
-        # With few points to choose from, measuring one again is the way to beat the noise.
-        is_roomy = run.space.size > 2 * planned
-        run.context.gaps = _GAPS if is_roomy else _GAPS._replace(to_finished=0)
+        run.context.gaps = _GAPS
         self._rows, self._order = rows, order
         self._replay(experiments.outputs[order][~experiments.is_pending[order]])
+        # With few points to choose from, measuring one again is the way to beat the noise.
+        if run.space.size <= 2 * run.context.horizon:
+            run.context.gaps = _GAPS._replace(to_finished=0)
 
     def _replay(self, results: Array) -> None:
         """Hand out the sheet's rows, which are the starting points, and tell their results."""

@@ -74,7 +74,7 @@ def run(
     patience: Annotated[
         int | None, Option(help="Stop after this many evaluations without a gain.")
     ] = None,
-    tol: Annotated[float, Option(help="With --patience, a gain this small counts as none.")] = 0.0,
+    tol: Annotated[float, Option(help="A gain this small counts as none.")] = 0.0,
     seed: Seed = None,
     maximize: Annotated[bool, Option("--maximize", help="Seek the greatest value.")] = False,
     batch: Annotated[bool, Option("--batch", help="The function takes many points.")] = False,

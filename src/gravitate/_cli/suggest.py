@@ -19,8 +19,6 @@ from gravitate._cli.shared import (
     reader_may_leave,
 )
 
-#: Without --max-evals, the search plans for so many experiments a variable, or further rounds.
-_PLANNED_PER_VARIABLE, _PLANNED_ROUNDS = 12, 4
 _MOST_SUGGESTIONS = 500
 
 
@@ -65,11 +63,9 @@ def suggest(
     check_earlier_output(report, PAGE_START)
     table = storage.parse_sheet(sheet, data := storage.read_file(sheet), names, outputs)
     done = read_experiments(table, domain)
-    planned = max_evals or max(
-        _PLANNED_PER_VARIABLE * len(names), done.total + _PLANNED_ROUNDS * count
-    )
-    campaign = Campaign(domain, done, outputs, aims, limits, planned, not exact, seed)
-    rows = campaign.suggest(room := min(count, max(planned - done.total, 0)))
+    campaign = Campaign(domain, done, outputs, aims, limits, max_evals, not exact, seed)
+    room = count if max_evals is None else min(count, max(max_evals - done.total, 0))
+    rows = campaign.suggest(room)
     result, expected = campaign.conclusions(rows)
     points: list[Any] = [*domain.points(rows)]
     if len(rows):

@@ -22,6 +22,7 @@ from gravitate._evaluate.workers import (
     Mapped,
     WorkerLostError,
     Workers,
+    size_of,
     worker_count,
 )
 
@@ -30,8 +31,8 @@ WorkersLike: TypeAlias = int | Executor | DaskClient | MapLike
 #: Cheap points travel together, in tasks of about this many seconds.
 _TASK_SECONDS = 0.9 * TICK
 _MAX_IN_FLIGHT = 8192
-#: Idle workers are no loss in a run of fewer seconds, or if a point takes less than sending it.
-_IDLE_NOTICED_AFTER, _IDLE_NOTICED_ABOVE = 1.0, 0.004
+#: An executor that does not tell its size gets this many tasks at once.
+_UNKNOWN_SIZE = 64
 
 
 @contextmanager
@@ -49,7 +50,7 @@ def open_evaluator(
     if is_dask:
         pool: Workers = DaskWorkers(objective, workers)
     elif isinstance(workers, Executor):
-        pool = Workers(objective, workers, getattr(workers, "_max_workers", None) or 64)
+        pool = Workers(objective, workers, size_of(workers))
     elif is_map:
         if asynchronous:
             raise ValueError(
@@ -77,28 +78,26 @@ class Parallel:
         #: The points of the batch that no task has.
         self._waiting: deque[range] = deque()
         self.seconds_a_point = _TASK_SECONDS
-        self._capacity, self._counted = 0, -math.inf
-        #: Seconds spent waiting on tasks, in all and weighted by the share of workers with none.
-        self._waited = self._idle = 0.0
+        self._size: int | None = None
+        self._counted = -math.inf
 
     def close(self) -> None:
         self._workers.close()
         self._waiters.shutdown(wait=False, cancel_futures=True)
 
-    def capacity(self) -> int:
+    def size(self) -> int | None:
+        """Return how many tasks can run at once, if that is known."""
         if perf_counter() > self._counted + 1:  # A cluster may have grown.
-            self._capacity, self._counted = self._workers.capacity(), perf_counter()
-        return self._capacity
+            self._size, self._counted = self._workers.size(), perf_counter()
+        return self._size
+
+    def capacity(self) -> int:
+        return self.size() or _UNKNOWN_SIZE
 
     def vacancies(self) -> int:
         """Return how many more single points would keep every worker busy."""
         capacity = self.capacity()
         return capacity + self._workers.lead(capacity, self.seconds_a_point) - len(self._running)
-
-    def idle_share(self) -> float:
-        """Return the share of the workers' time that went unused, where that is worth a word."""
-        matters = self._waited > _IDLE_NOTICED_AFTER and self.seconds_a_point > _IDLE_NOTICED_ABOVE
-        return self._idle / self._waited if matters else 0.0
 
     def submit(self, points: Points, start: int) -> None:
         """Start a task. Its reports count their points from `start`."""
@@ -106,10 +105,7 @@ class Parallel:
 
     def collect(self) -> list[Finished]:
         """Wait a moment for a task to end, and return the reports of all that have."""
-        start = perf_counter()
         done, _ = wait(self._running, TICK, FIRST_COMPLETED)
-        self._waited += (waited := perf_counter() - start)
-        self._idle += waited * max(1 - len(self._running) / self._capacity, 0)
         reports = [each for task in done for each in self._reports(task)]
         # Values come first, as an error may end the run.
         return sorted(reports, key=lambda report: (report.error is not None, report.start))

@@ -50,6 +50,11 @@ def worker_count(workers: object) -> int:
         ) from None
 
 
+def size_of(pool: object) -> int | None:
+    """Return an executor's or a multiprocessing pool's count of workers, if it tells it."""
+    return getattr(pool, "_max_workers", None) or getattr(pool, "_processes", None)
+
+
 def local_executor(workers: int, share_between: int) -> Executor:
     """Processes that end with this one, and whose threads together do not exceed the cores."""
     threads = str(max(1, loky.cpu_count() // share_between))
@@ -78,18 +83,18 @@ class Workers:
     _threads: int | None = None
     _deaths: tuple[type[BaseException], ...] = (SystemExit,)
 
-    def __init__(self, objective: Work, executor: Any, count: int) -> None:
+    def __init__(self, objective: Work, executor: Any, count: int | None) -> None:
         self._objective, self._executor, self._count = objective, executor, count
         self._running: set[Any] = set()
         self._lock, self._is_closed = threading.Lock(), False
         self._is_here = isinstance(executor, ThreadPoolExecutor)
         if isinstance(executor, Executor):
-            self._threads = max(1, loky.cpu_count() // count)
+            self._threads = max(1, loky.cpu_count() // count) if count else 1
         if not self._is_here:
             self._token, self._payload = _pack(objective)
 
-    def capacity(self) -> int:
-        """Return how many tasks can run at once."""
+    def size(self) -> int | None:
+        """Return how many tasks can run at once, if that is known."""
         return self._count
 
     def lead(self, capacity: int, seconds_a_point: float) -> int:
@@ -168,7 +173,7 @@ class LocalWorkers(Workers):
         with self._lock:
             if self._is_closed:
                 raise RuntimeError("The workers have been closed.")
-            self._alive.add(process := local_executor(1, self._count))
+            self._alive.add(process := local_executor(1, self._count or 1))
             loading = process.submit(remote.preload, self._token, self._payload)
         loading.result()  # Starting up does not count against the timeout.
         return process
@@ -196,7 +201,7 @@ class DaskWorkers(Workers):
         super().__init__(objective, client, 0)
         self._deaths += (sys.modules["distributed"].KilledWorker,)
 
-    def capacity(self) -> int:
+    def size(self) -> int:
         return max(1, sum(self._executor.nthreads().values()))
 
     def lead(self, capacity: int, seconds_a_point: float) -> int:
@@ -241,6 +246,10 @@ class Mapped:
     def __init__(self, objective: Work, mapper: MapLike) -> None:
         self._objective, self._map = objective, mapper
         self._packed: tuple[str, bytes] | None = None
+
+    def size(self) -> int | None:
+        """Return the count of workers, if the map is a method of a pool that tells it."""
+        return size_of(getattr(self._map, "__self__", None))
 
     def __call__(self, task: remote.Task) -> Reply:
         """The map calls this as it is, unless it sends it to another process."""

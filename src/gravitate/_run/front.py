@@ -223,7 +223,8 @@ def front_arguments(
     Limits(first, limits)
     goal = ParetoFront(ways, are_named, max_points)
     if (method := get(method))._is_adaptive:
-        method = Pareto(directions=tuple(goal.signs.tolist()), max_points=max_points)
+        directions, min_batch = tuple(goal.signs.tolist()), getattr(method, "min_batch", None)
+        method = Pareto(directions=directions, max_points=max_points, min_batch=min_batch)
     elif not is_for_fronts(method):
         raise ValueError(
             f'{type(method).__name__} takes one objective. For several, use method="auto" or '

@@ -13,6 +13,7 @@ from gravitate._space.variables import label
 
 #: `auto` gives up after proposing this many repeats in a row, though it draws at random too.
 MAX_REPEATS_IN_A_ROW = 1000
+CONVERGED = "Converged"
 # These two reasons only pause a run: the same call carries on from its checkpoint.
 OUT_OF_TIME = "Ran out of time"
 CALLED_OFF = "Stopped by the callback"
@@ -61,7 +62,7 @@ class Stopping(Driver):
             gain = f"by more than {rules.tol:g} " if rules.tol else ""
             return f"The best value did not improve {gain}in {rules.patience} evaluations"
         if self.context.tol is not None and (evidence := self.strategy.convergence(self.context)):
-            return f"Converged: {evidence}"
+            return f"{CONVERGED}: {evidence}"
         is_idle = self.repeats.among_trials and not (state.batch or state.shelved or state.out)
         if is_idle and not self.has_new_points() and not len(self.trials.where(PENDING)):
             return self._why_nothing_new()
@@ -69,6 +70,10 @@ class Stopping(Driver):
             name = label(self.space.names, index)
             return f"The objective improves without end along variable {name}"
         return self._pause() if self.goal.concludes_after_pause else None
+
+    @property
+    def has_converged(self) -> bool:
+        return (self.end_of_run() or "").startswith(CONVERGED)
 
     def cuts_batch_short(self) -> bool:
         """Return whether the rest of the batch that is out is not to be waited for."""

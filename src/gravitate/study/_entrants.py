@@ -39,9 +39,11 @@ class Entrant:
     def definition(self) -> dict[str, Any]:
         """Return what must stay the same for runs under this label to be comparable."""
         solver = self.solver()
-        own = (
+        own: dict[str, Any] = (
             describe_settings(solver) if isinstance(solver, Method) else {"settings": self.settings}
         )
+        if own.get("min_batch", 1) is None:  # Each run of a study has one worker.
+            own["min_batch"] = 1
         return {"name": self.name, **own, **self.budget}
 
     @property

@@ -52,12 +52,23 @@ class FrontStrategy(Strategy):
     planner: Planner
     #: The trials that are merged when a search ends. A merge for each of its steps would be slow.
     unmerged: list[int] = field(default_factory=list)
+    #: How many points of the batch that is out are a search's. The rest fill the workers.
+    wanted: int = 0
     #: The operator of each child in the batch that is out, and the children asked for singly, each
     #: with its operator as the note.
     operators: Indices | None = None
     singles: Singles = field(default_factory=Singles)
 
     def ask(self, context: SearchContext) -> Array:
+        points = self._next_batch(context)
+        self.wanted = len(points)
+        if not (lacking := -len(points) % context.batch):
+            return points
+        if self._needs_random_points(context):
+            return np.vstack([points, random_points(lacking, context)])
+        return np.vstack([points, self.population.breed(lacking, context)[0]])
+
+    def _next_batch(self, context: SearchContext) -> Array:
         planner = self.planner
         if not self.sample and self._needs_random_points(context):
             self.sample = Sampling(unseen(_generation_size(context), context))
@@ -101,10 +112,10 @@ class FrontStrategy(Strategy):
             planner.note_generation(len(seen.ids))
             return True
         # A descent's differences add nothing new.
-        if not (is_planned and isinstance(planner.phase, Descent) and planner.phase.aiming):
-            self.unmerged += np.asarray(seen.ids).tolist()
+        is_aiming = is_planned and isinstance(planner.phase, Descent) and planner.phase.aiming
+        self.unmerged += np.asarray(seen.ids)[self.wanted if is_aiming else 0 :].tolist()
         if is_planned:
-            planner.update(seen, context)
+            planner.update(seen.first(self.wanted), context)
         if not planner.is_searching:
             self._merge(context)
         return is_batch

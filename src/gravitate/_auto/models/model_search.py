@@ -31,9 +31,10 @@ _COST_OF_NOISE = 0.5
 _CHEAP_BUDGET = 5000
 #: For a front without noise it does so here, where descents and the population do better.
 _AMPLE_FOR_A_FRONT = 1000
+#: A front's points come in about this many batches.
 _ROUNDS_FOR_A_FRONT = 25
-_OPEN_STEPS = 100
-MF, MG, MR = 10, 2, 4
+#: With no budget the function may be cheap, so they choose at most this many rounds of points.
+_OPEN_ROUNDS = 100
 #: They need this many rounds of points. With more workers than that allows, a population does more.
 _LEAST_ROUNDS = 4
 #: They hand over once the evaluations since their last gain, times the evaluations that are left,
@@ -96,11 +97,8 @@ class ModelSearch:
 
     def applies(self, context: SearchContext) -> bool:
         """Return whether the models are to go on."""
-        limits, dim, batch = (
-            context.limits,
-            context.dim,
-            context.workers or self.batch_size(context),
-        )
+        limits, dim = context.limits, context.dim
+        batch = context.workers or self.batch_size(context)
         is_used_up = context.repeats_in_a_row > _MAX_REPEATS * batch
         if dim > tuning.MAX_DIM or context.trials is None or is_used_up:
             return False
@@ -186,14 +184,13 @@ class ModelSearch:
         if context.noisy:
             cost, end = cost + _COST_OF_NOISE, _CHEAP_BUDGET
         allowance = points * (1 - context.horizon / end) / cost
-        if context.is_open_ended:  # The function may be cheap, unless many work on it at once.
-            at_once = max(context.workers, context.batch)
-            return min(allowance, 2 * context.dim + _OPEN_STEPS * at_once)
+        if context.is_open_ended:
+            return min(allowance, 2 * context.dim + _OPEN_ROUNDS * context.at_once)
         return allowance
 
     def _local_share(self, context: SearchContext) -> float:
         """Share the points by the two kinds' rates of success, and more locally near the end."""
-        end = min(max(MF * context.dim, MG * context.spent, context.spent + MR * max(context.workers, context.batch)) if context.is_open_ended else context.budget, _HORIZON * context.dim)
+        end = min(context.horizon, _HORIZON * context.dim)
         late = context.spent / max(end, context.spent, 1)
         rates = (self.successes + _LEAST_SUCCESS).tolist()
         odds = _FIRST_ODDS ** (1 - late) * _LAST_ODDS**late

@@ -28,7 +28,6 @@ _PER_WORKER = 0.6
 _MAX_LOT = 32
 #: Iterations without a better median, beyond Hansen's 30 D / lambda.
 _PATIENCE = 50
-GO = 2
 #: Sigma shrinks by this when most points fail, to draw in on those that do not.
 _RETREAT = 0.7
 #: The options' chances move by at most this share in a generation.
@@ -173,12 +172,8 @@ class CMAES:
         if ranked[0] >= FAILED:  # Failures agree, but have found nothing.
             worst = math.inf
         return (
-            (
-                context.spent >= self.until
-                and not (
-                    context.is_open_ended and (GO == 2 or (GO == 1 and ranked[0] < self.incumbent))
-                )
-            )
+            # The end of a stage is no reason to give up a search that is still closing in.
+            (context.spent >= self.until and not context.is_open_ended)
             or self.gaussian.sigma < 1e-15
             or self.idle > _PATIENCE + 30 * context.dim / size
             or has_gathered(ranked[0], worst, size, self.incumbent, context)

@@ -104,6 +104,7 @@ def upgrade_arguments(document: Node) -> Node:
     setup = _SETUP_DEFAULTS | document["setup"]
     names = "max_time", "target", "patience", "tol"
     rules = {name: document[name] for name in names if name in document}
+    rules["max_evals"] = setup["max_evals"]
     goal = {}
     if setup.get("job") == "pareto":
         ways = ["min" if sign > 0 else "max" for sign in setup["settings"]["directions"]]

@@ -41,8 +41,14 @@ def describe(run: Run) -> dict[str, Any]:
 
 
 def describe_settings(method: methods.Method[Any]) -> dict[str, Any]:
-    names = [field.name for field in fields(method) if MAY_CHANGE not in field.metadata]
-    return {name: _plain(getattr(method, name)) for name in names}
+    return {field.name: _plain(getattr(method, field.name)) for field in fields(method)}
+
+
+def binding(saved: dict[str, Any], method: methods.Method[Any]) -> dict[str, Any]:
+    """Return a description without what may change when a run carries on."""
+    free = {"max_evals", *(field.name for field in fields(method) if MAY_CHANGE in field.metadata)}
+    settings = {name: value for name, value in saved["settings"].items() if name not in free}
+    return {key: value for key, value in saved.items() if key not in free} | {"settings": settings}
 
 
 def difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:
@@ -74,7 +80,7 @@ def rebuild_bounds(saved: dict[str, Any], as_labels: bool = False) -> Any:
 
 def rebuild_method(saved: dict[str, Any]) -> methods.Method[Any]:
     if (saved["method"], saved.get("job")) == ("Pareto", "pareto"):  # What auto is for a front.
-        return methods.Auto()
+        return methods.Auto(min_batch=saved["settings"].get("min_batch"))
     if saved["method"] not in [kind.__name__ for kind in BUILT_IN.values()]:
         raise ValueError(
             f"The checkpoint uses your own method {saved['method']}: pass it as method=."

@@ -65,8 +65,7 @@ def restore(
 
     Unless `keep_pending`, nobody is at work on the points that were out.
     """
-    saved, wanted = dict(document["setup"]), setup.describe(run)
-    earlier_budget = saved.pop("max_evals", None)
+    saved, wanted = setup.binding(document["setup"], run.problem.method), setup.describe(run)
     if found := setup.difference(saved, wanted | {"seed": saved["seed"]} if any_seed else wanted):
         raise another_problem(path, found)
     adopt(run, document, path)
@@ -82,7 +81,7 @@ def restore(
     run.budget.restart_clock(elapsed, run.context.spent)
     if not keep_pending:
         run.take_back()
-    run.carry_on(has_new_budget=run.budget.max_evals != earlier_budget)
+    run.carry_on(has_new_budget=run.rules.max_evals != document["stop_rules"]["max_evals"])
 
 
 def adopt(run: Run, document: dict[str, Any], path: Path, with_method: bool = True) -> None:
@@ -149,7 +148,6 @@ def arguments_of(
         "method": method,
         "objective": saved["objective"],
         "limits": {name: ends for name, *ends in saved["limits"]},
-        "max_evals": saved["max_evals"],
         "x0": Rows(saved["x0"]) if saved["x0"] and fits else None,
         "noisy": saved["noisy"],
         "seed": saved["seed"],
