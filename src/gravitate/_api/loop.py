@@ -97,7 +97,7 @@ class Loop:
             if perf_counter() >= self._next_tick:
                 self._tick(show)
             if self._callback and is_news and not run.is_called_off:
-                so_far = run.result()
+                so_far = run.result(is_glance=True)
                 so_far.swarm = _swarm(run)
                 try:
                     run.is_called_off = bool(self._callback(so_far))

@@ -18,6 +18,8 @@ _AMPLE, _ENOUGH, _FAIR_SHARE = 20, 5, 0.1
 _OF_THE_SIZE, _OF_THE_DROP = 1e-9, 1e-13
 #: Once the best is known to be exact, a search has arrived within this many times that.
 _SLACK = 1e5
+#: A descent goes on until it gains only this share of that.
+_FINISH = 1e-7
 #: A level point that is further off than this is another optimum, or lies on a plateau.
 _NEAR = 0.01
 
@@ -43,7 +45,7 @@ class Agreement:
 
     def negligible(self, context: SearchContext) -> float:
         """Return the gain that a descent may leave: far less than tells two optima apart."""
-        return 0.0 if context.tol is None else self._blur(0, context, _SLACK**-1.4)
+        return 0.0 if context.tol is None else self._blur(0, context, _FINISH)
 
     def begin(self, context: SearchContext) -> None:
         self.batches = None if context.tol is None else 0

@@ -108,7 +108,7 @@ class Campaign:
 
     def conclusions(self, suggested: Array) -> tuple[Result, list[dict[str, tuple[float, float]]]]:
         """Return the best so far, and each suggestion's expected outputs with their errors."""
-        run, result = self._run, self._run.result()
+        run, result = self._run, self._run.result(is_glance=True)
         record, is_one = record_of(result), len(self._aims) == 1
         assert record is not None
         pending = int(self._experiments.is_pending.sum()) + len(suggested)

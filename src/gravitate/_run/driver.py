@@ -12,6 +12,7 @@ from gravitate._base.outputs import RESIDUALS
 from gravitate._base.types import Array, Indices
 from gravitate._numerics.deadline import deadline
 from gravitate._numerics.scores import INFEASIBLE, score_values
+from gravitate._run import window as windows
 from gravitate._run.budget import Budget, default_evals
 from gravitate._run.generations import Generations, OnlyPoint
 from gravitate._run.problem import Problem
@@ -19,8 +20,8 @@ from gravitate._run.repeats import Repeats
 from gravitate._run.scoring import Scores, Scoring
 from gravitate._run.state import RunState
 from gravitate._run.trials import DONE, KNOWN, PENDING, REJECTED, Ids
-from gravitate._run.window import hides_bounds, next_window
 from gravitate._space.space import SpaceLayout
+from gravitate._space.window import Window
 
 #: An infeasible point is never sent to the objective. So that a run with no feasible point ends,
 #: it may propose only this many points for each evaluation of its budget.
@@ -65,6 +66,11 @@ class Driver(Scoring):
             workers=state.workers,
             repeats_in_a_row=state.accounts.repeats_in_a_row,
         )
+        #: Without an x0, nothing shows what size a variable with a vast range is likely to have.
+        self._vast = windows.may_hide_small_values(space)
+        self._may_probe = (
+            self._vast.any() and self.reads_trials and not (len(space.x0) or len(signs))
+        )
         self.fill(1)
         self._follow_box()
         self.calibrate([])
@@ -104,6 +110,26 @@ class Driver(Scoring):
             for start, row in zip(context.x0, space.x0, strict=False):
                 rows[(points == start).all(axis=1)] = row
         return rows
+
+    def probes(self) -> Array | None:
+        """If the search has stalled in vast ranges, narrow them, or return rows of other sizes."""
+        accounts, row = self.accounts, self.accounts.best.row
+        if not self._may_probe or row is None or not windows.is_time_to_probe(accounts, len(row)):
+            return None
+        has_gained, accounts.probed_at = accounts.gained_at > accounts.probed_at, accounts.nfev
+        if has_gained and (window := windows.narrowed(row, self.space)):
+            self._search_in(window, row)
+            return None
+        return windows.of_other_sizes(row, self._vast, self.space, self.context.rng)
+
+    def may_hide_better(self, window: Window) -> bool:
+        """Return whether a search that has converged in this window says little of the space."""
+        hides = windows.is_narrower if self._may_probe else windows.hides_bounds
+        return bool(hides(window, self.space).any())
+
+    def evidence(self) -> str | None:
+        """Return why the search is taken to have converged, if it is to end then."""
+        return None if self.context.tol is None else self.strategy.convergence(self.context)
 
     def deliver(self, ids: Ids, source: Source, scored: Scores | None) -> None:
         """Tell the method of finished trials."""
@@ -205,26 +231,29 @@ class Driver(Scoring):
     def _planned(self, spent: int, total: int) -> int:
         """Return the budget that the method is to plan for."""
         window = self.state.window
-        if window and spent < total // 2 and hides_bounds(window, self.space).any():
+        if window and spent < total // 2 and windows.hides_bounds(window, self.space).any():
             return total // 2
         least = spent + 1 if self.budget.max_evals is None else spent
         return max(total - self.budget.reserve(total), least)
 
     def _move_window(self, scores: Array) -> bool:
         """If the window has to move, start the method afresh there, from the best point."""
-        state, context, best = self.state, self.context, self.accounts.best.row
-        if state.window is None or best is None:
+        window, accounts = self.state.window, self.accounts
+        if window is None or (best := accounts.best.row) is None:
             return False
-        moved = next_window(state.window, self.accounts, scores, self.space, self._total)
-        if moved is None:
-            return False
-        state.window, moved.since = moved, context.spent
+        is_done = bool(self.evidence())
+        if moved := windows.next_window(window, accounts, scores, self.space, self._total, is_done):
+            self._search_in(moved, best)
+        return moved is not None
+
+    def _search_in(self, window: Window, best: Array) -> None:
+        context = self.context
+        self.state.window, window.since = window, context.spent
         self.accounts.repeats_in_a_row = context.repeats_in_a_row = 0
-        self.space.frame(moved)
+        self.space.frame(window)
         self._follow_box()
         context.x0 = self.space.encode(best[None])
         self.start()
-        return True
 
     def _follow_box(self) -> None:
         """Tell the method whatever depends on where the window lies."""

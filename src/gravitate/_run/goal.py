@@ -67,6 +67,10 @@ class BestPoint:
     def forget_known(self, run: Driver) -> None:
         """Drop the known points from what `collect` has kept."""
 
+    def best_to_show(self, run: Driver) -> Best:
+        """Return the point for a result, which may come before the run's end."""
+        return run.best_so_far()
+
     def present(self, result: Result, run: Driver) -> Result:
         """Return the result in the goal's own form."""
         return result

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,11 +60,24 @@ class NoisyBest(BestPoint):
     def needs_another_batch(self) -> bool:
         return self.state.left > 0
 
+    def best_to_show(self, run: Driver) -> Best:
+        """A run with no budget may end at any moment, so it shows the trial nearest its aim."""
+        best, trials = run.best_so_far(), run.trials
+        if best.stderr is not None or best.score >= INFEASIBLE or not run.context.is_open_ended:
+            return best
+        at = trials.where(DONE)
+        at = at[run.score(trials.ids[at].tolist()).scores < INFEASIBLE] if len(at) else at
+        # Looking at the result must not change the run.
+        context = replace(run.context, rng=np.random.default_rng(0))
+        if not len(at) or (x := run.strategy.estimate(context)) is None:
+            return best
+        distances = np.linalg.norm(run.space.encode(trials.rows[at]) - x, axis=1)
+        return _trial_as_best(at[distances.argmin()], run)
+
     def present(self, result: Result, run: Driver) -> Result:
         if result.nfev and run.best_so_far().stderr is None:
-            result.update(
-                message=f"{result.message} The value is the best seen, which is partly luck."
-            )
+            luck = "The value is one measurement, which is partly luck."
+            result.update(message=f"{result.message} {luck}")
         return result
 
     def reopen(self) -> None:
@@ -173,10 +186,18 @@ def _fallback(best: Best, repeats: Evaluations, run: Driver) -> Best | None:
     fits = ~safe.broken(trials.limited[at]).any(axis=1) & (scores < INFEASIBLE)
     if not (fits := fits & (trials.rows[at] != repeats.rows[0]).any(axis=1)).any():
         return best if is_safe else None
-    position = at[np.where(fits, scores, np.inf).argmin()]
+    return _trial_as_best(at[np.where(fits, scores, np.inf).argmin()], run)
+
+
+def _trial_as_best(position: int, run: Driver) -> Best:
+    trials, scales = run.trials, run.state.scales
     value, limited, outputs = trials.values.item(position), trials.limited[position].copy(), None
-    if run.limits.objective is not None:  # The other outputs are gone.
-        outputs = Outputs(run.limits.as_outputs(limited, scales) | {run.limits.objective: value})
+    if run.limits.objective is not None:
+        columns = trials.output_columns.decode(trials.outputs[[position]])
+        listed = {each.name: table.reshape(each.shape)[()] for each, table in columns if each.name}
+        outputs = Outputs(
+            listed | run.limits.as_outputs(limited, scales) | {run.limits.objective: value}
+        )
     return run.measured_best(trials.rows[position].copy(), value, limited, outputs)
 
 

@@ -116,9 +116,9 @@ class Run(Stopping):
         """Return these trials' points, as the function gets them."""
         return self.space.points(self.trials.rows_of(ids))
 
-    def result(self, interruption: str | None = None) -> Result:
-        """Return the result so far, with any values of the open batch."""
-        return summarise(self, interruption)
+    def result(self, interruption: str | None = None, is_glance: bool = False) -> Result:
+        """Return the result so far, with any values of the open batch. A glance fits no model."""
+        return summarise(self, interruption, is_glance)
 
     # Asking
 
@@ -202,7 +202,7 @@ class Run(Stopping):
 
     def _open_batch(self) -> bool:
         """Queue the next batch of the method or of the goal. Return False if there is none yet."""
-        state, goal = self.state, self.goal
+        state, goal, probes = self.state, self.goal, None
         if goal.has_final_batch and (reason := state.ending or self.end_of_search()):
             if state.out or (state.ending and state.batch):
                 return False
@@ -215,15 +215,15 @@ class Run(Stopping):
         else:
             if state.batch is not None or (state.out and not self._search_room()):
                 return False
-            if state.proposal is None:
+            if state.proposal is None and (probes := self.probes()) is None:
                 state.proposal = self.propose()
-            if state.proposal is None:
+            if (proposed := state.proposal if probes is None else probes) is None:
                 return False
             # A point that is answered from memory has no residuals, so such a batch repeats them.
-            rows, keeps_outputs = state.proposal, self.strategy.needs_residuals
+            rows, keeps_outputs = proposed, self.strategy.needs_residuals
         ids = self._add(rows, evaluates_repeats=keeps_outputs)
         state.batch = Batch(ids.start, ids.stop, keeps_outputs or goal.keeps_all_outputs)
-        state.proposal = None
+        state.batch.is_inherited, state.proposal = probes is not None, None
         if not self._queue or state.ending:
             self.review_batch()
         return True

@@ -94,6 +94,8 @@ class Accounts:
     #: The count of evaluations and the score at the last gain that `patience` takes for one.
     gained_at: int = 0
     gained_to: float = math.inf
+    #: The count of evaluations when the sizes of variables with vast ranges were last looked into.
+    probed_at: int = 0
     #: While an untested known point is the best, the best of the run's own evaluations.
     own: Best | None = None
     #: How a known point failed its test, if one did.
@@ -131,7 +133,7 @@ class Batch:
     keeps_outputs: bool = False
     #: The count of its evaluations when it was settled. It stays open if the budget ended first.
     settled: int | None = None
-    #: Whether an earlier search proposed it. The present one then gets its trials as known ones.
+    #: Whether the present search did not propose it. It then gets its trials as known ones.
     is_inherited: bool = False
 
 

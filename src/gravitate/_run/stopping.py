@@ -61,7 +61,8 @@ class Stopping(Driver):
         if rules.patience and accounts.settled - accounts.gained_at >= rules.patience:
             gain = f"by more than {rules.tol:g} " if rules.tol else ""
             return f"The best value did not improve {gain}in {rules.patience} evaluations"
-        if self.context.tol is not None and (evidence := self.strategy.convergence(self.context)):
+        evidence = self.evidence()
+        if evidence and not (state.window and self.may_hide_better(state.window)):
             return f"{CONVERGED}: {evidence}"
         is_idle = self.repeats.among_trials and not (state.batch or state.shelved or state.out)
         if is_idle and not self.has_new_points() and not len(self.trials.where(PENDING)):

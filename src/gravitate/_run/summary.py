@@ -25,7 +25,7 @@ from gravitate._space.variables import Choice, Integer, Variable, is_ordered
 from gravitate._space.window import Window
 
 
-def summarise(run: Stopping, interruption: str | None) -> Result:
+def summarise(run: Stopping, interruption: str | None, is_glance: bool) -> Result:
     """Return the result so far, with the evaluations that are not yet settled."""
     state, accounts, problem, space, goal = (
         run.state,
@@ -34,7 +34,8 @@ def summarise(run: Stopping, interruption: str | None) -> Result:
         run.space,
         run.goal,
     )
-    best, scales, report = run.best_so_far(), run.scales_for(run.unsettled()), None
+    best = run.best_so_far() if is_glance else goal.best_to_show(run)
+    scales, report = run.scales_for(run.unsettled()), None
     if best.limited is not None and scales is not None:
         report = run.limits.report(best.limited, scales)
     result = Result(

@@ -53,14 +53,22 @@ class Window:
         )
 
 
-def first_window(x0: Array, ends: Array, log: Mask, whole: Mask, exempt: Mask) -> Window | None:
-    """Return None if the bounds will do as they are. An `exempt` variable keeps its range."""
-    sizes = abs(x0).max(axis=0)
-    sizes[sizes == 0] = 1
+def are_vast(sizes: Array, ends: Array, log: Mask, whole: Mask) -> Mask:
+    """Return which ranges are far too wide for values of these sizes."""
     width = ends[1] - ends[0]
+    return (width == np.inf) | (
+        ~log & (width / _VAST > np.fmax(sizes, _VAST_COUNT / _VAST * whole))
+    )
+
+
+def first_window(
+    x0: Array, ends: Array, log: Mask, whole: Mask, exempt: Mask, least_size: float = 0
+) -> Window | None:
+    """Return None if the bounds will do as they are. An `exempt` variable keeps its range."""
+    sizes = abs(x0).max(axis=0, initial=least_size)
+    sizes[sizes == 0] = 1
     with np.errstate(over="ignore"):
-        vast = (width == np.inf) | (~log & (width > np.fmax(_VAST * sizes, _VAST_COUNT * whole)))
-        if not (vast := vast & ~exempt).any():
+        if not (vast := are_vast(sizes, ends, log, whole) & ~exempt).any():
             return None
         reach = np.where(log, np.log(_LOG_REACH), _REACH * sizes)
         low, high = _about(x0.min(axis=0), x0.max(axis=0), reach, ends, log, whole)

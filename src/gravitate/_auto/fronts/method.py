@@ -23,7 +23,7 @@ from gravitate._auto.phase import (
 )
 from gravitate._base.method import MAY_CHANGE, Search
 from gravitate._base.stored import stored
-from gravitate._base.types import Array, Indices
+from gravitate._base.types import Array, Indices, no_numbers
 
 #: The models' first sample is at most one in this many of the budget.
 _BUDGETS_PER_SAMPLE = 4
@@ -33,6 +33,8 @@ _LEAST_POPULATION, _MOST_POPULATION = 50, 200
 _GENERATIONS, _GENERATION_SIZES = 100, (30, 100)
 #: Children that come back singly are merged once there is one for each worker, and this many.
 _LEAST_SINGLES = 8
+#: A gain in hypervolume that does not count, with the front spanning 0 to 1.
+_SETTLED = 1e-3
 
 
 @stored("pareto", 4)
@@ -58,6 +60,10 @@ class FrontStrategy(Strategy):
     #: with its operator as the note.
     operators: Indices | None = None
     singles: Singles = field(default_factory=Singles)
+    #: The front's outputs at an earlier count of evaluations, and the evidence of convergence.
+    earlier: Array = field(default_factory=no_numbers)
+    earlier_at: int = 0
+    evidence: str | None = None
 
     def ask(self, context: SearchContext) -> Array:
         points = self._next_batch(context)
@@ -99,6 +105,8 @@ class FrontStrategy(Strategy):
 
     def tell(self, seen: Observed, context: SearchContext) -> bool:
         planner, is_batch = self.planner, seen.source is Source.BATCH
+        if context.tol is not None and context.spent >= 2 * self.earlier_at:
+            self._review(context)
         if seen.source is Source.SINGLE and self.singles.collect(seen) == len(seen.ids):
             return self._take_children(context)
         is_planned = is_batch and not self.sample
@@ -131,6 +139,9 @@ class FrontStrategy(Strategy):
     def extend(self, planned: int, context: SearchContext) -> None:
         self.planner.open()
 
+    def convergence(self, context: SearchContext) -> str | None:
+        return self.evidence
+
     def held_ids(self) -> list[int]:
         return self.unmerged + self.singles.arrived + (self.models.held if self.models else [])
 
@@ -138,6 +149,15 @@ class FrontStrategy(Strategy):
         return global_search.true_objectives(
             points, measured, self.population.scales.signs, context
         )
+
+    def _review(self, context: SearchContext) -> None:
+        """The front has converged if it is full, and twice the evaluations have hardly moved it."""
+        population, count = self.population, context.spent - self.earlier_at
+        is_full = population.on_front == population.size
+        if is_full and len(self.earlier) and abs(population.gain_over(self.earlier)) < _SETTLED:
+            change = f"changed the front's hypervolume by under {_SETTLED:.1%}"
+            self.evidence = f"the last {count} evaluations {change}"
+        self.earlier, self.earlier_at = population.limited[: population.on_front], context.spent
 
     def _models(self, context: SearchContext) -> ModelSearch | None:
         """Return the models, if they are to give the next points."""

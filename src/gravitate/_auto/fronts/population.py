@@ -67,6 +67,11 @@ class Population:
     def members(self) -> Observed:
         return Observed(self.points, self.scores, np.zeros(len(self.scores)), self.limited)
 
+    def gain_over(self, limited: Array) -> float:
+        """Return the hypervolume by which the front exceeds one with these outputs."""
+        after = fronts.hypervolume(self.scales.of(self.limited[: self.on_front]))
+        return after - fronts.hypervolume(self.scales.of(limited))
+
     def merge(self, seen: Observed, operators: Indices | None = None) -> float:
         """Merge these trials, keep the best, and return the hypervolume gained.
 
@@ -92,8 +97,7 @@ class Population:
         new = np.flatnonzero(kept[: self.on_front] >= len(before))
         if not len(new):
             return 0.0
-        after = fronts.hypervolume(scaled[: self.on_front])
-        gain = max(after - fronts.hypervolume(self.scales.of(front_before)), 0.0)
+        gain = max(self.gain_over(front_before), 0.0)
         if gain and operators is not None:
             makers = operators[usable[kept[new] - len(before)]]
             shares = np.bincount(makers, self.worths[new] + 1e-300, _OPERATORS)

@@ -120,6 +120,8 @@ class AllowedPoints:
     #: The least distance from some finished points, and those points.
     gap: float = 0.0
     finished: Array = field(default_factory=no_numbers)
+    #: Moves points to where the models expect the equalities to hold.
+    settle: Callable[[Array], Array] = np.asarray
 
     def choose(
         self, count: int, propose: Callable[[Self], Array | None], acquisition: Acquisition
@@ -167,7 +169,7 @@ class AllowedPoints:
 
     def _leaders(self, worth: Worth, points: Array) -> tuple[Array, Array]:
         """Return the best few allowed points. Only those are moved into the constraints."""
-        points, worths = self._best_few(worth, self._on_grid(points))
+        points, worths = self._best_few(worth, self._on_grid(self.settle(points)))
         if (constraints := self.context.constraints) is None:
             return points, worths
         moved = [x for x in map(constraints.nearest, points[:_PROJECTED]) if x is not None]

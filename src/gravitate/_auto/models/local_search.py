@@ -13,7 +13,7 @@ from gravitate._auto.interface import SearchContext
 from gravitate._auto.models.acquisition import Acquisition, AllowedPoints
 from gravitate._auto.models.quadratics import LocalModel, fit_local, terms
 from gravitate._auto.models.training_data import TrainingData
-from gravitate._base.types import Array, Mask
+from gravitate._base.types import Array, Mask, no_numbers
 from gravitate._constraints.subproblem import Subproblem
 
 #: Points that are closer than this differ by rounding.
@@ -65,7 +65,8 @@ class LocalSearch:
     radius: float = _FIRST_RADIUS
     #: The Lagrange multiplier of each limit in the last step.
     multipliers: dict[int, float] = field(default_factory=dict)
-
+    #: What it costs to miss each equality, if there are any.
+    prices: Array = field(default_factory=no_numbers)
     #: The inverse of the latest model's Hessian, with every curvature made positive.
     inverse: Array | None = None
 
@@ -135,13 +136,16 @@ class LocalStep:
             return fit_local(data.points[rows], values[rows], self.centre, values[0], self._metric)
 
         self._objective = model(data.objectives[:, 0] - data.objectives[0, 0])
-        self._limits = {key: model(values) for key, values in data.limits.items()}
+        self._equalities = {key: model(values) for key, values in data.equalities.items()}
+        inequalities = {key: model(values) for key, values in data.limits.items()}
+        self._limits = inequalities | self._equalities
         self.acquisition = Acquisition(
             [self._objective.posterior],
-            [each.posterior for each in self._limits.values()],
-            np.zeros((int(data.is_feasible[0]), 1)),
+            [each.posterior for each in inequalities.values()],
+            np.full((int(data.is_feasible[0]), 1), data.score - data.objectives[0, 0]),
             _LOCAL_DOUBT,
         )
+        self._to_beat = float(self.acquisition.values.sum())
         hessian = self._objective.hessian + sum(
             search.multipliers.get(key, 0) * each.hessian for key, each in self._limits.items()
         )
@@ -150,6 +154,29 @@ class LocalStep:
         axes = search.metric @ axes
         self._newton = self._newton_points(curvatures.clip(0), axes)
         search.reshape(curvatures, axes)
+        if self._equalities:
+            slopes = np.array([each.gradient for each in self._equalities.values()])
+            steps = np.linalg.pinv(slopes @ self._inverse.T).T
+            self._towards = steps @ self._inverse
+            # Twice what the objective could gain by a miss, so that no miss pays.
+            slope = np.linalg.norm(self._inverse @ self._objective.gradient)
+            search.prices = 2 * slope * np.linalg.norm(steps, axis=1)
+
+    def settle(self, points: Array) -> Array:
+        """Move points to where the models expect the equalities to hold, by Newton's method."""
+        for _ in range(_CORRECTIONS if self._equalities else 0):
+            misses = [each.posterior.mean(points) for each in self._equalities.values()]
+            points = (points - np.transpose(misses) @ self._towards).clip(0, 1)
+        return points
+
+    def restoring(self) -> Array:
+        """Return the nearest point at which the models expect every limit to hold."""
+        metric, multipliers = self._search.metric, self._search.multipliers
+        x = self._minimum(metric @ metric.T, np.zeros(len(metric)))
+        self._search.multipliers = multipliers
+        if not self.length(x):  # By their slopes, they cannot all hold within the box.
+            x = self.settle(x[None])[0]
+        return self._within(x, _GROWTH)
 
     def propose(self, allowed: AllowedPoints) -> Array | None:
         rng, radius, newton = self._context.rng, self._search.radius, self._newton
@@ -173,10 +200,14 @@ class LocalStep:
         return np.linalg.norm((points - self.centre) @ self._metric, axis=-1)
 
     def predicted_gain(self, x: Array) -> float:
-        return -float(self._objective.posterior.mean(x[None])[0])
+        return self._to_beat - float(self._objective.posterior.mean(x[None])[0])
 
     def _has_same_variables(self, points: Array) -> Mask:
         return (self._context.present(points) == self._present).all(axis=1)
+
+    def _within(self, x: Array, radii: float) -> Array:
+        reach = radii * self._search.radius
+        return self.centre + (x - self.centre) * min(1, reach / (float(self.length(x)) or 1))
 
     def _steps(self, count: int) -> Array:
         """Return random steps that end in the outer part of the region."""
@@ -196,8 +227,8 @@ class LocalStep:
         for share in _LENGTHS if is_free else _LENGTHS_UNDER_LIMITS:
             damping = dampings[np.argmax(lengths <= share * radius)]
             x = self._minimum((axes * (curvatures + damping)) @ axes.T, gradient)
-            if length := float(self.length(x)):
-                points.append(self.centre + (x - self.centre) * min(1, 1.2 * radius / length))
+            if self.length(x):
+                points.append(self._within(x, 1.2))
         return np.reshape(points, (-1, len(self.centre)))
 
     def _minimum(self, hessian: Array, gradient: Array) -> Array:
@@ -218,12 +249,13 @@ class LocalStep:
     def _linearised(self, x: Array) -> tuple[Array, Array, Array]:
         """Return the rows that a step from the centre must meet, and their two ends."""
         step, rows, high = x - self.centre, [], []
-        for posterior, gradient, hessian in self._limits.values():
+        for key, (posterior, gradient, hessian) in self._limits.items():
             mean, deviation = posterior.predict(x[None])
             rows.append(row := gradient + hessian @ step)
             margin = _LIMIT_MARGIN * deviation[0] + 1e-11 * np.linalg.norm(row)
-            high.append(row @ step - mean[0] - margin)
-        matrix, low = np.reshape(rows, (-1, len(x))), np.full(len(rows), -np.inf)
+            high.append(row @ step - mean[0] - (0 if key in self._equalities else margin))
+        matrix = np.reshape(rows, (-1, len(x)))
+        low = np.where([key in self._equalities for key in self._limits], high, -np.inf)
         if self._context.constraints is None:
             return matrix[:, self._ordered], low, np.array(high)
         values, jacobian, ranges = self._context.constraints.linearise(self.centre)

@@ -12,7 +12,7 @@ from gravitate._auto.models.acquisition import AllowedPoints
 from gravitate._auto.models.gaussian_process import modelling
 from gravitate._auto.models.global_search import GlobalSearch, GlobalStep
 from gravitate._auto.models.local_search import LocalSearch, LocalStep
-from gravitate._auto.models.training_data import TrainingData
+from gravitate._auto.models.training_data import TrainingData, with_prices
 from gravitate._auto.observed import Observed
 from gravitate._auto.phase import PhaseEnd, ProblemTraits, Singles, random_points, round_up
 from gravitate._base.types import Array, no_numbers
@@ -63,6 +63,8 @@ _FULL_SUCCESS = 0.5
 #: The weight of the latest step in a rate of success, and a rate that keeps both kinds in use.
 _SUCCESS_WEIGHT = 0.2
 _LEAST_SUCCESS = 0.05
+#: It takes up to this many steps to meet equalities exactly, from a point that is near them.
+_RESTORING_ROUNDS = 5
 #: With n points out at once, each has n to this power of the effect on the radius.
 _SHARED_EFFECT = -0.7
 
@@ -73,8 +75,8 @@ class ModelSearch:
     signs: Array = field(default_factory=no_numbers)
     #: There are no local steps for a front, or under noise.
     local_search: LocalSearch | None = None
-    #: The best score, unless it is a front.
-    score: float = np.inf
+    #: The count of evaluations when a trial last met every limit.
+    met_at: int = 0
     global_search: GlobalSearch = field(default_factory=GlobalSearch)
     #: The recent rates of success of global and of local steps, and the local steps that are due.
     successes: Array = field(default_factory=lambda: np.full(2, 0.5))
@@ -93,17 +95,16 @@ class ModelSearch:
         local = (
             None if context.noisy else LocalSearch(traits.best.x, ordered, np.eye(ordered.sum()))
         )
-        return cls(local_search=local, score=traits.best.score)
+        return cls(local_search=local, met_at=context.spent)
 
     def applies(self, context: SearchContext) -> bool:
         """Return whether the models are to go on."""
-        limits, dim = context.limits, context.dim
-        batch = context.workers or self.batch_size(context)
+        dim, batch = context.dim, context.workers or self.batch_size(context)
         is_used_up = context.repeats_in_a_row > _MAX_REPEATS * batch
         if dim > tuning.MAX_DIM or context.trials is None or is_used_up:
             return False
-        # A fit's residuals say far more than its cost, and only SQP meets an equality closely.
-        if context.has_residuals or (limits.low == limits.high).any():
+        # A fit's residuals say far more than its cost, and only local steps meet an equality.
+        if context.has_residuals or (_equalities(context) and not self.local_search):
             return False
         if context.gaps is not None:
             return True
@@ -131,20 +132,25 @@ class ModelSearch:
         points: list[Array] = []
         notes: list[list[Array | float]] = []
         with modelling():
-            data = TrainingData.read(self.signs, context)
-            self.held, self.models = data.ids.tolist(), data.objectives.shape[1] + len(data.limits)
+            data = TrainingData.read(self.signs, context, self._prices(context))
+            self.held = data.ids.tolist()
+            self.models = data.objectives.shape[1] + len(data.limits) + len(data.equalities)
             pending = context.trials.pending()[-tuning.MAX_POINTS :]
             allowed = AllowedPoints(context, pending, _separation(data, context))
             if context.gaps is not None:
                 allowed = AllowedPoints(context, pending, *context.gaps, data.points)
             # A gain is measured against the gap to the next few points, so it has no unit.
             values = data.objectives[data.is_feasible, 0][: context.dim + 1]
-            note = [self.score, values[-1] - values[0] if len(values) else 0, len(pending) + count]
+            note = [data.score, values[-1] - values[0] if len(values) else 0, len(pending) + count]
             due, self.due = divmod(self.due + count * self._local_share(context), 1)
             if due and self.local_search:
                 with suppress(np.linalg.LinAlgError):
                     local = LocalStep(self.local_search, data, context)
-                    points = allowed.choose(int(due), local.propose, local.acquisition)
+                    allowed.settle = local.settle
+                    if not (data.equalities and self._is_time_to_restore(context)):
+                        points = allowed.choose(int(due), local.propose, local.acquisition)
+                    if data.equalities and not points:
+                        points = [local.restoring()]
                     notes = [[*note, local.length(x), local.predicted_gain(x)] for x in points]
             if len(points) < count:
                 step = GlobalStep(self.global_search, data, context)
@@ -158,9 +164,11 @@ class ModelSearch:
 
     def update(self, seen: Observed, context: SearchContext) -> bool:
         """Learn from finished trials how well each kind of step does. `propose` ends the phase."""
-        self.score = min(self.score, float(seen.scores.min()))
+        if seen.scores.min() < INFEASIBLE:
+            self.met_at = context.spent
         if self.out.collect(seen):
             own, notes = self.out.take(context)
+            own = with_prices(own, self._prices(context), context)
             for score, note in zip(own.scores.tolist(), notes.tolist(), strict=True):
                 self._judge(score, *note)
         return False
@@ -173,6 +181,17 @@ class ModelSearch:
         if self.local_search and self.local_search.spanned.all():
             traits.shape = self.local_search.inverse
         return PhaseEnd(travel=float(abs(traits.best.x - traits.here.x).mean()))
+
+    def _prices(self, context: SearchContext) -> Array | None:
+        if not (self.local_search and (count := _equalities(context))):
+            return None
+        return np.resize(self.local_search.prices, count)
+
+    def _is_time_to_restore(self, context: SearchContext) -> bool:
+        """Return whether to meet the equalities now, so that a recent point can be the answer."""
+        since = context.spent - self.met_at
+        is_late = context.remaining <= _RESTORING_ROUNDS * context.at_once
+        return since > (0 if is_late else max(2 * context.dim, context.spent / 4))
 
     def _allowance(self, context: SearchContext) -> float:
         """Return the count of evaluations beyond which the models would cost too much time."""
@@ -190,6 +209,8 @@ class ModelSearch:
 
     def _local_share(self, context: SearchContext) -> float:
         """Share the points by the two kinds' rates of success, and more locally near the end."""
+        if _equalities(context):
+            return 1.0
         end = min(context.horizon, _HORIZON * context.dim)
         late = context.spent / max(end, context.spent, 1)
         rates = (self.successes + _LEAST_SUCCESS).tolist()
@@ -214,6 +235,10 @@ class ModelSearch:
         if length and self.local_search:
             ratio = gain / max(predicted_gain, 1e-300) if before < INFEASIBLE else float(gain > 0)
             self.local_search.resize(length, ratio, out_at_once**_SHARED_EFFECT)
+
+
+def _equalities(context: SearchContext) -> int:
+    return int(np.count_nonzero(context.limits.low == context.limits.high))
 
 
 def _separation(data: TrainingData, context: SearchContext) -> float:

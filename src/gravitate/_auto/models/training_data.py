@@ -45,19 +45,23 @@ class TrainingData:
     leaders: int
     #: Whether the trials are a sheet's experiments. Then none is left out here.
     is_by_hand: bool
+    #: The outputs that must be 0, under keys like the limits', and the first row's score.
+    equalities: dict[int, Array]
+    score: float
 
     @classmethod
-    def read(cls, signs: Array, context: SearchContext) -> Self:
+    def read(cls, signs: Array, context: SearchContext, prices: Array | None = None) -> Self:
         """Read the table. `signs` has 1 or -1 for each objective of a front, and else is empty."""
         assert context.trials is not None
-        seen = context.trials.finished()
+        seen = with_prices(context.trials.finished(), prices, context)
         has_outputs = len(signs) or seen.limited.size
         if has_outputs and not (seen.limited.size and context.scale.size):
             raise np.linalg.LinAlgError("The outputs are read once a batch is whole.")
         # A point that broke `constraints` was not evaluated, and says nothing of the function.
         was_run = (seen.values < INFEASIBLE) | (seen.values >= FAILED)
         objectives = _objectives(seen, signs)
-        limits = _limits(seen, context)
+        are_priced = (context.limits.low == context.limits.high) & (prices is not None)
+        limits = _limits(seen, are_priced, context)
         shows_excess = np.any([each > 0 for each in limits.values()], axis=0)
         has_failed = np.isnan(objectives).any(axis=1) | (seen.scores >= INFEASIBLE) & ~shows_excess
         objectives[has_failed] = np.nan
@@ -76,6 +80,10 @@ class TrainingData:
             raise np.linalg.LinAlgError("Too few points have values.")
         leaders = int((ranks[order] == ranks[order[0]]).sum()) if len(signs) else 1
         limits = _fewer({key: each[order] for key, each in limits.items()}, leaders)
+        equalities = {
+            key: np.where(has_failed, np.nan, _excess(seen, context)[:, key])[order]
+            for key in np.flatnonzero(are_priced).tolist()
+        }
         if has_failed[order].any():
             limits[FAILURE] = _depth_of_failure(seen.points[order], has_failed[order])
         return cls(
@@ -86,6 +94,8 @@ class TrainingData:
             is_feasible[order],
             leaders,
             is_by_hand,
+            equalities,
+            seen.scores.item(order[0]),
         )
 
     def for_a_global_model(self, is_noisy: bool) -> Indices:
@@ -136,13 +146,35 @@ def _objectives(seen: Observed, signs: Array) -> Array:
     return values.clip(-1e3 * LARGE, 1e3 * LARGE)
 
 
-def _limits(seen: Observed, context: SearchContext) -> dict[int, Array]:
-    """Return the excess over each end of a limit that some trial has broken."""
+def with_prices(seen: Observed, prices: Array | None, context: SearchContext) -> Observed:
+    """Score a trial that misses only equalities by its value, plus a price for each miss.
+
+    Hardly any step meets an equality exactly, so by their own scores none would be a gain.
+    """
+    if prices is None:
+        return seen
+    limits = context.limits
+    are_equal = limits.low == limits.high
+    is_usable = (seen.values < INFEASIBLE) & (abs(seen.limited) < LARGE).all(axis=1)
+    is_usable &= ~limits.broken(seen.limited)[:, ~are_equal].any(axis=1)
+    misses = abs(_excess(seen, context)[is_usable][:, np.flatnonzero(are_equal)])
+    scores = seen.scores.copy()
+    scores[is_usable] = seen.values[is_usable] + misses @ prices
+    return seen._replace(scores=scores)
+
+
+def _excess(seen: Observed, context: SearchContext) -> Array:
+    """Return how far the outputs are above their high ends, and then below their low ones."""
+    excess = np.hstack([seen.limited - context.limits.high, context.limits.low - seen.limited])
+    return (excess / np.tile(context.scale, 2)).clip(-1e12)
+
+
+def _limits(seen: Observed, are_priced: Mask, context: SearchContext) -> dict[int, Array]:
+    """Return the excess over each end of a limit that has no price, and that a trial has broken."""
     if not seen.limited.size:
         return {}
-    ranges = context.limits
-    excess = np.hstack([seen.limited - ranges.high, ranges.low - seen.limited])
-    excess = (excess / np.tile(context.scale, 2)).clip(-1e12)
+    excess = _excess(seen, context)
+    excess[:, np.tile(are_priced, 2)] = 0
     # A value that looks like a penalty would dwarf the others, so it counts as the worst of them.
     worst = excess.max(axis=0, where=excess <= tuning.PENALTY_GAP, initial=1)
     excess = excess.clip(max=worst)
