@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gravitate._auto.convergence import DESCENTS, POPULATIONS
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.local.axes import BrentSTEP, CoordinateSearch
 from gravitate._auto.local.descent import Descent
@@ -186,21 +187,21 @@ def _restart(traits: ProblemTraits, context: SearchContext) -> Phase | None:
             shares += [Share(0.9)]
         traits.restarts_until = max(share.within_stage(context) for share in shares)
     do_pay = are_needed or traits.travel >= _LEAST_TRAVEL
-    may_settle_it = traits.difference and traits.agreement.is_hopeful(context)
+    may_settle_it = traits.difference and traits.agreement.is_hopeful(DESCENTS, context)
     is_due = may_settle_it or (do_pay and context.spent < traits.restarts_until)
     if not is_due or traits.failed_restarts > _MAX_FAILED_RESTARTS:
         traits.restarts_until = 0
         return None
-    traits.agreement.begin(context)
     traits.neighbours.since, traits.neighbours.until = context.spent, 0
     if context.has_residuals:
-        return Sampling(_fit_starts(traits.best.x, context))
+        return Sampling(_fit_starts(traits, context))
+    traits.agreement.begin(DESCENTS, context)
     # Under constraints, the least violating of several points would lead to the same few optima.
     count = 1 if are_needed else min(context.dim, _MAX_SAMPLE)
     return Sampling(context.sample(round_up(count, context.batch)))
 
 
-def _fit_starts(best: Array, context: SearchContext) -> Array:
+def _fit_starts(traits: ProblemTraits, context: SearchContext) -> Array:
     """Return starting points for a fit's restart. Most restarts keep part of the best fit.
 
     A model of several terms often has all but one right.
@@ -209,7 +210,9 @@ def _fit_starts(best: Array, context: SearchContext) -> Array:
     points = context.sample(int((_FIT_SAMPLE_PER_VARIABLE * dim) ** rng.random()))
     if dim > 1 and rng.random() < _FIT_PARTIAL_STARTS:
         kept = rng.permutation(dim)[int(dim ** rng.random()) :]
-        points[:, kept] = best[kept]
+        points[:, kept] = traits.best.x[kept]
+    else:
+        traits.agreement.begin(DESCENTS, context)
     return points
 
 
@@ -241,14 +244,17 @@ def _near_x0(traits: ProblemTraits, context: SearchContext) -> Phase | None:
 
 def global_cma_es(traits: ProblemTraits, context: SearchContext) -> CMAES:
     share = Share(0.5 if context.horizon - context.spent > _FOR_SHARING * context.dim else 1)
+    if traits.agreement.arrived[POPULATIONS] and traits.agreement.is_hopeful(POPULATIONS, context):
+        share = Share(0)  # The fewest points soonest show whether the next search arrives too.
     if traits.centre is not None:
+        traits.agreement.begin(POPULATIONS, context)
         phase, traits.centre = _paced_cma_es(traits.centre, share, traits, context), None
         phase.favour(traits.best.x[None], 1, context)
         return phase
     # Amid failed points a random start may find no value.
     stays = traits.has_failures and context.rng.random() < 0.5
     if not stays:
-        traits.agreement.begin(context)
+        traits.agreement.begin(POPULATIONS, context)
     return _paced_cma_es(traits.best.x if stays else context.sample(1)[0], share, traits, context)
 
 
@@ -267,7 +273,7 @@ def _l_shade(traits: ProblemTraits, context: SearchContext) -> Phase | None:
     least = _FOR_SEPARABLE_L_SHADE if traits.separable else _FOR_L_SHADE
     if context.horizon - context.spent < least * context.dim:
         return None
-    traits.agreement.begin(context)
+    traits.agreement.begin(POPULATIONS, context)
     return LSHADE.start(_L_SHADE.within_stage(context), traits, context)
 
 

@@ -36,5 +36,7 @@ MAX_REPEATS_IN_A_ROW = 200
 HOPELESS = 100
 #: Values that agree to this share differ by rounding alone.
 ROUNDING = 1e-14
+#: Values that agree to this share are likely to be those of one optimum.
+SAME_OPTIMUM = 1e-5
 #: In a fit, each parameter's difference is within these multiples of the step for its outputs.
 FIT_STEP_SHARES = (1e-4, 10.0)

@@ -10,7 +10,6 @@ from gravitate._auto.interface import SearchContext
 from gravitate._auto.local.differences import Differences, least_difference
 from gravitate._auto.local.gauss_newton import FIRST_RADIUS, GaussNewton
 from gravitate._auto.local.line_search import LineSearch
-from gravitate._auto.local.stepper import SAME_OPTIMUM
 from gravitate._auto.local.trust_region import TrustRegion
 from gravitate._auto.observed import Observed, Point
 from gravitate._auto.phase import PhaseEnd, ProblemTraits
@@ -131,7 +130,7 @@ class Descent:
         Under limits or in a fit, nothing else gets as far as a leading descent that gains.
         """
         leads = (context.is_constrained or context.has_residuals) and self.incumbent == np.inf
-        return leads and sum(self.gains[-1:]) > SAME_OPTIMUM * abs(self.here.value)
+        return leads and sum(self.gains[-1:]) > tuning.SAME_OPTIMUM * abs(self.here.value)
 
     def _take_differences(self, seen: Observed, context: SearchContext) -> bool:
         """Return whether the descent can go on: with the slopes, or with a second try at them."""

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from gravitate._auto import tuning
 from gravitate._auto.interface import SearchContext
-from gravitate._auto.local.stepper import NO_MOVE, SAME_OPTIMUM, Progress
+from gravitate._auto.local.stepper import NO_MOVE, Progress
 from gravitate._auto.local.trust_region import TrustRegion
 from gravitate._auto.observed import Point
 from gravitate._base.types import Array, Mask, no_numbers
@@ -53,7 +53,7 @@ class GaussNewton(TrustRegion):
             return gain <= min(_SLOW * here.value, _SLOW_AGAINST_LAG * lag)
         has_moved = (abs(self.move) > NO_MOVE / 100 * _fineness(here.x, context)).any()
         stalled = gain <= _CONVERGED * here.value or not has_moved
-        is_new = here.value < (1 - SAME_OPTIMUM) * descent.incumbent
+        is_new = here.value < (1 - tuning.SAME_OPTIMUM) * descent.incumbent
         if stalled and is_new and not (descent.differences.central or here.is_large):
             self._retry_centrally(descent, WIDE, context)
             return False

@@ -13,8 +13,6 @@ from gravitate._base.types import Array, Mask, no_numbers
 
 #: A move this short is lost in rounding.
 NO_MOVE = 1e-13
-#: A descent that gains less than this share of its value, and is not ahead, has found a known end.
-SAME_OPTIMUM = 1e-5
 
 
 class Progress(Protocol):

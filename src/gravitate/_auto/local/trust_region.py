@@ -10,13 +10,7 @@ from scipy.linalg import block_diag
 
 from gravitate._auto import tuning
 from gravitate._auto.interface import SearchContext
-from gravitate._auto.local.stepper import (
-    NO_MOVE,
-    SAME_OPTIMUM,
-    Progress,
-    Stepper,
-    secant_update,
-)
+from gravitate._auto.local.stepper import NO_MOVE, Progress, Stepper, secant_update
 from gravitate._auto.observed import Observed, Point
 from gravitate._base.types import Array, no_numbers
 from gravitate._constraints.subproblem import Solution, Subproblem
@@ -124,7 +118,7 @@ class TrustRegion(Stepper):
         reach, lag = tuning.HOPELESS * recent, here.value - descent.incumbent
         stays_infeasible = not feasible and reach < merit - here.value
         is_hopeless = self.moves > 2 and reach < lag
-        is_known = recent < SAME_OPTIMUM * abs(merit) and merit + recent > descent.incumbent
+        is_known = recent < tuning.SAME_OPTIMUM * abs(merit) and merit + recent > descent.incumbent
         return len(descent.gains) > 1 and (stays_infeasible or is_hopeless or is_known)
 
     def merit(self, point: Point) -> float:

@@ -28,13 +28,13 @@ def has_gathered(
 ) -> bool:
     """Return whether a population only repeats points, or its values agree.
 
-    They may agree to rounding, or so nearly that they cannot reach `incumbent`.
+    They may agree to rounding, well within `tol`, or so nearly that they cannot reach `incumbent`.
     """
     spread = worst - best
     if best >= INFEASIBLE > incumbent:
         incumbent = 0.0
     return (
-        spread <= ROUNDING * abs(best)
+        spread <= max(ROUNDING * abs(best), (context.tol or 0) / HOPELESS)
         or spread < (best - incumbent) / HOPELESS
         or context.repeats_in_a_row > _IDLE_GENERATIONS * size
     )
