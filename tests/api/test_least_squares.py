@@ -240,7 +240,8 @@ def test_every_way_to_evaluate_gives_the_same_fit():
     assert_same(fitted(lambda p: np.add(residuals(p), 0, out=buffer)), alone)
     assert_same(fitted(lambda p: residuals(p).reshape(5, 8)), alone)
     with ThreadPoolExecutor(3) as pool:
-        assert_same(fitted(workers=pool), alone)
+        assert_same(fitted(workers=pool), fitted(workers=pool.map))
+        assert_right(fitted(workers=pool), 1e-4)
         assert_right(fitted(workers=pool, asynchronous=True, x0=[2, 1, 0], max_evals=600), 1e-4)
 
 

@@ -8,7 +8,7 @@ import pytest
 from helpers import Interrupted, Recorded, assert_same
 from scipy.optimize import LinearConstraint
 
-from gravitate import Choice, Integer, Real, least_squares, minimize, pareto
+from gravitate import Choice, Integer, Real, least_squares, methods, minimize, pareto
 from gravitate._run import front as front_goal
 
 BOX = [(-3, 5)] * 3
@@ -184,7 +184,8 @@ def test_every_way_to_evaluate_gives_the_same_front():
     assert_same(found(lambda rows: np.array([*map(bowls, rows)]), batch=True, max_evals=300), alone)
     assert_same(found(callback=lambda front: None, max_evals=300), alone)
     with ThreadPoolExecutor(3) as pool:
-        assert_same(found(workers=pool, max_evals=300), alone)
+        in_threes = found(method=methods.Auto(min_batch=3), max_evals=300)
+        assert_same(found(workers=pool, max_evals=300), in_threes)
     np.testing.assert_equal(found(named, objectives=AIMS, max_evals=300).x, alone.x)
 
 

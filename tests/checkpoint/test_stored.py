@@ -263,7 +263,7 @@ def test_pickled_estimators_open_predict_and_refit():
     svc, search = models["svc"], models["search"]
     assert (svc.score(X, y), search.score(X, y)) == (0.98, 1.0)
     assert models["selector"].transform(X).tolist() == X[:, 3:].tolist()
-    assert (svc.method, search.method) == (methods.MGSA(), methods.Auto())
+    assert (svc.method, search.method) == (methods.MGSA(), methods.Auto(min_batch=1))
     assert [*search.space.values()] == [
         Real(0.01, 100, True),
         Integer(1, 3),

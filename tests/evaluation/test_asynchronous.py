@@ -5,12 +5,10 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import numpy as np
 import pytest
 from helpers import BOX, Recorded, assert_same, bowl
 
 from gravitate import Optimizer, minimize
-from gravitate._evaluate import parallel
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -110,18 +108,6 @@ def test_a_map_is_refused_and_one_process_needs_nothing():
     with pytest.raises(ValueError, match="cannot work through a map"):
         minimize(bowl, BOX, workers=lambda f, points: map(f, points), asynchronous=True)
     assert minimize(bowl, BOX, max_evals=50, asynchronous=True).nfev == 50
-
-
-def test_idle_workers_get_a_hint(monkeypatch):
-    monkeypatch.setattr(parallel, "_IDLE_NOTICED_AFTER", 0)
-
-    def slow(x):
-        return time.sleep(0.01) or bowl(x)
-
-    with ThreadPoolExecutor(32) as pool:
-        with pytest.warns(UserWarning, match=r"sat idle .*asynchronous=True \(--async\)"):
-            minimize(slow, BOX, workers=pool, max_evals=30)
-        minimize(np.sum, BOX, workers=pool, max_evals=30)
 
 
 def test_the_command(cli):

@@ -65,6 +65,7 @@ def test_values_stay_single_arguments_and_other_braces_stay(cli):
 def test_failures_are_skipped_logged_and_alike_on_workers(cli):
     script = shell('[ "$1" = 2 ] && echo stuck || echo "$1$2"', "{n}", "{m}")
     line = "run --var n=1:4:int --var m=0:9:int --max-evals 30 --seed 1 --json --log log.csv"
+    line += " --set min_batch=1"
     alone, together = (cli(f"{line} --workers {count} --", *script) for count in (1, 3))
     assert alone.json == together.json
     assert alone.err.count("Warning") == 1
@@ -203,7 +204,7 @@ def test_each_evaluation_may_have_its_own_folder(cli, monkeypatch):
     script = "echo $1 > in; sleep 0.02; [ $1 != 3 ] && expr $(cat in) + $(cat offset)"
     Path("solve").write_text(f"#!/bin/sh\n{script}")
     Path("solve").chmod(0o755)
-    line = "run --var n=1:12:int --workers 4 --set min_batch=4 --folder case --log log.csv"
+    line = "run --var n=1:12:int --workers 4 --folder case --log log.csv"
     assert cli(f"{line} -- ./solve {{n}}").status == 0
     rows = {int(row["n"]): row for row in read_log()}
     (kept,) = Path("scratch").resolve().iterdir()

@@ -11,7 +11,7 @@ import psutil
 import pytest
 from helpers import BOX, KINDS, Recorded, assert_same, bowl, is_gone, wait_until
 
-from gravitate import Choice, minimize, problems
+from gravitate import Choice, methods, minimize, problems
 from gravitate._evaluate import remote
 from gravitate._evaluate.call import Objective
 from gravitate._evaluate.remote import evaluate_here
@@ -28,6 +28,7 @@ def executor():
 @pytest.mark.parametrize("method", KINDS)
 def test_a_closure_gives_the_same_result_anywhere(method, executor):
     centre = np.arange(3)
+    method = methods.Auto(min_batch=1) if method == "auto" else method
 
     def run(workers, **options):
         return minimize(
@@ -49,7 +50,8 @@ def test_noise_is_distinct_and_repeatable(executor):
     noise = problems.get("noisy_quartic", 3)
     values = noise(np.random.default_rng(0).uniform(-1e-9, 1e-9, (100, 3)))
     assert len(set(values.round(9))) == 100
-    assert_same(*(minimize(noise, noise.bounds, workers=w, **SHORT) for w in (1, executor)))
+    auto = methods.Auto(min_batch=2)
+    assert_same(*(minimize(noise, noise.bounds, auto, workers=w, **SHORT) for w in (1, executor)))
 
 
 def test_options_may_be_lambdas(executor):

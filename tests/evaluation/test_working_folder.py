@@ -103,7 +103,7 @@ def test_a_program_beside_the_folder(cli, case):
     assert cli(line).json["fun"] == 7
 
 
-IN_PARALLEL = "run --var x=0:5 --max-evals 12 --workers 2 --set min_batch=2 --log log.csv"
+IN_PARALLEL = "run --var x=0:5 --max-evals 12 --workers 2 --log log.csv"
 
 
 @pytest.mark.parametrize(

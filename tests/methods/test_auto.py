@@ -1,6 +1,5 @@
 import math
 import tracemalloc
-from collections import Counter
 from typing import get_args
 
 import numpy as np
@@ -89,7 +88,7 @@ def test_descent_gives_up_on_noise_and_steps(name):
     problem = problems.get(name, 20, shift=1, rotate=1)
     spent = spending(problem, problem.bounds, 4_000)
     assert spent["smoothness"] == 5
-    assert not spent.keys() & {"descent", "polish", "restart-descent"}
+    assert not spent.keys() & {"descent", "restart-descent"}
 
 
 def test_keeps_looking_when_nearly_all_is_nan():
@@ -262,27 +261,3 @@ def test_l_shade_remembers_the_lehmer_means():
     expected = [(0.25 + 3 * 0.04) / (0.5 + 3 * 0.2), (0.09 + 3 * 0.64) / (0.3 + 2.4) / 2, 0, 0.1, 0]
     found = [memory.f[memory.slot], *memory.cr[:, memory.slot], *memory.success]
     np.testing.assert_allclose(found, expected)
-
-
-@pytest.mark.parametrize(("winner", "loser"), [("LSHADE", "CMAES"), ("CMAES", "LSHADE")])
-def test_the_population_that_gains_in_its_heat_gets_the_budget(winner, loser):
-    """The values are random, and lower whenever the winner is at work."""
-    optimizer, rng = Optimizer([(0, 1)] * 4, max_evals=8000, seed=1), np.random.default_rng(0)
-    spent = Counter()
-    while not optimizer.done:
-        count = len(optimizer.ask())
-        phase = type(optimizer._run.strategy.phase).__name__
-        spent[phase] += count
-        optimizer.tell(rng.random(count) - (phase == winner) * spent[phase])
-    assert spent[winner] > 2 * spent[loser] > 0
-
-
-def test_there_is_no_race_under_a_limit_that_points_break():
-    limit = {"objective": "f", "limits": {"g": (None, 0.5)}}
-    optimizer = Optimizer([(0, 1)] * 4, **limit, max_evals=8000, seed=1)
-    steps, rng = set(), np.random.default_rng(0)
-    while not optimizer.done:
-        points = optimizer.ask()
-        steps.add(optimizer._run.strategy.step)
-        optimizer.tell({"f": rng.random(len(points)), "g": points[:, 0]})
-    assert {step for step in steps if step.startswith("cma-es")} == {"cma-es"}

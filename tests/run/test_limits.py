@@ -9,7 +9,7 @@ import pytest
 from helpers import BOX, KINDS, Recorded, assert_same, bowl, finish, is_retest
 from scipy.optimize import LinearConstraint
 
-from gravitate import Optimizer, maximize, minimize
+from gravitate import Optimizer, maximize, methods, minimize
 
 LIMITS = {"total": (None, 30), "gaps": ([-50, -40], None)}
 CALL = {"objective": "mass", "limits": LIMITS, "max_evals": 400, "seed": 1}
@@ -45,7 +45,8 @@ def test_every_way_in_gives_the_same_run(method, tmp_path):
         minimize(lambda xs: [*map(simulate, xs)], BOX, method, batch=True, **CALL), expected
     )
     with ThreadPoolExecutor(3) as threads:
-        assert_same(minimize(simulate, BOX, method, workers=threads, **CALL), expected)
+        singly = methods.Auto(min_batch=1) if method == "auto" else method
+        assert_same(minimize(simulate, BOX, singly, workers=threads, **CALL), expected)
     optimizer = Optimizer(BOX, method, **CALL)
     while not optimizer.done:
         if optimizer.result.nfev < 150:

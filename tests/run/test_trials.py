@@ -55,9 +55,10 @@ def test_known_points_come_first_and_single_ones_as_they_were_told():
     assert trials["value"].tolist() == [7, *map(bowl, np.array(told[1:]))]
 
 
-def test_they_do_not_depend_on_the_workers():
+def test_with_min_batch_they_do_not_depend_on_the_workers():
+    auto = methods.Auto(min_batch=1)
     with ThreadPoolExecutor(4) as pool:
-        results = [minimize(bowl, BOX, max_evals=200, seed=1, workers=w) for w in (1, pool)]
+        results = [minimize(bowl, BOX, auto, max_evals=200, seed=1, workers=w) for w in (1, pool)]
     np.testing.assert_equal(results[0].trials, results[1].trials)
 
 
@@ -122,7 +123,7 @@ def test_memory_stays_flat(small_table):
 
 def test_a_discrete_space_remembers_points_whose_rows_are_gone(small_table):
     fun = Recorded()
-    result = minimize(fun, [(0, 7)] * 3, integrality=True, seed=1)
+    result = minimize(fun, [(0, 7)] * 3, integrality=True, max_evals=999, seed=1)
     assert result.nfev == len({x.tobytes() for x in fun.points}) == 512
     assert result.message.startswith("Every point was tried")
 

@@ -146,7 +146,7 @@ def test_solving_a_milp_neither_prints_nor_hides_output(capfd, milps):
     thread.start()
     try:
         call = {"constraints": rule, "integrality": True, "patience": 80, "seed": 1}
-        minimize(lambda x: -sizes[0] @ x, [(0, 4)] * 24, **call)
+        minimize(lambda x: -sizes[0] @ x, [(0, 4)] * 24, max_evals=50_000, **call)
     finally:
         stop.set()
         thread.join()

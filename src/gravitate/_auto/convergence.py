@@ -55,7 +55,7 @@ class Agreement:
         self.kind, self.batches = None if context.tol is None else kind, 0
 
     def watch(self, seen: Observed, best: Point, context: SearchContext) -> bool:
-        """Take in a batch of the present phase. Return whether a search has reached its end."""
+        """Take in a batch of the present phase. Return whether a search has arrived."""
         if self.kind is None or not self._stands(best, context):
             return False
         self.batches += 1
@@ -64,11 +64,13 @@ class Agreement:
             blur = max(blur, _IF_EXACT * self._drop())
         if seen.scores.item(index) > self.score + blur:
             return False
-        # A search that is level from its start has only found a plateau.
-        if self.batches > 1 and (context.tol or abs(seen.points[index] - best.x).max() < _NEAR):
+        if self.batches == 1:  # A search that is level from its start has only found a plateau.
+            self.close(best, context)
+        elif context.tol or abs(seen.points[index] - best.x).max() < _NEAR:
             self.arrived[self.kind] += 1
-        self.close(best, context)
-        return True
+            self.close(best, context)
+            return True
+        return False
 
     def close(self, best: Point, context: SearchContext) -> None:
         """Count a search that has ended, and begin the tally anew after a gain."""

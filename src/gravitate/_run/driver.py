@@ -120,6 +120,11 @@ class Driver(Scoring):
         if has_gained and (window := windows.narrowed(row, self.space)):
             self._search_in(window, row)
             return None
+        at = self.trials.where(DONE)
+        is_level = np.isclose(self.trials.values[at], accounts.best.value, 1e-9, 0, equal_nan=True)
+        are_in_doubt = windows.are_in_doubt(row, self.trials.rows[at[is_level]], self.space)
+        if not (are_in_doubt & self._vast).any():
+            return None
         return windows.of_other_sizes(row, self._vast, self.space, self.context.rng)
 
     def may_hide_better(self, window: Window) -> bool:

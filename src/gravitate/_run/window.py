@@ -71,6 +71,16 @@ def is_time_to_probe(accounts: Accounts, dim: int) -> bool:
     return since >= max(least, accounts.nfev / 4) and (idle >= least or since >= 5 * least)
 
 
+def are_in_doubt(row: Array, level_rows: Array, space: Space) -> Mask:
+    """Return which variables are specks of their ranges at the best point, or have no effect there.
+
+    For the others the range is evidently of the right size, so their units do not matter.
+    """
+    spread = abs(level_rows / 2 - row / 2).max(axis=0, initial=0)
+    is_idle = spread > _TOUCHING * np.ptp(space.ends, axis=0)
+    return is_idle | are_vast(np.fmax(abs(row), 1), space.ends, space.log, space.discrete)
+
+
 def narrowed(row: Array, space: Space) -> Window | None:
     """Return a window round the best point, if its values are specks of their ranges."""
     exempt = space.conditions.applies_to | (row == space.ends).any(axis=0)
