@@ -61,6 +61,7 @@ nav:
       - reproduction.md
   - Benchmarks:
       - benchmarks/auto.md
+      - benchmarks/defaults.md
       - benchmarks/costly.md
       - benchmarks/variables.md
       - benchmarks/constraints.md

@@ -45,14 +45,11 @@ PARTS = {
     "descents": ["smoothness"],
     "restarts": ["restart"],
     "models": ["models"],
-    "finish": ["finish"],
     "Brent-STEP": ["brent-step"],
-    "polish": ["polish"],
-    "race": ["cma-es-heat", "l-shade-heat"],
-    "CMA-ES": ["cma-es", "cma-es-heat"],
-    "L-SHADE": ["l-shade", "early-l-shade", "l-shade-heat"],
+    "CMA-ES": ["cma-es"],
+    "L-SHADE": ["l-shade"],
 }
-ABLATED = [("bbob", 5, 100, 3), ("bbob", 10, 1_000, 3), *TUNED[1:3], TUNED[4]]
+ABLATED = [("bbob", 4, 100, 3), *HELD_OUT, ("bbob", 4, 40_000, 3)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,6 +147,5 @@ if __name__ == "__main__":
         show("Held out", *run("held-out", HELD_OUT, ["auto", *PEERS], first_instance=101))
     if "ablation" in wanted:
         entrants = [{"name": Without(part=part), "label": f"no {part}"} for part in PARTS]
-        show(
-            "Ablation", *run("ablation", ABLATED, [{"name": Without(), "label": "auto"}, *entrants])
-        )
+        entrants.insert(0, {"name": Without(), "label": "auto"})
+        show("Ablation", *run("ablation", ABLATED, entrants, first_instance=101))

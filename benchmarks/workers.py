@@ -62,16 +62,16 @@ def dask_client(workers):
 
 
 def real():
-    def row(name, workers, method, asynchronous):
+    def row(name, workers, asynchronous):
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
             options = {"workers": workers, "asynchronous": asynchronous, "max_evals": 1600}
-            gravitate.minimize(sleepy, BOUNDS, method, args=(folder, 0.3), **options)
+            gravitate.minimize(sleepy, BOUNDS, args=(folder, 0.3), **options)
             starts, ends = times(folder)
         return name, f"{efficiency(starts, ends, 16, ends.max()):.0%}"
 
-    rows = [row("Local", 16, "auto", True), row("Local, batches", 16, Auto(min_batch=16), False)]
+    rows = [row("Local", 16, True), row("Local, batches", 16, False)]
     with dask_client(16) as client:
-        rows.append(row("Dask", client, "auto", True))
+        rows.append(row("Dask", client, True))
     print_table(["16 workers that sleep 0.3 s on average", "Efficiency"], rows)
 
 

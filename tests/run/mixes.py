@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from gravitate import Choice, Integer, Optimizer, Real, least_squares, maximize, minimize, pareto
 from gravitate._numerics.losses import Loss
-from gravitate.methods import NSGSA
+from gravitate.methods import NSGSA, Auto
 
 OPTIONS = ["a", "b; c", None]
 VARIABLES = {
@@ -22,6 +22,7 @@ VARIABLES = {
     "stepped": Real(-2, 3, step=0.25),
     "log whole": Integer(1, 30, log=True),
     "sizes": Choice([-1, 0.5, 1, 2]),
+    "vast": Real(-2, 1e7),
 }
 #: The kinds that `known_rows` rounds.
 DISCRETE = ["whole", "choice", "stepped", "log whole", "sizes"]
@@ -64,6 +65,9 @@ class Mix:
         #: Whether the last variable exists only where the first is 1 or 2. Otherwise it is 0.
         can_depend = self.is_named and self.kinds[0] == "whole" and self.kinds[-1] != "open"
         self.has_when = pick(False, True, True, allowed=can_depend and len(self.kinds) > 1)
+        #: Whether it is told no budget, and is stopped after `max_evals` all the same.
+        self.is_open = pick(False, True, allowed=self.asks in (1, 4) and self.method == "auto")
+        self.min_batch = pick(None, None, 3, allowed=self.method == "auto" and self.job != "fit")
 
     def __repr__(self):
         return " ".join(f"{name}={value}" for name, value in vars(self).items() if value)
@@ -162,6 +166,10 @@ class Mix:
             call["objective"] = "f" if self.limit else None
         else:
             call |= {"loss": self.loss, "f_scale": 0.5, "jac": self.jac if self.has_jac else None}
+        if self.min_batch:
+            call["method"] = Auto(min_batch=self.min_batch)
+        if self.is_open:
+            call["max_evals"] = None
         if self.limit:
             call["limits"] = LIMITS[self.limit]
         if self.has_x0:
@@ -202,6 +210,8 @@ class Mix:
         call |= {"maximize": True} if self.job == "maximize" else {}
         optimizer, rng = Optimizer(**call), np.random.default_rng(self.seed)
         while not optimizer.done or len(optimizer.pending):
+            if self.is_open and len(calls) == self.max_evals:
+                break
             if self.asks != "batches":
                 optimizer.ask(self.asks - len(optimizer.pending))
             elif not len(optimizer.pending):
