@@ -90,10 +90,8 @@ def ending(is_ours, name, dim, seed):
         solve = partial(gravitate.minimize, fun)
     else:
         residuals, bounds, least = FITS[name](seed)
-        fun, solve = (
-            lambda p: np.sum(residuals(p) ** 2) / 2,
-            partial(gravitate.least_squares, residuals),
-        )
+        fun = lambda p: np.sum(residuals(p) ** 2) / 2  # noqa: E731
+        solve = partial(gravitate.least_squares, residuals)
     with warnings.catch_warnings(action="ignore"):
         result = (solve if is_ours else partial(differential_evolution, fun))(bounds, rng=seed)
     return result.nfev, abs(fun(result.x) - least)

@@ -261,3 +261,9 @@ def test_l_shade_remembers_the_lehmer_means():
     expected = [(0.25 + 3 * 0.04) / (0.5 + 3 * 0.2), (0.09 + 3 * 0.64) / (0.3 + 2.4) / 2, 0, 0.1, 0]
     found = [memory.f[memory.slot], *memory.cr[:, memory.slot], *memory.success]
     np.testing.assert_allclose(found, expected)
+
+
+def test_a_variance_that_turns_negative_is_set_aside():
+    gaussian = Gaussian.around(np.array([0.5]), 0.1)
+    gaussian.reshape(np.array([[-0.25]]))
+    assert (gaussian.sigma, gaussian.root.tolist()) == (0.05, [[1]])

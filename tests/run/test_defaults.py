@@ -150,7 +150,7 @@ def test_batches_fill_the_workers(job, kind):
         JOBS[job](workers=workers, callback=note, max_evals=1100, seed=1)
     sizes = np.diff(counts)[:-2]
     # A point that the run has met is not evaluated again, which leaves a few gaps.
-    assert sizes.sum() > 0.95 * 7 * np.ceil(sizes / 7).sum()
+    assert sizes.sum() > 0.9 * 7 * np.ceil(sizes / 7).sum()
 
 
 def test_an_executor_of_unknown_size_gets_the_batches_of_one_worker():

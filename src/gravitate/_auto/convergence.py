@@ -14,9 +14,9 @@ from gravitate._numerics.scores import INFEASIBLE
 
 #: The kinds of search are counted apart, as a kink stops descents and not populations.
 DESCENTS, POPULATIONS = range(2)
-#: After this many arrivals and no miss, another valley is unlikely to fill a tenth of the box.
+#: After this many arrivals and no miss, another valley is unlikely to fill a twentieth of the box.
 #: Where searches are long the second count will do, once they have had a share of the budget.
-_AMPLE, _ENOUGH, _FAIR_SHARE = 20, 5, 0.1
+_AMPLE, _ENOUGH, _FAIR_SHARE = 50, 5, 0.1
 #: A value is level with the best within this share of its size, or of the way down to it. Once the
 #: best is known to be exact, the last share of that way will do.
 _OF_THE_SIZE, _OF_THE_DROP, _IF_EXACT = 1e-10, 1e-13, 1e-8

@@ -196,8 +196,8 @@ def _restart(traits: ProblemTraits, context: SearchContext) -> Phase | None:
     if context.has_residuals:
         return Sampling(_fit_starts(traits, context))
     traits.agreement.begin(DESCENTS, context)
-    # Under constraints, the least violating of several points would lead to the same few optima.
-    count = 1 if are_needed else min(context.dim, _MAX_SAMPLE)
+    # The best of several points leads to the widest valleys, or under constraints to the same few.
+    count = 1 if are_needed or may_settle_it else min(context.dim, _MAX_SAMPLE)
     return Sampling(context.sample(round_up(count, context.batch)))
 
 

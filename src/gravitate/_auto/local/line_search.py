@@ -26,10 +26,8 @@ _MAX_BLOCKED = 3
 #: Forward differences mislead once moves are under this many of their steps.
 _CENTRAL_BELOW = 300
 #: A descent creeps once its steps are this many decades shorter than its model asks, as along a
-#: kink. It then leaves the budget to the populations, if that is enough for them.
+#: kink. It then leaves the budget to the populations.
 _CREEPING = 1.2
-#: Enough is this many evaluations for each variable, or this many in all.
-_ENOUGH_PER_VARIABLE, _ENOUGH_IN_ALL = 200, 5000
 #: A descent is given up once it is behind the best by this many times its last four gains.
 _HOPELESS = 15
 
@@ -77,9 +75,7 @@ class LineSearch(Stepper):
 
     def has_ended(self, descent: Progress, context: SearchContext) -> bool:
         value, differences, gains = descent.here.value, descent.differences, descent.gains
-        enough = min(_ENOUGH_PER_VARIABLE * self.move.size, _ENOUGH_IN_ALL)
-        creeps = self.shortfall > _CREEPING and context.remaining > enough
-        if creeps or self.blocked > _MAX_BLOCKED:
+        if self.shortfall > _CREEPING or self.blocked > _MAX_BLOCKED:
             return True
         length = float(abs(self.move).max())
         stalled = gains[-1] <= tuning.ROUNDING * abs(value) or length < NO_MOVE

@@ -35,11 +35,10 @@ _EXACT_NOISE_PRIOR = (-11.0, 3.0)
 _NOISE_PRIOR = (-5.5, 2.0)
 #: The steps of L-BFGS-B for the first fit.
 _FIRST_FIT_STEPS = 15
-#: The offsets of the logarithmic warps, in units of the median gap from the best value, from the
-#: worst value, and from a limit.
+#: The offsets of the logarithmic warps, in units of the median gap from the best value, and from
+#: the worst value or a limit.
 _OFFSETS_FROM_BEST = (1.0, 0.1, 0.01)
-_OFFSETS_FROM_WORST = (1.0, 0.1)
-_OFFSETS_FROM_LIMIT = (1.0, 0.1)
+_OFFSETS = (1.0, 0.1)
 #: An objective of a front is warped only if a value lies this many ordinary gaps above its best.
 #: It then stays straight for one of these counts of such gaps.
 _HUGE_GAP = 5
@@ -149,7 +148,7 @@ def for_an_objective(values: Array) -> list[Warp]:
     warps = unwarped(values)
     for end, way, offsets in (
         (values.min(), -1, _OFFSETS_FROM_BEST),
-        (values.max(), 1, _OFFSETS_FROM_WORST),
+        (values.max(), 1, _OFFSETS),
     ):
         gap = _usual_size(values - end)
         warps += [Warp(end + way * gap * offset, gap * offset / 8) for offset in offsets]
@@ -167,7 +166,7 @@ def for_a_front(values: Array) -> list[Warp]:
 def for_a_limit(values: Array) -> list[Warp]:
     """Return warps that keep the sign, and so the side of the limit that a value is on."""
     size = _usual_size(values)
-    widths = [2**20 * (abs(values).max() or 1)] + [size * o for o in _OFFSETS_FROM_LIMIT]
+    widths = [2**20 * (abs(values).max() or 1)] + [size * o for o in _OFFSETS]
     return [Warp(0.0, width) for width in widths]
 
 

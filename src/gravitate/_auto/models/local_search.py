@@ -18,15 +18,12 @@ from gravitate._constraints.subproblem import Subproblem
 
 #: Points that are closer than this differ by rounding.
 _SAME_POINT = 1e-13
-#: Newton's steps are damped to these lengths, in radii. Limits shorten a step, so under them it
-#: starts longer.
-_LENGTHS = (1.0, 0.4)
-_LENGTHS_UNDER_LIMITS = (30.0, 2.0, 0.4)
+#: Newton's steps are damped to these lengths, in radii. Limits shorten a step, so one is long.
+_LENGTHS = (30.0, 1.0, 0.4)
 #: The times that the limits are linearised for a step, each at the end of the last try.
 _CORRECTIONS = 3
-#: A local model has this many points for each term of a quadratic and a few more, up to the last.
-_POINTS_PER_TERM = 1.25
-_SPARE_POINTS = 6
+#: A local model has this many points for each term of a quadratic, up to the second count.
+_POINTS_PER_TERM = 1.5
 _MAX_LOCAL_POINTS = 120
 #: The trust region's first radius, and the one at which the search has converged.
 _FIRST_RADIUS = 0.08
@@ -39,13 +36,8 @@ _GOOD_RATIO = 0.5
 _GROWTH = 2.5
 #: The radius shrinks by this in as many failed steps as the root of the count of variables.
 _SHRINKAGE = 0.6
-#: The region's shape moves towards the Hessian's by this power, up to these ratios of the
-#: curvatures in one step, and of its axes in all.
-_RESHAPING = 0.7
-_MAX_STEP_CONDITION = 300
+#: The region takes the Hessian's shape, up to this ratio of its axes.
 _MAX_AXIS_RATIO = 1000
-#: Doubt counts a little less than the model says, as the global steps explore.
-_LOCAL_DOUBT = 0.8
 #: A step aims to meet each limit by this many deviations.
 _LIMIT_MARGIN = 0.3
 #: A step is the best of this many random ones and as many near Newton's, refined in so many rounds.
@@ -92,12 +84,12 @@ class LocalSearch:
         self.radius *= float(wanted / radius) ** weight
 
     def reshape(self, curvatures: Array, axes: Array) -> None:
-        """Move the metric towards one in which these curvatures are equal."""
+        """Change the metric to one in which these curvatures are equal."""
         if not (largest := abs(curvatures).max()) > 1e-200:
             return
-        self.inverse = np.linalg.inv((axes * np.fmax(abs(curvatures), 1e-4 * largest)) @ axes.T)
-        relative = np.fmax(abs(curvatures) / largest, 1 / _MAX_STEP_CONDITION)
-        axes, lengths, _ = np.linalg.svd(axes * relative ** (_RESHAPING / 2))
+        axes = axes * np.fmax(abs(curvatures), 1e-4 * largest) ** 0.5
+        self.inverse = np.linalg.inv(axes @ axes.T)
+        axes, lengths, _ = np.linalg.svd(axes)
         lengths = np.fmax(lengths / lengths.max(), 1 / _MAX_AXIS_RATIO)
         self.metric = axes * lengths / np.exp(np.log(lengths).mean())
 
@@ -126,7 +118,7 @@ class LocalStep:
         is_alike &= self._has_same_variables(data.points)
         nearest = distances.argsort(kind="stable")
         nearest = nearest[(is_alike & (distances > _SAME_POINT))[nearest]]
-        most = int(_POINTS_PER_TERM * terms(len(search.metric))) + _SPARE_POINTS
+        most = int(_POINTS_PER_TERM * terms(len(search.metric)))
         nearest_count = min(most, _MAX_LOCAL_POINTS)
 
         def model(values: Array) -> LocalModel:
@@ -143,7 +135,6 @@ class LocalStep:
             [self._objective.posterior],
             [each.posterior for each in inequalities.values()],
             np.full((int(data.is_feasible[0]), 1), data.score - data.objectives[0, 0]),
-            _LOCAL_DOUBT,
         )
         self._to_beat = float(self.acquisition.values.sum())
         hessian = self._objective.hessian + sum(
@@ -222,9 +213,8 @@ class LocalStep:
         slopes = np.linalg.solve(axes, gradient)
         dampings = (np.linalg.norm(slopes) + 1e-200) / radius * np.logspace(-8, 0.5, 35)
         lengths = np.linalg.norm(slopes / (curvatures + dampings[:, None]), axis=1)
-        is_free = not self._limits and self._context.constraints is None
         points = []
-        for share in _LENGTHS if is_free else _LENGTHS_UNDER_LIMITS:
+        for share in _LENGTHS:
             damping = dampings[np.argmax(lengths <= share * radius)]
             x = self._minimum((axes * (curvatures + damping)) @ axes.T, gradient)
             if self.length(x):

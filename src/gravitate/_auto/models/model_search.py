@@ -47,12 +47,10 @@ _MAX_REPEATS = 20
 _PROGRESS = 0.1
 #: For a front it is this much hypervolume for each evaluation, with the front spanning 0 to 1.
 _FRONT_PROGRESS = 1e-3
-#: Points that are out at once differ by this much, or by this share of the distance from the best
-#: point to the next few, if that is less.
-_SEPARATION = 0.01
-_SEPARATION_SHARE = 0.1
+#: Points that are out at once differ by this share of the way from the best to the next few.
+_SEPARATION = 0.1
 #: Against global steps, the odds of a local one at the start and at the end, if both succeed
-#: equally often. The end is that of the budget, or at this many evaluations for each variable.
+#: equally often. The end is the horizon, or at this many evaluations for each variable.
 _FIRST_ODDS = 0.05
 _LAST_ODDS = 4.0
 _HORIZON = 30
@@ -65,8 +63,6 @@ _SUCCESS_WEIGHT = 0.2
 _LEAST_SUCCESS = 0.05
 #: It takes up to this many steps to meet equalities exactly, from a point that is near them.
 _RESTORING_ROUNDS = 5
-#: With n points out at once, each has n to this power of the effect on the radius.
-_SHARED_EFFECT = -0.7
 
 
 @dataclass(slots=True)
@@ -234,7 +230,7 @@ class ModelSearch:
         self.idle = 0 if gain > _PROGRESS * gap else self.idle + 1
         if length and self.local_search:
             ratio = gain / max(predicted_gain, 1e-300) if before < INFEASIBLE else float(gain > 0)
-            self.local_search.resize(length, ratio, out_at_once**_SHARED_EFFECT)
+            self.local_search.resize(length, ratio, 1 / out_at_once)
 
 
 def _equalities(context: SearchContext) -> int:
@@ -245,4 +241,4 @@ def _separation(data: TrainingData, context: SearchContext) -> float:
     """Return how far apart the points that are out at once must be."""
     distances = np.sort(abs(data.points - data.points[0]).max(axis=1))
     near = distances[: context.dim + 1][-1]
-    return float(np.clip(_SEPARATION_SHARE * near, 1e-13, _SEPARATION))
+    return max(_SEPARATION * float(near), 1e-13)

@@ -122,7 +122,7 @@ class Gaussian:
     def reshape(self, covariance: Array) -> None:
         """Take this for C, scaled to a largest variance of 1, and factorise it."""
         variances = covariance.diagonal() if covariance.ndim == 2 else covariance
-        scale = variances.item(variances.argmax())
+        scale = abs(variances.item(variances.argmax()))  # Negative weights can overshoot.
         self.covariance, self.path = covariance / scale, self.path / scale**0.5
         self.sigma, self.drift = self.sigma * scale**0.5, 0.0
         if covariance.ndim == 1:
