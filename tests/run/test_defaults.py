@@ -209,3 +209,25 @@ def test_an_equality_is_met_in_40_evaluations(budget, seed):
     result = minimize(fun, [(-5, 5)] * 6, callback=lambda so_far: so_far.nfev >= 40, **call)
     assert (result.success, len(fun.points)) == (True, 40)
     assert result.fun == pytest.approx(least, 0.02)
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_a_speck_of_a_vast_range_is_not_taken_for_converged(seed):
+    result = minimize(lambda x: np.sum((x / [3e-4, 4e5] - 1) ** 2), [(0, 1e6)] * 2, seed=seed)
+    assert result.x == pytest.approx([3e-4, 4e5], 1e-5)
+
+
+@pytest.mark.parametrize("budget", [None, 1000])
+def test_the_valley_of_x0_is_followed_down(budget):
+    def fun(x):
+        return min(0.02 * np.sum((x + 2) ** 2), 100 * np.sum((x - 3) ** 2) - 1)
+
+    assert minimize(fun, SQUARE, x0=[3.09, 3.07], max_evals=budget, seed=3).fun < -0.999
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e5])
+def test_a_new_budget_overrules_a_tol_that_was_met(tol, tmp_path):
+    optimizer = Optimizer(BOX, tol=tol, seed=1)
+    assert finish(optimizer).nfev < 1000
+    optimizer.save(path := tmp_path / "run.ckpt")
+    assert finish(Optimizer.load(path, max_evals=1100)).nfev == 1100

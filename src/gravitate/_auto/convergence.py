@@ -14,9 +14,9 @@ from gravitate._numerics.scores import INFEASIBLE
 
 #: The kinds of search are counted apart, as a kink stops descents and not populations.
 DESCENTS, POPULATIONS = range(2)
-#: After this many arrivals and no miss, another valley is unlikely to fill a twentieth of the box.
-#: Where searches are long the second count will do, once they have had a share of the budget.
-_AMPLE, _ENOUGH, _FAIR_SHARE = 50, 5, 0.1
+#: So many arrivals and no miss are enough, once a fair share of the budget has gone into looking
+#: for other valleys. Whoever gives `tol` wants to end soon, so the second count does at any time.
+_ENOUGH, _AMPLE, FAIR_SHARE = 5, 20, 0.1
 #: A value is level with the best within this share of its size, or of the way down to it. Once the
 #: best is known to be exact, the last share of that way will do.
 _OF_THE_SIZE, _OF_THE_DROP, _IF_EXACT = 1e-10, 1e-13, 1e-8
@@ -42,7 +42,7 @@ class Agreement:
 
     def is_hopeful(self, kind: int, context: SearchContext) -> bool:
         """Return whether about half of these searches arrive, so that more would settle it."""
-        has_room = context.tol is not None and context.spent < 3 * _FAIR_SHARE * context.budget
+        has_room = context.tol is not None and context.spent < 3 * FAIR_SHARE * context.budget
         return has_room and self.ended[kind] <= 2 * self.arrived[kind] + 1
 
     def negligible(self, context: SearchContext) -> float:
@@ -64,7 +64,8 @@ class Agreement:
             blur = max(blur, _IF_EXACT * self._drop())
         if seen.scores.item(index) > self.score + blur:
             return False
-        if self.batches == 1:  # A search that is level from its start has only found a plateau.
+        # A search that is level from its start has only found a plateau, unless `tol` is loose.
+        if self.batches == 1 and not (context.tol and self._drop()):
             self.close(best, context)
         elif context.tol or abs(seen.points[index] - best.x).max() < _NEAR:
             self.arrived[self.kind] += 1
@@ -82,7 +83,10 @@ class Agreement:
 
     def evidence(self, best: Point, context: SearchContext) -> str | None:
         """Misses show that there are other valleys, so each calls for more arrivals."""
-        needed = _AMPLE if context.spent < _FAIR_SHARE * context.budget else _ENOUGH
+        is_early = context.spent < FAIR_SHARE * context.budget
+        if is_early and not context.tol:
+            return None
+        needed = _AMPLE if is_early else _ENOUGH
         for arrived, ended in zip(self.arrived, self.ended, strict=True):
             if arrived**2 >= needed * max(ended, 1) and self._stands(best, context):
                 where = f"within {context.tol:g} of" if context.tol else "to"

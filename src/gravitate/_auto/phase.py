@@ -55,6 +55,8 @@ class ProblemTraits:
     #: How far descents travel, and the evaluation count at which restarts end.
     travel: float = 0.0
     restarts_until: int = 0
+    #: Whether a descent has started from `x0`.
+    has_left_x0: bool = False
     #: Restarts in a row that found no point to descend from.
     failed_restarts: int = 0
     neighbours: DiscreteNeighbours = field(default_factory=DiscreteNeighbours)

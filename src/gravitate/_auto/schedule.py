@@ -46,6 +46,8 @@ _MAX_FAILED_RESTARTS = 10
 _FIT_SAMPLE_PER_VARIABLE = 10
 #: This share of them keep some parameters of the best fit.
 _FIT_PARTIAL_STARTS = 0.6
+#: The first steps of a search that stays near `x0`.
+_NEAR_X0 = 0.03
 #: A global CMA-ES spans nearly all of the box within three sigma.
 _GLOBAL_SIGMA = 0.15
 #: It has a point for each this many evaluations left, times the root of D, so that it converges as
@@ -125,10 +127,16 @@ def _descend(
     incumbent = math.inf if start.score <= traits.best.score else traits.best.score
     descent = Descent.start(start, traits.difference, share.until(context), incumbent, context)
     descent.stepper.inverse = traits.shape
+    if incumbent < math.inf and not context.has_residuals and _is_x0(start, context):
+        descent.stepper.inverse, descent.stepper.radius = None, _NEAR_X0  # It keeps to its valley.
     descent.negligible = traits.agreement.negligible(context)
     # A difference between two sides does not use the value between them.
     descent.differences.retrying = traits.best_is_external and start is traits.best
     return descent
+
+
+def _is_x0(point: Point, context: SearchContext) -> bool:
+    return len(context.x0) > 0 and np.allclose(point.x, context.x0[0], 0, 1e-12)
 
 
 def _descent(traits: ProblemTraits, context: SearchContext) -> Phase | None:
@@ -178,6 +186,9 @@ def _needs_restarts(context: SearchContext) -> bool:
 
 
 def _restart(traits: ProblemTraits, context: SearchContext) -> Phase | None:
+    if len(context.x0) and not (traits.has_left_x0 or context.has_residuals):
+        traits.has_left_x0 = True  # The user's guess may lie in a valley that the others miss.
+        return Sampling(context.x0[:1])
     are_needed = _needs_restarts(context)
     if not traits.restarts_until:
         shares = [Share(0.15)]  # That leaves the populations nearly all of theirs.
@@ -237,7 +248,7 @@ def _near_x0(traits: ProblemTraits, context: SearchContext) -> Phase | None:
     """A starting point is a hint that the answer lies within a tenth of the box."""
     if not len(context.x0) or context.unordered.all():
         return None
-    phase = CMAES.start(traits.best.x, 0.03, Share(0.3).within_stage(context), traits, context)
+    phase = CMAES.start(traits.best.x, _NEAR_X0, Share(0.3).within_stage(context), traits, context)
     phase.favour(traits.best.x[None], 1, context)
     return phase
 

@@ -65,7 +65,10 @@ def run(
     settings: Annotated[
         list[str] | None, Option("--set", help="A setting of the method: population=60.")
     ] = None,
-    max_evals: Annotated[float | None, Option(help="The most points to evaluate.")] = None,
+    max_evals: Annotated[
+        float | None,
+        Option(help="The points to evaluate, or else auto ends on convergence."),
+    ] = None,
     max_time: Annotated[float | None, Option(help="The most seconds to run for.")] = None,
     target: Annotated[float | None, Option(help="Stop at a value this good.")] = None,
     noisy: Annotated[
@@ -74,7 +77,7 @@ def run(
     patience: Annotated[
         int | None, Option(help="Stop after this many evaluations without a gain.")
     ] = None,
-    tol: Annotated[float, Option(help="A gain this small counts as none.")] = 0.0,
+    tol: Annotated[float, Option(help="End once the value has converged to within this.")] = 0.0,
     seed: Seed = None,
     maximize: Annotated[bool, Option("--maximize", help="Seek the greatest value.")] = False,
     batch: Annotated[bool, Option("--batch", help="The function takes many points.")] = False,

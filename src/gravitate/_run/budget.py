@@ -36,7 +36,7 @@ class StopRules:
         for name, check in checks.items():
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, check(name, given))
-        object.__setattr__(self, "tol", number("tol", self.tol, least=0))
+        object.__setattr__(self, "tol", number("tol", 0 if self.tol is None else self.tol, least=0))
 
     @property
     def has_budget(self) -> bool:

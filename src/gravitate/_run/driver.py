@@ -127,10 +127,12 @@ class Driver(Scoring):
             return None
         return windows.of_other_sizes(row, self._vast, self.space, self.context.rng)
 
-    def may_hide_better(self, window: Window) -> bool:
-        """Return whether a search that has converged in this window says little of the space."""
-        hides = windows.is_narrower if self._may_probe else windows.hides_bounds
-        return bool(hides(window, self.space).any())
+    def may_hide_better(self) -> bool:
+        """Return whether the search's box is too narrow or too wide for it to judge convergence."""
+        window, row, space = self.state.window, self.accounts.best.row, self.space
+        if window and windows.hides_bounds(window, space).any():
+            return True
+        return bool(self._may_probe and row is not None and windows.are_specks(row, space).any())
 
     def evidence(self) -> str | None:
         """Return why the search is taken to have converged, if it is to end then."""

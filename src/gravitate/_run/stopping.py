@@ -61,8 +61,7 @@ class Stopping(Driver):
         if rules.patience and accounts.settled - accounts.gained_at >= rules.patience:
             gain = f"by more than {rules.tol:g} " if rules.tol else ""
             return f"The best value did not improve {gain}in {rules.patience} evaluations"
-        evidence = self.evidence()
-        if evidence and not (state.window and self.may_hide_better(state.window)):
+        if (evidence := self.evidence()) and not self.may_hide_better():
             return f"{CONVERGED}: {evidence}"
         is_idle = self.repeats.among_trials and not (state.batch or state.shelved or state.out)
         if is_idle and not self.has_new_points() and not len(self.trials.where(PENDING)):
@@ -115,7 +114,9 @@ class Stopping(Driver):
             tried = accounts.nfev + accounts.rejected + accounts.repaired
             kinds = "infeasible or known" if accounts.repaired or accounts.skipped else "infeasible"
             return f"Tried {tried} points, most of them {kinds}"
-        return f"Used all {max(self.budget.max_evals or 0, accounts.nfev)} evaluations"
+        used = f"Used all {max(self.budget.max_evals or 0, accounts.nfev)} evaluations"
+        is_default = self.context.is_open_ended and self.reads_trials
+        return f"{used} that a run with no max_evals may make" if is_default else used
 
     def _why_nothing_new(self) -> str:
         advice = "" if self.goal.name else "; if values vary at one point, pass noisy=True"

@@ -60,8 +60,11 @@ def next_window(
 
 def may_hide_small_values(space: Space) -> Mask:
     """Return which ranges are so wide that no sample of them would have an everyday size."""
-    least = np.fmax(abs(np.clip(0, *space.ends)), 1)
-    return are_vast(least, space.ends, space.log, space.discrete) & ~space.conditions.applies_to
+    return are_specks(np.clip(0, *space.ends), space) & ~space.conditions.applies_to
+
+
+def are_specks(row: Array, space: Space) -> Mask:
+    return are_vast(np.fmax(abs(row), 1), space.ends, space.log, space.discrete)
 
 
 def is_time_to_probe(accounts: Accounts, dim: int) -> bool:
@@ -78,7 +81,7 @@ def are_in_doubt(row: Array, level_rows: Array, space: Space) -> Mask:
     """
     spread = abs(level_rows / 2 - row / 2).max(axis=0, initial=0)
     is_idle = spread > _TOUCHING * np.ptp(space.ends, axis=0)
-    return is_idle | are_vast(np.fmax(abs(row), 1), space.ends, space.log, space.discrete)
+    return is_idle | are_specks(row, space)
 
 
 def narrowed(row: Array, space: Space) -> Window | None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gravitate._auto.convergence import FAIR_SHARE
 from gravitate._auto.fronts.planner import Planner
 from gravitate._auto.fronts.population import Population, Scales
 from gravitate._auto.interface import AdaptiveMethod, SearchContext, Strategy
@@ -154,7 +155,8 @@ class FrontStrategy(Strategy):
         """The front has converged if it is full, and twice the evaluations have hardly moved it."""
         population, count = self.population, context.spent - self.earlier_at
         is_full = population.on_front == population.size
-        if is_full and len(self.earlier) and abs(population.gain_over(self.earlier)) < _SETTLED:
+        is_telling = is_full and self.earlier_at >= FAIR_SHARE * context.budget
+        if is_telling and abs(population.gain_over(self.earlier)) < _SETTLED:
             change = f"changed the front's hypervolume by under {_SETTLED:.1%}"
             self.evidence = f"the last {count} evaluations {change}"
         self.earlier, self.earlier_at = population.limited[: population.on_front], context.spent

@@ -58,7 +58,7 @@ class Descent:
         differences = Differences(step := max(step, least_difference(context)), central=False)
         stepper: LineSearch | TrustRegion
         if context.has_residuals:
-            stepper = GaussNewton(step**2, FIRST_RADIUS)
+            stepper = GaussNewton(step**2, radius=FIRST_RADIUS)
         elif context.is_constrained or (
             context.integer.any() and context.dim <= tuning.MAX_FULL_METRIC
         ):

@@ -97,7 +97,7 @@ class LineSearch(Stepper):
         """Take Newton's direction within the box, or if that does not descend, the steepest."""
         free = np.where(gradient > 0, x > 0, x < 1)
         line = downhill = np.where(free, -gradient, 0)
-        self.reach = _FIRST_STEP
+        self.reach = min(_FIRST_STEP, self.radius)
         if self.inverse is not None:
             newton = np.vecdot(self.inverse, downhill)
             newton = np.where(free & np.where(newton > 0, x < 1, x > 0), newton, 0)

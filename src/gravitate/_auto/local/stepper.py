@@ -37,6 +37,8 @@ class Stepper(ABC):
     predicted_reduction: float = 0.0
     #: The count of trials that failed.
     blocked: int = 0
+    #: How far a step may go, where no curvature is known or the model is not trusted further.
+    radius: float = 1.0
     #: The inverse Hessian, if it knows one.
     inverse: Array | None = None
 

@@ -38,7 +38,6 @@ _MAX_BLOCKED = 12
 class TrustRegion(Stepper):
     #: The outputs' rounding error, as the length of a step that would change them as much.
     blur: float
-    radius: float = 1.0
     #: The model: the Hessian of the Lagrangian, and the values, Jacobian and ranges of the limits
     #: and then of the constraints.
     hessian: Array = field(default_factory=no_numbers)

@@ -132,8 +132,11 @@ def load(
         document, bounds, setup.rebuild_method(saved) if method is None else method
     )
     arguments |= {} if max_evals is None else {"max_evals": max_evals}
-    run = Run(**arguments, constraints=constraints)
-    restore(run, document, path, keep_pending=document["objective"] is None)
+    for tol in arguments.pop("tol", 0), 0:  # A new budget overrules a `tol` that has been met.
+        run = Run(**arguments, tol=tol, constraints=constraints)
+        restore(run, document, path, keep_pending=document["objective"] is None)
+        if not (max_evals and run.has_converged):
+            break
     return run
 
 
