@@ -68,18 +68,26 @@ def told():
     return np.array([[mean_scores(dim, n)[-1] for n in (*STOPS, None)] for dim in DIMENSIONS])
 
 
-def stopped():
-    now, then = np.array([mean_scores(dim, None) for dim in DIMENSIONS]), by_the_release(told)
-    figure, rows = Figure((6.4, 4), layout="constrained"), []
+def plot(now, then):
+    figure = Figure((7, 4.4), layout="constrained")
     axes = figure.subplots()
-    for k, dim in enumerate(DIMENSIONS):
-        axes.plot(STOPS, now[k, :-1], f"C{k}o-", label=f"{dim} variables, no budget")
-        axes.plot(STOPS, then[k, :-1], f"C{k}x--", label=f"{dim}, 650d3b3 told the budget")
-        rows += [[f"{dim}-D, no budget", *now[k].round(3)], [f"{dim}-D, told", *then[k].round(3)]]
+    for dim, untold, planned, colour in zip(DIMENSIONS, now, then, ["C0", "C1", "C2"], strict=True):
+        axes.plot(STOPS, untold[:-1], f"{colour}o-", label=f"{dim}-D, no budget")
+        axes.plot(STOPS, planned[:-1], f"{colour}x--", label=f"{dim}-D, 650d3b3 told it")
     axes.set(xscale="log", xlabel="Evaluations", ylabel="Mean score", ylim=(0, 1))
     axes.set_xticks(STOPS, [f"{stop:,}" for stop in STOPS])
-    axes.legend(frameon=False)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(ROOT / "docs" / "stopped.png", dpi=110)
+
+
+def stopped():
+    now, then = np.array([mean_scores(dim, None) for dim in DIMENSIONS]), by_the_release(told)
+    plot(now, then)
+    rows = [
+        [f"{dim}-D, {name}", *scores[k].round(3)]
+        for k, dim in enumerate(DIMENSIONS)
+        for name, scores in (("no budget", now), ("told", then))
+    ]
     print_table(["BBOB", *map(str, STOPS), "Default call"], rows)
 
 
