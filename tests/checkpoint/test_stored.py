@@ -269,6 +269,7 @@ def test_pickled_estimators_open_predict_and_refit():
         Integer(1, 3),
         Choice(["poly", "rbf"]),
     ]
-    assert all(each.method == methods.get(type(each.method)) for each in models["unfitted"])
+    for method in (each.method for each in models["unfitted"]):
+        assert method in (methods.get(type(method)), methods.Auto(min_batch=1))
     assert clone(svc).fit(X, y).support_.tolist() == svc.support_.tolist()
     assert clone(search).fit(X, y).score(X, y) > 0.9

@@ -63,11 +63,15 @@ def test_a_tiny_budget_beats_random_search():
 def test_units_change_nothing(units, gain, evals):
     """Powers of two scale without rounding, so the whole run is the same."""
     problem = problems.get("rastrigin", 5, shift=1, rotate=1)
-    bounds = np.transpose(np.transpose(problem.bounds) * units)
-    scaled = minimize(
-        lambda x: gain * problem(x / units), bounds, max_evals=evals, seed=0, batch=True
-    )
-    np.testing.assert_array_equal(scaled.history / [1, gain], solve(problem, evals).history)
+
+    def history(units, gain):
+        def fun(x):  # Without a tilt, equal valleys would put the size of a vast range in doubt.
+            return gain * (problem(x / units) + (x / units) @ np.sqrt([2, 3, 5, 7, 11]) / 10)
+
+        bounds = np.transpose(np.transpose(problem.bounds) * units)
+        return minimize(fun, bounds, max_evals=evals, seed=0, batch=True).history / [1, gain]
+
+    np.testing.assert_array_equal(history(units, gain), history(1, 1))
 
 
 @pytest.mark.slow

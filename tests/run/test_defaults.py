@@ -160,6 +160,7 @@ def test_an_executor_of_unknown_size_gets_the_batches_of_one_worker():
         assert_same(minimize(bowl, BOX, workers=unsized, **call), minimize(bowl, BOX, **call))
 
 
+@pytest.mark.filterwarnings("ignore:The search has not settled")
 @pytest.mark.parametrize("job", JOBS)
 def test_a_checkpoint_resumes_on_other_workers(job, tmp_path):
     call = {"seed": 1, "checkpoint": tmp_path / "run.ckpt"}

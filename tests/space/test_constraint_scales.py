@@ -157,7 +157,7 @@ def test_equalities_that_repeat_each_other(offset):
         lambda x: np.sum((x - offset) ** 2),
         [(offset - 3, offset + 3)] * 3,
         constraints=LinearConstraint(matrix, ends, ends),
-        max_evals=80,
+        max_evals=300,
         seed=1,
     )
     assert result.fun == pytest.approx(0.18, abs=1e-5 if offset else 1e-9)

@@ -43,6 +43,8 @@ _LIMIT_MARGIN = 0.3
 #: A step is the best of this many random ones and as many near Newton's, refined in so many rounds.
 _RANDOM_STEPS = 40
 _LOCAL_ROUNDS = 2
+#: The share of an equality's price that outlives a step.
+_PRICE_MEMORY = 0.7
 
 
 @dataclass(slots=True)
@@ -149,9 +151,11 @@ class LocalStep:
             slopes = np.array([each.gradient for each in self._equalities.values()])
             steps = np.linalg.pinv(slopes @ self._inverse.T).T
             self._towards = steps @ self._inverse
-            # Twice what the objective could gain by a miss, so that no miss pays.
+            # Twice what the objective could gain by a miss, so that no miss pays. A price falls
+            # slowly, or the centre would jump to and fro.
             slope = np.linalg.norm(self._inverse @ self._objective.gradient)
-            search.prices = 2 * slope * np.linalg.norm(steps, axis=1)
+            earlier = _PRICE_MEMORY * np.resize(search.prices, len(steps))
+            search.prices = np.fmax(2 * slope * np.linalg.norm(steps, axis=1), earlier)
 
     def settle(self, points: Array) -> Array:
         """Move points to where the models expect the equalities to hold, by Newton's method."""
