@@ -197,8 +197,9 @@ def test_on_processes_and_dask(cluster):
         return [x @ x, (x - 1) @ (x - 1), x[0] - 1, x[1] * x[2]]
 
     for solve in (partial(found, fun, objectives=4), partial(least_squares, fun, BOX, seed=1)):
-        for workers in (2, cluster[0]):
-            assert_same(solve(max_evals=50, workers=workers), solve(max_evals=50))
+        for workers, count in (2, 2), (cluster[0], sum(cluster[0].nthreads().values())):
+            with ThreadPoolExecutor(count) as threads:
+                assert_same(*(solve(max_evals=50, workers=each) for each in (workers, threads)))
 
 
 def test_a_callback_or_the_clock_ends_it():

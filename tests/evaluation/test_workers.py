@@ -159,9 +159,11 @@ def test_dask_survives_a_killed_worker(cluster, cli):
     client, workers = cluster
     Path("model.py").write_text("def loss(x): return x @ x")
     command = "run model.py:loss --bounds=-9:9 --dim 3 --max-evals 99 --seed 1 --json"
+    command += " --set min_batch=1"
     assert cli(command, "--scheduler", client.scheduler.address).json == cli(command).json
 
     named = {"objective": "f", "limits": {"x": (1, None)}, **SHORT}
+    named["method"] = methods.Auto(min_batch=1)
     assert_same(
         *(minimize(lambda x: {"f": x @ x, "x": x}, BOX, workers=w, **named) for w in (1, client))
     )
