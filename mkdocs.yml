@@ -63,6 +63,7 @@ nav:
       - benchmarks/auto.md
       - benchmarks/defaults.md
       - benchmarks/costly.md
+      - benchmarks/gradients.md
       - benchmarks/variables.md
       - benchmarks/constraints.md
       - benchmarks/fits.md

@@ -68,6 +68,8 @@ class Mix:
         #: Whether it is told no budget, and is stopped after `max_evals` all the same.
         self.is_open = pick(False, True, allowed=self.asks in (1, 4) and self.method == "auto")
         self.min_batch = pick(None, None, 3, allowed=self.method == "auto" and self.job != "fit")
+        can_use = is_single and self.method == "auto" and not (self.noisy or self.asks)
+        self.has_gradient = pick(False, True, allowed=can_use)
 
     def __repr__(self):
         return " ".join(f"{name}={value}" for name, value in vars(self).items() if value)
@@ -111,6 +113,11 @@ class Mix:
         x = self.numbers(point)
         last = np.full((1 + self.is_masked, len(x)), 0.9 * np.cos(3 * x.sum()))
         return np.vstack([np.eye(len(x)), last])
+
+    def gradient(self, point):
+        x, sign = self.numbers(point), -1 if self.job == "maximize" else 1
+        slopes = sign * self.outputs(x)["r"] @ self.jac(point)
+        return {"f": slopes, "g": np.ones(len(x))} if self.limit else slopes
 
     def meets_limit(self, x, margin=1e-6):
         g, h = x.sum(), 1 - x
@@ -166,6 +173,8 @@ class Mix:
             call["objective"] = "f" if self.limit else None
         else:
             call |= {"loss": self.loss, "f_scale": 0.5, "jac": self.jac if self.has_jac else None}
+        if self.has_gradient:
+            call["jac"] = self.gradient
         if self.min_batch:
             call["method"] = Auto(min_batch=self.min_batch)
         if self.is_open:

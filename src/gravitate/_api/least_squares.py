@@ -18,7 +18,7 @@ from gravitate._base.types import FilePath, PointsLike, Seed
 from gravitate._constraints.reading import ConstraintsLike, listed_constraints
 from gravitate._evaluate.call import how_to_call
 from gravitate._evaluate.parallel import WorkersLike
-from gravitate._fit.final_jacobian import GivenJacobian
+from gravitate._run.gradient import GivenJacobian
 from gravitate._fit.goal import BestFit
 from gravitate._fit.result import Fit
 from gravitate._fit.summary import UNSETTLED, doubts

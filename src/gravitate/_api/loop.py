@@ -10,6 +10,7 @@ from gravitate._api.failures import HOPELESS_AFTER, Failures
 from gravitate._api.interrupts import Shield
 from gravitate._api.progress import Show, progress_bar
 from gravitate._base.checks import warn
+from gravitate._base.outputs import GRADIENT
 from gravitate._base.types import Points
 from gravitate._evaluate.call import TICK, Evaluator, Finished, Objective
 from gravitate._evaluate.parallel import Parallel
@@ -182,6 +183,10 @@ class Loop:
         run = self._run
         if not len(ids):
             return
+        if run.jac and run.jac.is_joint and report.outputs:
+            gradients = [each.pop(GRADIENT) if each else np.nan for each in report.outputs]
+            run.jac.keep(run.trials.rows_of(ids), gradients)
+            report = report._replace(outputs=[each or None for each in report.outputs] if run.limits.objective else None)
         for record in self._recorders:
             record(run.points(ids), report)
         if report.error is not None:

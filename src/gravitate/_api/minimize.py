@@ -16,6 +16,8 @@ from gravitate._base.types import FilePath, PointsLike, Seed
 from gravitate._constraints.reading import ConstraintsLike
 from gravitate._evaluate.call import Objective, how_to_call
 from gravitate._evaluate.parallel import WorkersLike, open_evaluator
+from gravitate._evaluate.returns import PairReader
+from gravitate._run.gradient import GivenJacobian
 from gravitate._files.checkpoints.autosave import Autosave, exclusive
 from gravitate._run.known import add_known
 from gravitate._run.limits import LimitsLike
@@ -33,6 +35,7 @@ def minimize(
     *,
     args: object = (),
     x0: PointsLike | None = None,
+    jac: Callable[..., object] | bool | None = None,
     objective: str | None = None,
     limits: LimitsLike | None = None,
     constraints: ConstraintsLike = (),
@@ -56,7 +59,7 @@ def minimize(
     log: FilePath | None = None,
     known: KnownLike | None = None,
 ) -> Result:
-    """Find the least value of `fun` within `bounds`, without derivatives.
+    """Find the least value of `fun` within `bounds`. It needs no derivatives.
 
     Parameters
     ----------
@@ -73,6 +76,10 @@ def minimize(
         Further arguments of `fun`.
     x0 : point or sequence of points, optional
         Evaluated in the first batch.
+    jac : callable or True, optional
+        ``jac(x, *args)`` returns the gradient, or with `objective` a dict of each output's. True
+        means that `fun` returns ``(value, gradient)``. Its calls count in ``result.njev``, and not
+        in `max_evals`. Finite differences stand in for slopes that are missing or prove wrong.
     objective : str, optional
         The output to minimise, if `fun` returns a dict. With `batch`, it returns a list of dicts,
         or a dict of arrays with a row for each point.
@@ -148,6 +155,7 @@ def maximize(
     *,
     args: object = (),
     x0: PointsLike | None = None,
+    jac: Callable[..., object] | bool | None = None,
     objective: str | None = None,
     limits: LimitsLike | None = None,
     constraints: ConstraintsLike = (),
@@ -185,6 +193,7 @@ def optimize(
     fun: Callable[..., object],
     *,
     args: object = (),
+    jac: object = None,
     batch: bool = False,
     workers: WorkersLike = 1,
     asynchronous: bool = False,
@@ -209,13 +218,14 @@ def optimize(
         yes_or_no("progress", progress),
     )
     failures = Failures(on_error)
-    run = Run(**problem)
-    objective = Objective(
-        fun,
-        *how_to_call(fun, args, batch),
-        skip_errors=failures.skip,
-        reader=output_reader(run),
-    )
+    how, given = how_to_call(fun, args, batch), None
+    if callable(jac) or jac is True:
+        given = GivenJacobian(jac if callable(jac) else fun, *how, failures.skip, is_joint=jac is True)
+    elif jac not in (None, False, "2-point", "3-point", "cs"):
+        raise TypeError(f"jac must be a function or True, not {jac!r}.")
+    run = Run(**problem, jac=given)
+    reader = PairReader(output_reader(run)) if jac is True else output_reader(run)
+    objective = Objective(fun, *how, skip_errors=failures.skip, reader=reader)
     path = None if checkpoint is None else Path(checkpoint).expanduser()
     log_path = None if log is None else Path(log).expanduser()
     if path and log_path and path.resolve() == log_path.resolve():

@@ -32,7 +32,7 @@ def scipy_method(
 
     SciPy's own options work too: `maxfev` is the budget, `maxiter` caps the batches, and `disp`
     shows progress. A callback stops the run by raising `StopIteration`, or returning True or 1.
-    Derivatives are ignored, and `x0` is clipped to the bounds, if any.
+    `jac` is used, Hessians are ignored, and `x0` is clipped to the bounds, if any.
 
     Examples
     --------
@@ -55,15 +55,15 @@ def scipy_method(
 
 
 def _translate(given: dict[str, Any]) -> dict[str, Any]:
-    options = {name: given[name] for name in given.keys() - {"jac", "hess", "hessp"}}
+    options = {name: given[name] for name in given.keys() - {"hess", "hessp"}}
     for theirs, ours in _SYNONYMS.items():
         if (value := options.pop(theirs, None)) is not None:
             if options.get(ours) is not None:
                 raise TypeError(f"Give either {theirs} or {ours}, which mean the same.")
             options[ours] = value
     maxiter = options.pop("maxiter", None)
-    refuse_scipy_names(options)
     valid = inspect.signature(minimize).parameters
+    refuse_scipy_names(options.keys() - valid)
     if strange := options.keys() - valid:
         raise TypeError(unknown("option", min(strange), [*valid, *_SYNONYMS, "maxiter"]))
     return options | {"max_batches": None if maxiter is None else whole("maxiter", maxiter)}

@@ -17,7 +17,7 @@ _OUR_WAY = {
     "maxfun": "the budget is max_evals=",
     "popsize": "the default method sizes its own populations. Others take a count of agents, as "
     "in method=gravitate.methods.GSA(population=50)",
-    "jac": "leave it out, as slopes come from differences",
+    "jac": "it is for minimize, maximize and least_squares",
     "loss": "for a robust fit, use gravitate.least_squares",
     "disp": "pass progress=True",
 }

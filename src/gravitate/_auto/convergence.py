@@ -83,7 +83,9 @@ class Agreement:
 
     def evidence(self, best: Point, context: SearchContext) -> str | None:
         """Misses show that there are other valleys, so each calls for more arrivals."""
-        is_early = context.spent < FAIR_SHARE * context.budget
+        # A value with its gradient is worth as much as one for each variable.
+        effort = context.spent * (context.dim + 1 if context.has_gradient else 1)
+        is_early = effort < FAIR_SHARE * context.budget
         if is_early and not context.tol:
             return None
         needed = _AMPLE if is_early else _ENOUGH

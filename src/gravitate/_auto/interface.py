@@ -106,9 +106,11 @@ class SearchContext(Search):
     noisy: bool = False
     #: In a fit, the coordinates of 0, from which its parameters' sizes follow.
     origin: Array | None = None
-    #: A fit's loss, and a function for the residuals' transposed Jacobian if the user has one.
     loss: Loss = field(default_factory=Loss)
+    #: If the user has a `jac`: the slopes of a fit's residuals, or of the value and the limited
+    #: outputs, with a row for each variable. The second is told for which variables they are wrong.
     slopes: Callable[[Array], Array | None] | None = None
+    reject_slopes: Callable[[Mask], None] | None = None
     #: Given if each point is an experiment by hand. The models then never hand over.
     gaps: Gaps | None = None
     patience: float = math.inf
@@ -159,6 +161,10 @@ class SearchContext(Search):
     @property
     def has_residuals(self) -> bool:
         return self.origin is not None
+
+    @property
+    def has_gradient(self) -> bool:
+        return self.reject_slopes is not None
 
     @property
     def is_constrained(self) -> bool:

@@ -311,8 +311,8 @@ class Auto(AdaptiveMethod[AutoStrategy]):
         size = max(size, MIN_SAMPLE, len(search.x0))
         if context.noisy and not context.is_timed:  # Else the budget may be a guess.
             size = max(size, int(_NOISE_SAMPLE_SHARE * left))
-        if context.has_residuals and len(search.x0):  # The user's guess picks the first valley.
-            size = len(search.x0)
+        if context.has_gradient or (context.has_residuals and len(search.x0)):
+            size = max(len(search.x0), 1)  # Descents are cheap, and a guess picks the first valley.
         points = search.first_points(size)
         nowhere = Point(points[0], math.inf, math.inf, np.empty(0))
         first_id = context.trials.next_id if context.trials else 0

@@ -50,6 +50,8 @@ class ProblemTraits:
     noise: Array = field(default_factory=no_numbers)
     #: The step of finite differences, or 0 on an objective that is not smooth.
     difference: float = 0.0
+    #: Whether the user's slopes are to be checked by the next descent.
+    doubts_slopes: bool = False
     #: The inverse Hessian at the best point, if a descent has learnt it.
     shape: Array | None = None
     #: How far descents travel, and the evaluation count at which restarts end.
@@ -160,6 +162,11 @@ def random_points(count: int, context: SearchContext) -> Array:
     """Return points for free workers when no search has any, moved towards the constraints."""
     points = unseen(count, context) if context.repeats_in_a_row else context.sample(count)
     return Sampling(points).propose(context)
+
+
+def reflected(points: Array) -> Array:
+    """Return the points, mirrored into the unit cube."""
+    return abs(points - 2 * np.rint(points / 2))
 
 
 def each_changed(x: Array, context: SearchContext) -> Array:

@@ -17,7 +17,7 @@ from gravitate._auto.local.differences import Smoothness, least_difference
 from gravitate._auto.models import global_search
 from gravitate._auto.models.model_search import ModelSearch
 from gravitate._auto.observed import Point
-from gravitate._auto.phase import PhaseEnd, ProblemTraits, Sampling, round_up, unseen
+from gravitate._auto.phase import PhaseEnd, ProblemTraits, Sampling, reflected, round_up, unseen
 from gravitate._auto.populations.cmaes import CMAES, NoisyCMAES
 from gravitate._auto.populations.lshade import LSHADE
 from gravitate._auto.tuning import MAX_STENCIL_DIM, Share
@@ -46,8 +46,10 @@ _MAX_FAILED_RESTARTS = 10
 _FIT_SAMPLE_PER_VARIABLE = 10
 #: This share of them keep some parameters of the best fit.
 _FIT_PARTIAL_STARTS = 0.6
-#: The first steps of a search that stays near `x0`.
-_NEAR_X0 = 0.03
+#: With a gradient, this share of the restarts begin near the best point.
+_SHAKEN_STARTS = 0.95
+#: The first steps of a search that is to stay in its valley.
+_NEAR = 0.03
 #: A global CMA-ES spans nearly all of the box within three sigma.
 _GLOBAL_SIGMA = 0.15
 #: It has a point for each this many evaluations left, times the root of D, so that it converges as
@@ -104,7 +106,11 @@ def _noise_test(traits: ProblemTraits, context: SearchContext) -> Phase | None:
 
 
 def _smoothness(traits: ProblemTraits, context: SearchContext) -> Phase | None:
-    if context.dim > MAX_STENCIL_DIM or traits.best.value >= INFEASIBLE:
+    if traits.best.value >= INFEASIBLE:
+        return None
+    if context.has_gradient:
+        return Smoothness(traits.best.x, is_quick=True)
+    if context.dim > MAX_STENCIL_DIM:
         return None
     if context.slopes is not None and not context.grid.any():  # Differences hardly matter then.
         traits.difference = FINE
@@ -122,13 +128,16 @@ def _descend(
     start: Point, share: Share, traits: ProblemTraits, context: SearchContext
 ) -> Descent | None:
     usable = start.value < INFEASIBLE and (abs(start.limited) < INFEASIBLE).all()
-    if not traits.difference or not usable or context.remaining <= context.dim + 1:
+    least = 1 if context.has_gradient else context.dim + 1
+    if not traits.difference or not usable or context.remaining <= least:
         return None
     incumbent = math.inf if start.score <= traits.best.score else traits.best.score
     descent = Descent.start(start, traits.difference, share.until(context), incumbent, context)
     descent.stepper.inverse = traits.shape
-    if incumbent < math.inf and not context.has_residuals and _is_x0(start, context):
-        descent.stepper.inverse, descent.stepper.radius = None, _NEAR_X0  # It keeps to its valley.
+    keeps_near = context.has_gradient or (not context.has_residuals and _is_x0(start, context))
+    if incumbent < math.inf and keeps_near:
+        descent.stepper.inverse, descent.stepper.radius = None, _NEAR
+    descent.differences.is_checking, traits.doubts_slopes = traits.doubts_slopes, False
     descent.negligible = traits.agreement.negligible(context)
     # A difference between two sides does not use the value between them.
     descent.differences.retrying = traits.best_is_external and start is traits.best
@@ -186,7 +195,8 @@ def _needs_restarts(context: SearchContext) -> bool:
 
 
 def _restart(traits: ProblemTraits, context: SearchContext) -> Phase | None:
-    if len(context.x0) and not (traits.has_left_x0 or context.has_residuals):
+    began_at_x0 = context.has_residuals or context.has_gradient
+    if len(context.x0) and not (traits.has_left_x0 or began_at_x0):
         traits.has_left_x0 = True  # The user's guess may lie in a valley that the others miss.
         return Sampling(context.x0[:1])
     are_needed = _needs_restarts(context)
@@ -194,10 +204,10 @@ def _restart(traits: ProblemTraits, context: SearchContext) -> Phase | None:
         shares = [Share(0.15)]  # That leaves the populations nearly all of theirs.
         if are_needed and (0 < traits.difference < WIDEST or context.grid.all()):
             shares += [Share(0.3), Share(0.9, 250)]
-        if context.has_residuals:  # Descents find fits far sooner than populations do.
+        if context.has_residuals or context.has_gradient:  # Such descents beat the populations.
             shares += [Share(0.9)]
         traits.restarts_until = max(share.within_stage(context) for share in shares)
-    do_pay = are_needed or traits.travel >= _LEAST_TRAVEL
+    do_pay = are_needed or context.has_gradient or traits.travel >= _LEAST_TRAVEL
     may_settle_it = traits.difference and traits.agreement.is_hopeful(DESCENTS, context)
     is_due = may_settle_it or (do_pay and context.spent < traits.restarts_until)
     if not is_due or traits.failed_restarts > _MAX_FAILED_RESTARTS:
@@ -206,10 +216,20 @@ def _restart(traits: ProblemTraits, context: SearchContext) -> Phase | None:
     traits.neighbours.since, traits.neighbours.until = context.spent, 0
     if context.has_residuals:
         return Sampling(_fit_starts(traits, context))
+    if context.has_gradient and not may_settle_it and context.rng.random() < _SHAKEN_STARTS:
+        return Sampling(_shaken(traits.best.x, context))
     traits.agreement.begin(DESCENTS, context)
     # The best of several points leads to the widest valleys, or under constraints to the same few.
-    count = 1 if are_needed or may_settle_it else min(context.dim, _MAX_SAMPLE)
+    count = 1 if are_needed or may_settle_it or context.has_gradient else min(context.dim, _MAX_SAMPLE)
     return Sampling(context.sample(round_up(count, context.batch)))
+
+
+def _shaken(best: Array, context: SearchContext) -> Array:
+    """Return a start near the best point, as in monotonic basin hopping (Leary 2000)."""
+    rng = context.rng
+    are_moved = rng.permutation(context.dim) < context.dim ** (1.2 * rng.random())
+    steps = 10 ** rng.uniform(-1.5, -0.5) * rng.standard_normal(context.dim)
+    return reflected(best + np.where(are_moved, steps, 0))[None]
 
 
 def _fit_starts(traits: ProblemTraits, context: SearchContext) -> Array:
@@ -248,7 +268,7 @@ def _near_x0(traits: ProblemTraits, context: SearchContext) -> Phase | None:
     """A starting point is a hint that the answer lies within a tenth of the box."""
     if not len(context.x0) or context.unordered.all():
         return None
-    phase = CMAES.start(traits.best.x, _NEAR_X0, Share(0.3).within_stage(context), traits, context)
+    phase = CMAES.start(traits.best.x, _NEAR, Share(0.3).within_stage(context), traits, context)
     phase.favour(traits.best.x[None], 1, context)
     return phase
 

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 #: The outputs of a fit: its residuals, and the indices of any that are masked. Where some are NaN
 #: there is only a mask of those.
 RESIDUALS, MASKED, UNDEFINED = "residuals", "masked", "undefined"
+#: A gradient that came with the value. The loop takes it out before the run sees the outputs.
+GRADIENT = "\0gradient"
 
 
 class Outputs(dict[str, Any]):

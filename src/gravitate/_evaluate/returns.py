@@ -5,6 +5,7 @@ import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from gravitate._base.checks import BadReturnError
-from gravitate._base.outputs import MASKED, RESIDUALS, UNDEFINED, Outputs
+from gravitate._base.outputs import GRADIENT, MASKED, RESIDUALS, UNDEFINED, Outputs
 from gravitate._base.types import Array
 from gravitate._numerics.losses import Loss
 
@@ -194,6 +195,36 @@ class ObjectivesReader(OutputReader):
         elif values.size == 1:
             expected += " For one objective, use gravitate.minimize."
         raise MissingOutputError(_wrong_return(returned, expected))
+
+
+@dataclass(frozen=True)
+class PairReader(Reader):
+    """Reads (value, gradient). The gradient travels among the outputs, under `GRADIENT`."""
+
+    reader: Reader | None
+
+    def one(self, returned: object) -> tuple[float, Outputs | None]:
+        if isinstance(returned, float) and not math.isfinite(returned):
+            returned = returned, math.nan
+        first, gradient = _as_pair(returned)
+        value, outputs = self.reader.one(first) if self.reader else (as_value(first), None)
+        return value, Outputs({**(outputs or {}), GRADIENT: deepcopy(gradient)})
+
+    def many(self, returned: object, count: int) -> tuple[Array, list[Outputs | None]]:
+        first, gradients = _as_pair(returned)
+        values, outputs = self.reader.many(first, count) if self.reader else (as_values(first, count), [None] * count)
+        if isinstance(gradients, Mapping):
+            gradients = [dict(zip(gradients, each, strict=True)) for each in zip(*gradients.values(), strict=True)]
+        if _length(gradients) != count:
+            raise BadReturnError(_wrong_return(gradients, f"{count} gradients, one for each point."))
+        pairs = zip(outputs, deepcopy(gradients), strict=True)
+        return values, [Outputs({**(each or {}), GRADIENT: gradient}) for each, gradient in pairs]
+
+
+def _as_pair(returned: Any) -> tuple[Any, Any]:
+    if not isinstance(returned, tuple | list) or len(returned) != 2:
+        raise MissingOutputError(_wrong_return(returned, "(value, gradient), as jac is True."))
+    return returned[0], returned[1]
 
 
 @dataclass(frozen=True)

@@ -305,32 +305,13 @@ class FinalJacobian:
         self.stage = Stage.DONE
 
 
-@dataclass(frozen=True)
-class GivenJacobian:
-    """The `jac` that a user gives with the residuals."""
-
-    jac: Callable[..., object]
-    args: tuple[object, ...]
-    batch: bool
-    skip_errors: bool
-
-    def at(self, row: Array, space: Space, count: int, masked: Indices) -> Array | None:
-        """Return the transposed Jacobian of `count` residuals, or None if it has no value there."""
-        points = space.points(row[None])
-        try:
-            returned = self.jac(points if self.batch else points[0], *self.args)
-        except Exception as error:
-            if self.skip_errors:
-                return None
-            error.add_note(f"jac failed at x = {points[0]}")
-            raise
-        match returned:
-            case [dict() as only]:  # A batch of one point.
-                returned = only
-        slopes = read_jacobian(returned, space.names, count, len(row)).T
-        slopes[:, masked] = 0
-        slopes[space.discrete | (space.counts == 1) | ~space.conditions.present(row)] = 0
-        return slopes if np.isfinite(slopes).all() else None
+def given_slopes(returned: object, row: Array, space: Space, count: int) -> Array:
+    """Return the transposed Jacobian of `count` residuals, from what the user's `jac` returned."""
+    if isinstance(returned, float) and np.isnan(returned):
+        return np.full((len(row), count), np.nan)
+    slopes = read_jacobian(returned, space.names, count, len(row)).T
+    slopes[space.discrete | (space.counts == 1) | ~space.conditions.present(row)] = 0
+    return slopes
 
 
 def disagreements(slopes: Array, measured: FinalJacobian, is_constrained: bool) -> Indices:

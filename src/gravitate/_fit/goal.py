@@ -15,16 +15,17 @@ from gravitate._fit.final_jacobian import (
     LINE_POINTS,
     RUNGS,
     FinalJacobian,
-    GivenJacobian,
     Neighbourhood,
     Stage,
     disagreements,
+    given_slopes,
 )
 from gravitate._fit.result import name_parameters
 from gravitate._numerics.losses import Loss
 from gravitate._numerics.scores import INFEASIBLE
 from gravitate._run.driver import Driver
 from gravitate._run.goal import BestPoint
+from gravitate._run.gradient import GivenJacobian
 from gravitate._run.result import Result
 from gravitate._run.scoring import Evaluations
 from gravitate._run.state import Best
@@ -184,8 +185,9 @@ class BestFit(BestPoint):
         assert self._jac is not None
         state = self.state
         state.njev += 1
-        masked = np.empty(0, np.intp) if state.masked is None else state.masked
-        return self._jac.at(row, space, state.residual_count, masked)
+        slopes = given_slopes(self._jac.call(row, space), row, space, state.residual_count)
+        slopes[:, [] if state.masked is None else state.masked] = 0
+        return slopes if np.isfinite(slopes).all() else None
 
     def _slopes_by_coordinates(self, space: Space, x: Array) -> Array | None:
         row = space.decode(x[None])[0]

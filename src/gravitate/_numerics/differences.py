@@ -178,7 +178,7 @@ def triangular_factor(slopes: Array, weights: Array | float = 1.0) -> Array:
     return factor
 
 
-def read_jacobian(returned: Any, names: list[str] | None, count: int, dim: int) -> Array:
+def read_jacobian(returned: Any, names: list[str] | None, count: int, dim: int, missing: float = 0.0) -> Array:
     """Return what a user's `jac` gave as a new array, with a row for each of `count` values.
 
     It may be an array, a sparse matrix, or a dict of each variable's slopes. The text of a
@@ -188,7 +188,7 @@ def read_jacobian(returned: Any, names: list[str] | None, count: int, dim: int) 
         if issparse(returned):
             returned = returned.toarray()
         elif isinstance(returned, Mapping) and returned.keys() <= set(names or ()):
-            columns = np.broadcast_arrays(*(returned.get(name, 0.0) for name in names or ()))
+            columns = np.broadcast_arrays(*(returned.get(name, missing) for name in names or ()))
             returned = np.column_stack([column.ravel() for column in columns])
         elif returned is None:
             raise TypeError

@@ -1,6 +1,7 @@
 """The second layer of a run: all calls to the method, and the run as the method sees it."""
 
 import math
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -12,6 +13,7 @@ from gravitate._base.outputs import RESIDUALS
 from gravitate._base.types import Array, Indices
 from gravitate._numerics.deadline import deadline
 from gravitate._numerics.scores import INFEASIBLE, score_values
+from gravitate._run import gradient
 from gravitate._run import window as windows
 from gravitate._run.budget import Budget, default_evals
 from gravitate._run.generations import Generations, OnlyPoint
@@ -31,6 +33,8 @@ _NOTHING = np.empty((0, 0))
 
 class Driver(Scoring):
     """Holds the method's state and its context. A front has `signs`, one for each objective."""
+
+    jac: gradient.GivenJacobian | None = None
 
     def __init__(
         self, problem: Problem, state: RunState, budget: Budget, is_fit: bool, signs: Array
@@ -71,6 +75,9 @@ class Driver(Scoring):
         self._may_probe = (
             self._vast.any() and self.reads_trials and not (len(space.x0) or len(signs))
         )
+        if self.jac and self.reads_trials and not problem.noisy:
+            self.context.slopes = partial(gradient.slopes, self, self.jac)
+            self.context.reject_slopes = partial(gradient.reject, self)
         self.fill(1)
         self._follow_box()
         self.calibrate([])

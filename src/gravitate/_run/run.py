@@ -12,13 +12,14 @@ import numpy as np
 
 from gravitate._auto.interface import reads_trials
 from gravitate._auto.observed import Observed, Source
-from gravitate._base.checks import BadReturnError
+from gravitate._base.checks import BadReturnError, warn
 from gravitate._base.columns import MAX_ELEMENTS, describe_error
 from gravitate._base.outputs import Outputs
 from gravitate._base.types import Array, Points
 from gravitate._numerics.scores import INFEASIBLE, score_values, score_violations
 from gravitate._run.budget import Budget, StopRules, default_evals
 from gravitate._run.goal import BestPoint
+from gravitate._run.gradient import GivenJacobian
 from gravitate._run.noisy import NoisyBest
 from gravitate._run.problem import Problem, read_problem
 from gravitate._run.result import Result
@@ -42,7 +43,8 @@ class Run(Stopping):
     `arguments` are the fields of `StopRules` and the arguments of `read_problem`.
     """
 
-    def __init__(self, goal: BestPoint | None = None, **arguments: Any) -> None:
+    def __init__(self, goal: BestPoint | None = None, jac: GivenJacobian | None = None, **arguments: Any) -> None:
+        self.jac = jac
         stops = {f.name: arguments.pop(f.name) for f in fields(StopRules) if f.name in arguments}
         budget = Budget(StopRules(**stops))
         problem = read_problem(**arguments, time_left=budget.time_left)
@@ -53,6 +55,9 @@ class Run(Stopping):
         budget.allow(_max_evals(problem, budget.rules), partial(goal.reserve, space=space))
         state = RunState(Trials.empty(len(space.variables)), region.first_window())
         self._take_up(problem, state, budget, goal)
+        if jac and self.context.dim and not self.context.slopes:
+            user = "A noisy run" if self.reads_trials else type(problem.method).__name__
+            warn(f"{user} does not use jac.", RuntimeWarning)
         if (row := region.least_violating()) is not None:
             self.dead_end = "The linear constraints contradict each other or the bounds"
             total, largest = region.violations(row[None])

@@ -96,6 +96,9 @@ class Accounts:
     gained_to: float = math.inf
     #: The count of evaluations when the sizes of variables with vast ranges were last looked into.
     probed_at: int = 0
+    #: The calls of the `jac` of `minimize`, and the variables for which it has proved wrong.
+    njev: int = 0
+    wrong: list[int] = field(default_factory=list)
     #: While an untested known point is the best, the best of the run's own evaluations.
     own: Best | None = None
     #: How a known point failed its test, if one did.

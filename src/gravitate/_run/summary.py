@@ -51,6 +51,8 @@ def summarise(run: Stopping, interruption: str | None, is_glance: bool) -> Resul
         outputs=None if best.outputs is None else dict(best.outputs),
         limits=report,
     )
+    if run.jac:
+        result.njev = accounts.njev
     status, lack = _shortfall(result, best, run)
     reason = interruption or run.end_of_run() or "Still running"
     status = Status.INTERRUPTED if interruption else status

@@ -15,6 +15,8 @@ _VAST_COUNT = 1e5
 _REACH, _LOG_REACH = 3, 100
 #: A window grows tenfold, so that a function like exp(x) is seen to fall before it overflows.
 _GROWTH, _LOG_GROWTH = 10, 1.5
+#: Of more variables than this with one range, some are near 0 by chance, and not by their nature.
+_MANY = 20
 #: As in IPOPT, this many sizes of x0 count as infinity.
 _ENDLESS = 1e20
 
@@ -67,6 +69,8 @@ def first_window(
     """Return None if the bounds will do as they are. An `exempt` variable keeps its range."""
     sizes = abs(x0).max(axis=0, initial=least_size)
     sizes[sizes == 0] = 1
+    if len(sizes) > _MANY and (ends == ends[:, :1]).all() and not least_size:
+        sizes = np.fmax(sizes, np.median(sizes))
     with np.errstate(over="ignore"):
         if not (vast := are_vast(sizes, ends, log, whole) & ~exempt).any():
             return None

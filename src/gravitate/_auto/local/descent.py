@@ -1,5 +1,6 @@
 """Local descent: take finite differences, let a stepper move, and repeat."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -9,7 +10,7 @@ from gravitate._auto import tuning
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.local.differences import Differences, least_difference
 from gravitate._auto.local.gauss_newton import FIRST_RADIUS, GaussNewton
-from gravitate._auto.local.line_search import LineSearch
+from gravitate._auto.local.line_search import LimitedMemory, LineSearch
 from gravitate._auto.local.trust_region import TrustRegion
 from gravitate._auto.observed import Observed, Point
 from gravitate._auto.phase import PhaseEnd, ProblemTraits
@@ -58,20 +59,21 @@ class Descent:
         differences = Differences(step := max(step, least_difference(context)), central=False)
         stepper: LineSearch | TrustRegion
         if context.has_residuals:
-            stepper = GaussNewton(step**2, radius=FIRST_RADIUS)
+            stepper = GaussNewton(step**2, radius=FIRST_RADIUS * max(context.dim**0.5 / 3, 1))
         elif context.is_constrained or (
             context.integer.any() and context.dim <= tuning.MAX_FULL_METRIC
         ):
             stepper = TrustRegion(max(step**2, _LEAST_MARGIN))
         else:
-            stepper, differences.central = LineSearch(), step > FINE
+            stepper, differences.central = _line_search(context), step > FINE
+        differences.central |= context.has_gradient
         return cls(here.x, here, differences, stepper, until, incumbent, context.has_residuals)
 
     def of_reals_only(self, context: SearchContext) -> Self:
         if context.is_constrained or context.has_residuals:
             self.stepper.reals_only = self.is_retuning = True
         else:
-            self.stepper = LineSearch()
+            self.stepper = _line_search(context)
         return self
 
     def propose(self, context: SearchContext) -> Array:
@@ -79,10 +81,8 @@ class Descent:
         x, stepper = self.here.x, self.stepper
         if self._lacks_residuals():
             return x[None]
-        # The last steps take central differences even with a `jac`, lest a wrong one spoil them.
-        may_use_jac = self.aiming and not self.differences.central
-        if context.slopes and may_use_jac and not context.grid[stepper.varied(x, context)].any():
-            self.slopes = context.slopes(x)
+        if context.slopes and self.aiming:
+            self._take_given(context.slopes, context)
         if self.slopes is not None:
             stepper.aim(self, self.slopes, context)
             self.aiming, self.slopes = False, None
@@ -120,6 +120,17 @@ class Descent:
         if size and self.here.score <= min(self.incumbent, 2 * traits.best.score):
             traits.size_of_model, traits.shares = size, self.differences.shares
 
+    def _take_given(self, jac: Callable[[Array], Array | None], context: SearchContext) -> None:
+        differences, varied = self.differences, self.stepper.varied(self.here.x, context)
+        if self.is_gauss_newton:
+            # The last steps take central differences, lest a wrong `jac` spoil them.
+            if not (differences.central or context.grid[varied].any()):
+                self.slopes = jac(self.here.x)
+            return
+        differences.given = given = jac(self.here.x)
+        if given is not None and not (differences.is_checking or np.isnan(given[varied]).any()):
+            self.slopes = np.nan_to_num(given)
+
     def _lacks_residuals(self) -> bool:
         """Return whether a fit needs its start's residuals. A known point has only its cost."""
         return self.is_gauss_newton and not self.here.residuals.size
@@ -154,3 +165,7 @@ class Descent:
         self.gains = [*self.gains[-3:], abs(stepper.merit(before) - stepper.merit(point))]
         is_negligible = len(self.gains) > 3 and sum(self.gains) < self.negligible
         return stepper.has_ended(self, context) or (is_negligible and point.score < INFEASIBLE)
+
+
+def _line_search(context: SearchContext) -> LineSearch:
+    return LimitedMemory() if context.has_gradient else LineSearch()

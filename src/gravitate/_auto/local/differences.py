@@ -8,6 +8,7 @@ import numpy as np
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.observed import Observed, Point
 from gravitate._auto.phase import PhaseEnd, ProblemTraits
+from gravitate._auto.tuning import ROUNDING
 from gravitate._base.types import Array, Mask, no_numbers
 from gravitate._numerics.differences import (
     COARSE,
@@ -15,6 +16,7 @@ from gravitate._numerics.differences import (
     WIDE,
     WIDEST,
     Probe,
+    disagree,
     fit_jacobian,
     open_moves,
     slope_weights,
@@ -23,6 +25,8 @@ from gravitate._numerics.scores import INFEASIBLE, LARGE
 
 #: Two fine steps that agree to this share show that rounding does not matter.
 _STRAIGHT = 0.03
+#: A user's slopes are wrong if they miss the differences by this share.
+_WRONG = 0.01
 
 
 def least_difference(context: SearchContext) -> float:
@@ -40,6 +44,11 @@ class Smoothness:
     x: Array
     #: The step for differences, or 0 if the objective is too rough for them.
     step: float = FINE
+    #: For each output, the user's slope along the line and its usual size for such a line.
+    given: Array = field(default_factory=lambda: np.empty((0, 2)))
+    #: Whether one step has yet to be tried, which is enough if it bears those out.
+    is_quick: bool = False
+    is_at_odds: bool = False
 
     def propose(self, context: SearchContext) -> Array:
         x, reach, constraints = self.x, 2 * WIDE, context.constraints
@@ -53,14 +62,27 @@ class Smoothness:
             direction = context.rng.random(len(moves)) @ moves
         if not direction.any():
             return np.empty((0, context.dim))
-        points: Array = x + np.outer(_offsets(context), direction / np.linalg.norm(direction))
+        direction /= np.linalg.norm(direction)
+        if context.has_gradient and context.slopes and (slopes := context.slopes(x)) is not None:
+            terms = (slopes * direction[:, None])[direction != 0]
+            self.given = np.array([terms.sum(axis=0), np.linalg.norm(terms, axis=0)]).T
+            self.is_quick &= not np.isnan(terms).any()
+        points: Array = x + np.outer(_offsets(context), direction)
+        points = points[: 2 if self.is_quick else None]
         for point in points[1:]:
             if constraints is not None and (near := constraints.nearest(point)) is not None:
                 point[:] = near
         return points
 
     def update(self, seen: Observed, context: SearchContext) -> bool:
-        offsets = _offsets(context)[:5]
+        offsets, outputs = _offsets(context)[:5], seen.table()[:, 1:]
+        if len(self.given):
+            shown = (outputs[1:] - outputs[0]) / offsets[1 : len(outputs), None]
+            misses = abs(shown - self.given[:, 0]).min(axis=0)
+            self.is_at_odds = bool((misses > _WRONG / 10 * self.given[:, 1]).any())
+        if self.is_quick:
+            self.is_quick = False
+            return not self.is_at_odds
         columns = zip((seen.values, *seen.limited.T), (0.0, *context.scale), strict=True)
         probes = [
             (Probe(offsets, values[:5]), scale)
@@ -69,7 +91,7 @@ class Smoothness:
         ]
         finest = probes[0][0].finest_step() if probes else 0.0
         if not (context.is_constrained or context.has_residuals):
-            self.step = finest
+            self.step = finest or (COARSE if context.has_gradient else 0.0)
         elif not np.ptp(seen.values):  # It may be a staircase, whose slope a wide step shows.
             self.step = WIDEST
         elif context.has_residuals and finest != offsets[1] and _is_straight(seen.values):
@@ -80,7 +102,7 @@ class Smoothness:
         return True
 
     def report(self, traits: ProblemTraits) -> PhaseEnd:
-        traits.difference = self.step
+        traits.difference, traits.doubts_slopes = self.step, self.is_at_odds
         return PhaseEnd()
 
 
@@ -106,7 +128,11 @@ class Differences:
     central: bool
     #: Whether a point has just failed, so that the other side is tried too.
     retrying: bool = False
-    #: The moves to the points that are out.
+    #: The user's slopes at the point, which differences are to complete or to check.
+    given: Array | None = None
+    is_checking: bool = False
+    #: The variables that are being measured, and the moves to the points that are out.
+    varied: Mask = field(default_factory=lambda: np.empty(0, bool))
     moves: Array = field(default_factory=no_numbers)
     #: Of a fit: each variable's step as a multiple of `step`, and the norm of the model's largest
     #: term, from which those follow.
@@ -115,6 +141,9 @@ class Differences:
 
     def propose(self, x: Array, varied: Mask, context: SearchContext) -> Array:
         both, constraints = self.central or self.retrying, context.constraints
+        if self.given is not None and not self.is_checking:
+            varied = varied & np.isnan(self.given).any(axis=1)
+        self.varied = varied
         if constraints is None:
             steps = np.where(context.grid, context.grid_at(x), self.step * self.shares)
             self.moves = open_moves(x, np.where(varied, steps, 0), 0, 1, both)
@@ -138,13 +167,29 @@ class Differences:
             residuals = [seen.point(k).residuals for k in range(len(changes))]
             usable &= (seen.values < LARGE) & [each.size > 0 for each in residuals]
         moves, self.moves = self.moves[usable], np.empty(0)
-        is_complete = moves.any(axis=0)[context.reals_at(here.x)].all()
+        is_complete = moves.any(axis=0)[self.varied & context.reals_at(here.x)].all()
         # Under constraints, a variable may have no way open.
         if not len(moves) or (context.constraints is None and not is_complete):
             return None
         if context.has_residuals:
             return fit_jacobian(moves, list(compress(residuals, usable)), here.residuals)[0]
-        return slope_weights(moves) @ changes[usable]
+        weights, changes = slope_weights(moves), changes[usable]
+        measured = weights @ changes
+        if (given := self.given) is None:
+            return measured
+        if self.is_checking:
+            self.is_checking = False
+            # Only the slopes along the moves have been measured. Curvature and noise blur them.
+            shown = weights @ (moves @ np.where(np.isnan(given), measured, given))
+            sizes = np.fmax(np.linalg.norm(measured, axis=0), 1e-300)
+            rounding = ROUNDING * abs(seen.table()[0, 1:])
+            blur = abs(weights) @ (abs(changes - moves @ measured) + rounding)
+            allowed = 2 * np.linalg.norm(blur / sizes, axis=1) + 1e-6
+            if (are_wrong := disagree(shown / sizes, measured / sizes, _WRONG, allowed)).any():
+                assert context.reject_slopes
+                context.reject_slopes(are_wrong)
+                return np.where(np.isnan(given) | are_wrong[:, None], measured, given)
+        return np.where(np.isnan(given), measured, given)
 
 
 def _whole_moves(x: Array, both: bool, context: SearchContext) -> list[Array]:

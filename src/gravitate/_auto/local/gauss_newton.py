@@ -17,7 +17,7 @@ from gravitate._auto.observed import Point
 from gravitate._base.types import Array, Mask, no_numbers
 from gravitate._numerics.differences import WIDE
 
-#: A short first step keeps a descent in the valley where it starts.
+#: A short first step keeps a descent in the valley where it starts. Many variables lengthen it.
 FIRST_RADIUS = 0.1
 #: A step may be this many times the radius, as finding its length exactly would gain nothing.
 _SLACK = 1.1

@@ -7,20 +7,22 @@ import math
 from dataclasses import dataclass, field
 from functools import partial
 from operator import itemgetter
+from typing import ClassVar
 
 import numpy as np
+from scipy.optimize import LbfgsInvHessProduct
 
 from gravitate._auto import tuning
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.local.stepper import NO_MOVE, Progress, Stepper, secant_update
 from gravitate._auto.observed import Observed, Point
-from gravitate._base.types import Array, no_numbers
+from gravitate._base.types import Array, Mask, no_numbers
 from gravitate._numerics.scores import INFEASIBLE
 
 #: The first step and the longest cross much of the box, to step over small dips.
 _FIRST_STEP, _LONGEST_STEP = 0.3, 0.5
-#: A search ends once a parabola promises less than this share of its gain.
-_LEAST_REDUCTION = 0.03
+#: With a gradient, the curvature is that of this many moves.
+_MEMORY = 30
 #: It cannot slide along the edge of a region where points fail, so it gives up after this many.
 _MAX_BLOCKED = 3
 #: Forward differences mislead once moves are under this many of their steps.
@@ -35,6 +37,8 @@ _HOPELESS = 15
 @dataclass(slots=True)
 class LineSearch(Stepper):
     reals_only: bool = field(default=True, kw_only=True)
+    #: A search ends once a parabola promises less than this share of its gain.
+    least_reduction: ClassVar[float] = 0.03
     #: The line that is being searched, and its largest part.
     direction: Array = field(default_factory=no_numbers)
     reach: float = 0.0
@@ -51,7 +55,7 @@ class LineSearch(Stepper):
                 self._learn(np.where(self.move, gradient - self.gradient, 0))
             self._choose_line(here.x, gradient)
         self.gradient, self.predicted_reduction = gradient, -float(gradient @ self.direction)
-        is_exact = self.inverse is not None and descent.differences.central
+        is_exact = self._has_curvature and descent.differences.central
         least = tuning.ROUNDING * abs(here.value) if is_exact else 0
         self.trials, self.steps = [(0.0, here.value)], []
         if self.predicted_reduction > least:
@@ -65,7 +69,7 @@ class LineSearch(Stepper):
         self.trials += zip(self.steps, values, strict=True)
         if max(values) >= INFEASIBLE:
             self.blocked += 1
-        step = next_step(self.trials, -self.predicted_reduction, 4 / self.reach)
+        step = next_step(self.trials, -self.predicted_reduction, 4 / self.reach, self.least_reduction)
         if step is not None and step * self.reach > 1e-15 and self.blocked <= _MAX_BLOCKED:
             self._try(step, 2, context.batch)
             return None
@@ -85,6 +89,14 @@ class LineSearch(Stepper):
             self._go_central(descent)
         return len(gains) > 3 and _HOPELESS * sum(gains) < value - descent.incumbent
 
+    @property
+    def _has_curvature(self) -> bool:
+        return self.inverse is not None
+
+    def _newton(self, downhill: Array, free: Mask) -> Array:
+        assert self.inverse is not None
+        return np.vecdot(self.inverse, downhill)
+
     def _learn(self, change: Array) -> None:
         """Update the inverse Hessian from the gradient's change over the last move."""
         move, curvature = self.move, self.move @ change
@@ -98,8 +110,8 @@ class LineSearch(Stepper):
         free = np.where(gradient > 0, x > 0, x < 1)
         line = downhill = np.where(free, -gradient, 0)
         self.reach = min(_FIRST_STEP, self.radius)
-        if self.inverse is not None:
-            newton = np.vecdot(self.inverse, downhill)
+        if self._has_curvature:
+            newton = self._newton(downhill, free)
             newton = np.where(free & np.where(newton > 0, x < 1, x > 0), newton, 0)
             if 0 < newton @ downhill < np.inf:
                 line, self.reach = newton, min(float(abs(newton).max()), _LONGEST_STEP)
@@ -113,7 +125,31 @@ class LineSearch(Stepper):
         self.steps = [step * spread ** ((i - half) / (half or 1)) for i in range(count)]
 
 
-def next_step(trials: list[tuple[float, float]], slope: float, longest: float) -> float | None:
+@dataclass(slots=True)
+class LimitedMemory(LineSearch):
+    """L-BFGS (Nocedal 1980), for slopes that cost no evaluation. Most first trials are taken."""
+
+    least_reduction: ClassVar[float] = 2.0
+    moves: list[Array] = field(default_factory=list)
+    changes: list[Array] = field(default_factory=list)
+
+    @property
+    def _has_curvature(self) -> bool:
+        return bool(self.moves)
+
+    def _newton(self, downhill: Array, free: Mask) -> Array:
+        moves, changes = np.array(self.moves) * free, np.array(self.changes) * free
+        curvatures, squares = np.vecdot(moves, changes), np.vecdot(changes, changes)
+        if not (kept := curvatures > 1e-10 * np.sqrt(squares * np.vecdot(moves, moves))).any():
+            return 0 * downhill
+        scale = (curvatures / squares)[kept][-1]
+        return scale * LbfgsInvHessProduct(moves[kept], scale * changes[kept]).matvec(downhill)
+
+    def _learn(self, change: Array) -> None:
+        self.moves, self.changes = [*self.moves[-_MEMORY:], self.move], [*self.changes[-_MEMORY:], change]
+
+
+def next_step(trials: list[tuple[float, float]], slope: float, longest: float, least: float = LineSearch.least_reduction) -> float | None:
     """Return the step to try next, or None. `trials` holds (step, value), with a step of 0."""
     steps, values = zip(*sorted(dict(trials).items()), strict=True)  # One may be there twice.
     best = values.index(value := min(values))
@@ -132,7 +168,7 @@ def next_step(trials: list[tuple[float, float]], slope: float, longest: float) -
         vertex, bend = _parabola((left + step) / 2, falling, (right + step) / 2, rising)
     else:
         vertex, bend = _parabola(0, slope, step / 2, change / step)
-    if bend > 0 and bend * (vertex - step) * (vertex - step) < -_LEAST_REDUCTION * change:
+    if bend > 0 and bend * (vertex - step) * (vertex - step) < -least * change:
         return None
     vertex = min(vertex, 10 * step, longest)
     return None if any(map(partial(math.isclose, vertex, rel_tol=0.02), steps)) else vertex

@@ -94,7 +94,7 @@ class TrustRegion(Stepper):
             return None
         # The radius follows how well the model predicted the gain (Algorithm 4.1).
         if gain > 0.5 * self.predicted_reduction:
-            self.radius = min(max(self.radius, 3 * length), 1.0)
+            self.radius = min(max(self.radius, 3 * length), self._length(np.ones(context.dim)))
         elif gain < 0.2 * self.predicted_reduction:
             self.radius = 0.7 * length
         self.trials = []

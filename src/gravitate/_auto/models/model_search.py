@@ -99,8 +99,8 @@ class ModelSearch:
         is_used_up = context.repeats_in_a_row > _MAX_REPEATS * batch
         if dim > tuning.MAX_DIM or context.trials is None or is_used_up:
             return False
-        # A fit's residuals say far more than its cost, and only local steps meet an equality.
-        if context.has_residuals or (_equalities(context) and not self.local_search):
+        # Residuals or slopes say far more than values, and only local steps meet an equality.
+        if context.has_residuals or context.has_gradient or (_equalities(context) and not self.local_search):
             return False
         if context.gaps is not None:
             return True

@@ -8,7 +8,7 @@ import numpy as np
 
 from gravitate._auto.interface import SearchContext
 from gravitate._auto.observed import Observed, Source
-from gravitate._auto.phase import PhaseEnd, ProblemTraits, Singles, round_up
+from gravitate._auto.phase import PhaseEnd, ProblemTraits, Singles, reflected, round_up
 from gravitate._auto.populations.gaussian import Gaussian, Steering
 from gravitate._auto.populations.shared import (
     GENERATIONS_IN_PATIENCE,
@@ -28,6 +28,8 @@ _PER_WORKER = 0.6
 _MAX_LOT = 32
 #: Iterations without a better median, beyond Hansen's 30 D / lambda.
 _PATIENCE = 50
+#: After this many, a large population has no trend to see, so each one thins it by the second.
+_ADRIFT, _THINNING = 12, 1.2
 #: Sigma shrinks by this when most points fail, to draw in on those that do not.
 _RETREAT = 0.7
 #: The options' chances move by at most this share in a generation.
@@ -147,8 +149,7 @@ class CMAES:
         return (self.until - context.spent) / self.pace
 
     def _in_box(self, drawn: Array) -> Array:
-        """Reflect points into the unit cube."""
-        return drawn if are_inside(drawn) else abs(drawn - 2 * np.rint(drawn / 2))
+        return drawn if are_inside(drawn) else reflected(drawn)
 
     def _aim(self, context: SearchContext) -> Ranges:
         return context.limits
@@ -168,6 +169,8 @@ class CMAES:
         self.idle += 1
         if level < self.record:
             self.record, self.idle = level, 0
+        if self.idle > _ADRIFT:
+            self.pace *= _THINNING
         worst = ranked[size // 2 if self.chances else -2]  # A stray choice says nothing of spread.
         if ranked[0] >= FAILED:  # Failures agree, but have found nothing.
             worst = math.inf

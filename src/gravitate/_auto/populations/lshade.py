@@ -119,7 +119,7 @@ class LSHADE:
         ranges = np.array([[count], [len(pool) - 1], [_SLOTS], [dim]], float)
         from_last, offsets, slots, forced = (uniform[:4] * ranges).astype(np.intp)
         leading = round(count * (_FIRST_P - _P_FALL * self._progress(context)))
-        leader = x.take(_masses(max(leading, 2)).cumsum().searchsorted(uniform[4]), 0)
+        leader = x.take(_rank_weights(max(leading, 2)).cumsum().searchsorted(uniform[4]), 0)
         a, b = x.take(~from_last, 0), pool.take(count - from_last + offsets, 0, mode="wrap")
 
         is_turned = uniform[5] < (memory.turned_share() if self.axes.size else 0)
@@ -184,9 +184,9 @@ class LSHADE:
         self.drift += max(half / (2 * self.axes.size), 0.03)
         if self.drift <= _MAX_DRIFT:
             return
-        masses = _masses(half)
-        offsets = self.x[:half] - masses.dot(self.x[:half])
-        scatter = (offsets.T * masses).dot(offsets)
+        weights = _rank_weights(half)
+        offsets = self.x[:half] - weights.dot(self.x[:half])
+        scatter = (offsets.T * weights).dot(offsets)
         if trace := scatter.trace():
             self.covariance += min(self.drift, 1) * (scatter / trace - self.covariance)
         self.axes, self.drift = np.ascontiguousarray(np.linalg.eigh(self.covariance)[1]), 0.0
@@ -205,7 +205,7 @@ def crossed(x: Array, steps: Array, kept: Mask, is_turned: Mask, axes: Array) ->
 
 
 @lru_cache(maxsize=256)
-def _masses(count: int) -> Array:
+def _rank_weights(count: int) -> Array:
     """Return weights that fall with the rank, and add up to 1."""
-    masses = np.log((count + 0.5) / np.arange(1, count + 1))
-    return masses / masses.sum()
+    weights = np.log((count + 0.5) / np.arange(1, count + 1))
+    return weights / weights.sum()
