@@ -37,7 +37,9 @@ def chain(dim, rng):
 
     def pair(x):
         stretch = np.diff(x, prepend=0, append=0)
-        return np.sum(stretch**2 / 2 + stretch**4) - loads @ x, -np.diff(stretch + 4 * stretch**3) - loads
+        return np.sum(stretch**2 / 2 + stretch**4) - loads @ x, -np.diff(
+            stretch + 4 * stretch**3
+        ) - loads
 
     return pair
 

@@ -130,7 +130,9 @@ def many_valleys():
     rows, ranks = [], []
     for make in problems.MANY_VALLEYS:
         for dim, budget in (12, 2000), (45, 5000):
-            cases = [(s, make, dim, budget, n) for s in (None, hopping, annealing) for n in range(9)]
+            cases = [
+                (s, make, dim, budget, n) for s in (None, hopping, annealing) for n in range(9)
+            ]
             found = each(least, cases).reshape(3, -1)
             ranks.append(rankdata(found.round(4), axis=0).mean(axis=1))
             rows.append([f"{make.__name__}, {dim}, {budget:,}", *found.mean(axis=1).round(2)])

@@ -83,9 +83,9 @@ def test_a_wrong_slope_is_named_early_and_replaced(factor):
     def jac(x):
         return slopes(x) * [1, 1, 1, 1, factor, 1]
 
-    with pytest.warns(UserWarning, match=r"by variable 4\. Finite"):
+    with pytest.warns(UserWarning, match=r"for variable 4 \(x\[4\]\)\. Finite"):
         minimize(value, BOX, jac=jac, max_evals=25, seed=1)
-    with pytest.warns(UserWarning, match="by variable 4") as caught:
+    with pytest.warns(UserWarning, match="for variable 4") as caught:
         assert minimize(value, BOX, jac=jac, max_evals=200, seed=1).fun < 1e-10
     assert len(caught) == 1
 

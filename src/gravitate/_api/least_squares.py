@@ -18,11 +18,11 @@ from gravitate._base.types import FilePath, PointsLike, Seed
 from gravitate._constraints.reading import ConstraintsLike, listed_constraints
 from gravitate._evaluate.call import how_to_call
 from gravitate._evaluate.parallel import WorkersLike
-from gravitate._run.gradient import GivenJacobian
 from gravitate._fit.goal import BestFit
 from gravitate._fit.result import Fit
 from gravitate._fit.summary import UNSETTLED, doubts
 from gravitate._numerics.losses import Loss
+from gravitate._run.gradient import GivenJacobian
 from gravitate._run.stopping import CONVERGED
 from gravitate._space.variables import BoundsLike, Variable
 

@@ -186,7 +186,9 @@ class Loop:
         if run.jac and run.jac.is_joint and report.outputs:
             gradients = [each.pop(GRADIENT) if each else np.nan for each in report.outputs]
             run.jac.keep(run.trials.rows_of(ids), gradients)
-            report = report._replace(outputs=[each or None for each in report.outputs] if run.limits.objective else None)
+            report = report._replace(
+                outputs=[each or None for each in report.outputs] if run.limits.objective else None
+            )
         for record in self._recorders:
             record(run.points(ids), report)
         if report.error is not None:

@@ -17,8 +17,8 @@ from gravitate._constraints.reading import ConstraintsLike
 from gravitate._evaluate.call import Objective, how_to_call
 from gravitate._evaluate.parallel import WorkersLike, open_evaluator
 from gravitate._evaluate.returns import PairReader
-from gravitate._run.gradient import GivenJacobian
 from gravitate._files.checkpoints.autosave import Autosave, exclusive
+from gravitate._run.gradient import GivenJacobian
 from gravitate._run.known import add_known
 from gravitate._run.limits import LimitsLike
 from gravitate._run.result import Result
@@ -220,7 +220,9 @@ def optimize(
     failures = Failures(on_error)
     how, given = how_to_call(fun, args, batch), None
     if callable(jac) or jac is True:
-        given = GivenJacobian(jac if callable(jac) else fun, *how, failures.skip, is_joint=jac is True)
+        given = GivenJacobian(
+            jac if callable(jac) else fun, *how, failures.skip, is_joint=jac is True
+        )
     elif jac not in (None, False, "2-point", "3-point", "cs"):
         raise TypeError(f"jac must be a function or True, not {jac!r}.")
     run = Run(**problem, jac=given)

@@ -220,7 +220,9 @@ def _restart(traits: ProblemTraits, context: SearchContext) -> Phase | None:
         return Sampling(_shaken(traits.best.x, context))
     traits.agreement.begin(DESCENTS, context)
     # The best of several points leads to the widest valleys, or under constraints to the same few.
-    count = 1 if are_needed or may_settle_it or context.has_gradient else min(context.dim, _MAX_SAMPLE)
+    count = (
+        1 if are_needed or may_settle_it or context.has_gradient else min(context.dim, _MAX_SAMPLE)
+    )
     return Sampling(context.sample(round_up(count, context.batch)))
 
 

@@ -212,11 +212,20 @@ class PairReader(Reader):
 
     def many(self, returned: object, count: int) -> tuple[Array, list[Outputs | None]]:
         first, gradients = _as_pair(returned)
-        values, outputs = self.reader.many(first, count) if self.reader else (as_values(first, count), [None] * count)
+        values, outputs = (
+            self.reader.many(first, count)
+            if self.reader
+            else (as_values(first, count), [None] * count)
+        )
         if isinstance(gradients, Mapping):
-            gradients = [dict(zip(gradients, each, strict=True)) for each in zip(*gradients.values(), strict=True)]
+            gradients = [
+                dict(zip(gradients, each, strict=True))
+                for each in zip(*gradients.values(), strict=True)
+            ]
         if _length(gradients) != count:
-            raise BadReturnError(_wrong_return(gradients, f"{count} gradients, one for each point."))
+            raise BadReturnError(
+                _wrong_return(gradients, f"{count} gradients, one for each point.")
+            )
         pairs = zip(outputs, deepcopy(gradients), strict=True)
         return values, [Outputs({**(each or {}), GRADIENT: gradient}) for each, gradient in pairs]
 

@@ -4,7 +4,6 @@ Short central differences come first, and then a line of points that shows any r
 do not stand clear of that are widened. If the errors are still in doubt, a ladder of sizes follows.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 

@@ -59,13 +59,13 @@ class Probe:
         error = fine * abs(fine_slope - coarse_slope)
         if not error < 0.3 * fine * abs(fine_slope):  # The fine step was lost in rounding.
             off_parabola = coarse * abs(coarse_slope - self._slope - self._bend * coarse)
-            error = max(error, off_parabola, _rounding(self._values))
+            error = max(error, off_parabola, rounding_error(self._values))
         size = max(abs(self._slope) * dim**0.5, abs(self._bend), spread / self._steps[3])
         size = max(size, min(scale, abs(self._values[0])))
         return float(np.clip(np.sqrt(error / size), FINE, WIDEST))
 
 
-def _rounding(values: Array) -> float:
+def rounding_error(values: Array) -> float:
     """Return the usual error of numbers that were printed with few digits, or held as float32."""
     largest: float = abs(values).max()
     for digits in range(1, 14):
@@ -178,7 +178,9 @@ def triangular_factor(slopes: Array, weights: Array | float = 1.0) -> Array:
     return factor
 
 
-def read_jacobian(returned: Any, names: list[str] | None, count: int, dim: int, missing: float = 0.0) -> Array:
+def read_jacobian(
+    returned: Any, names: list[str] | None, count: int, dim: int, missing: float = 0.0
+) -> Array:
     """Return what a user's `jac` gave as a new array, with a row for each of `count` values.
 
     It may be an array, a sparse matrix, or a dict of each variable's slopes. The text of a

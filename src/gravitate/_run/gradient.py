@@ -62,7 +62,7 @@ def slopes(run: Scoring, jac: GivenJacobian, x: Array) -> Array:
     names = [limits.objective, *(limits.ends if scales else ())]
     if not (isinstance(given, Mapping) and given.keys() & {*names}):
         given = {limits.objective: given}
-    shapes = [[], *(scales.shapes if scales else ())]
+    shapes: list[list[int]] = [[], *(scales.shapes if scales else ())]
     parts = [_of_output(given, *each, space) for each in zip(names, shapes, strict=True)]
     table = np.vstack(parts).T
     table[:, 0] *= run.problem.sign
@@ -88,6 +88,6 @@ def reject(run: Scoring, are_wrong: Mask) -> None:
     named = ", ".join(label(run.space.names, index) for index in wrong[:10])
     more = f" and {len(wrong) - 10} more" if len(wrong) > 10 else ""
     warn(
-        f"jac does not match the function's slopes by variable {named}{more}. Finite differences "
+        f"jac does not match the function's slope for variable {named}{more}. Finite differences "
         "are used there instead."
     )

@@ -43,7 +43,9 @@ class Run(Stopping):
     `arguments` are the fields of `StopRules` and the arguments of `read_problem`.
     """
 
-    def __init__(self, goal: BestPoint | None = None, jac: GivenJacobian | None = None, **arguments: Any) -> None:
+    def __init__(
+        self, goal: BestPoint | None = None, jac: GivenJacobian | None = None, **arguments: Any
+    ) -> None:
         self.jac = jac
         stops = {f.name: arguments.pop(f.name) for f in fields(StopRules) if f.name in arguments}
         budget = Budget(StopRules(**stops))

@@ -29,7 +29,7 @@ class Descent:
     origin: Array
     here: Point
     differences: Differences
-    stepper: LineSearch | TrustRegion | GaussNewton
+    stepper: LineSearch | LimitedMemory | TrustRegion | GaussNewton
     #: The evaluation count at which to stop, and a value from elsewhere that it has to beat.
     until: int
     incumbent: float

@@ -19,6 +19,7 @@ from gravitate._numerics.differences import (
     disagree,
     fit_jacobian,
     open_moves,
+    rounding_error,
     slope_weights,
 )
 from gravitate._numerics.scores import INFEASIBLE, LARGE
@@ -182,7 +183,8 @@ class Differences:
             # Only the slopes along the moves have been measured. Curvature and noise blur them.
             shown = weights @ (moves @ np.where(np.isnan(given), measured, given))
             sizes = np.fmax(np.linalg.norm(measured, axis=0), 1e-300)
-            rounding = ROUNDING * abs(seen.table()[0, 1:])
+            outputs = seen.table()[usable, 1:].T
+            rounding = [2 * rounding_error(each) + ROUNDING * abs(each[0]) for each in outputs]
             blur = abs(weights) @ (abs(changes - moves @ measured) + rounding)
             allowed = 2 * np.linalg.norm(blur / sizes, axis=1) + 1e-6
             if (are_wrong := disagree(shown / sizes, measured / sizes, _WRONG, allowed)).any():

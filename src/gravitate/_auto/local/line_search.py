@@ -69,7 +69,9 @@ class LineSearch(Stepper):
         self.trials += zip(self.steps, values, strict=True)
         if max(values) >= INFEASIBLE:
             self.blocked += 1
-        step = next_step(self.trials, -self.predicted_reduction, 4 / self.reach, self.least_reduction)
+        step = next_step(
+            self.trials, -self.predicted_reduction, 4 / self.reach, self.least_reduction
+        )
         if step is not None and step * self.reach > 1e-15 and self.blocked <= _MAX_BLOCKED:
             self._try(step, 2, context.batch)
             return None
@@ -146,10 +148,18 @@ class LimitedMemory(LineSearch):
         return scale * LbfgsInvHessProduct(moves[kept], scale * changes[kept]).matvec(downhill)
 
     def _learn(self, change: Array) -> None:
-        self.moves, self.changes = [*self.moves[-_MEMORY:], self.move], [*self.changes[-_MEMORY:], change]
+        self.moves, self.changes = (
+            [*self.moves[-_MEMORY:], self.move],
+            [*self.changes[-_MEMORY:], change],
+        )
 
 
-def next_step(trials: list[tuple[float, float]], slope: float, longest: float, least: float = LineSearch.least_reduction) -> float | None:
+def next_step(
+    trials: list[tuple[float, float]],
+    slope: float,
+    longest: float,
+    least: float = LineSearch.least_reduction,
+) -> float | None:
     """Return the step to try next, or None. `trials` holds (step, value), with a step of 0."""
     steps, values = zip(*sorted(dict(trials).items()), strict=True)  # One may be there twice.
     best = values.index(value := min(values))

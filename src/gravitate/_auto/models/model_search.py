@@ -100,7 +100,11 @@ class ModelSearch:
         if dim > tuning.MAX_DIM or context.trials is None or is_used_up:
             return False
         # Residuals or slopes say far more than values, and only local steps meet an equality.
-        if context.has_residuals or context.has_gradient or (_equalities(context) and not self.local_search):
+        if (
+            context.has_residuals
+            or context.has_gradient
+            or (_equalities(context) and not self.local_search)
+        ):
             return False
         if context.gaps is not None:
             return True
