@@ -96,6 +96,23 @@ def test_a_right_gradient_of_rounded_values_is_not_blamed(digits, seed):
     assert minimize(lambda x: digits(value(x)), BOX, jac=slopes, max_evals=99, seed=seed).fun < 1e-6
 
 
+@pytest.mark.parametrize("factor", [-1, 0])
+def test_a_slope_that_is_right_only_at_x0_is_found_out(factor):
+    def jac(x):
+        return scipy.optimize.rosen_der(x) * [1, 1, 1, factor]
+
+    with pytest.warns(UserWarning, match="for variable 3"):
+        result = minimize(scipy.optimize.rosen, BOX[:4], x0=[0] * 4, jac=jac, max_evals=600, seed=1)
+    assert result.fun < 1e-10
+
+
+def test_a_jac_that_raises_is_reported_and_a_strange_name_refused():
+    with pytest.warns(UserWarning, match="jac raised ZeroDivisionError"):
+        assert minimize(value, BOX, jac=lambda x: 1 / 0, on_error="skip", seed=1).fun < 1e-10
+    with pytest.raises(ValueError, match="'A', which is no variable"):
+        minimize(lambda p: p["a"], {"a": (0, 1)}, jac=lambda p: {"A": 1})
+
+
 def test_nan_does_not_end_the_run():
     def jac(x):
         return np.where(x > 0, np.nan, slopes(x))
@@ -109,7 +126,7 @@ def test_nan_does_not_end_the_run():
     [
         (value, lambda x: slopes(x)[1:], r"shape \(5,\), but needs \(1, 6\)"),
         (value, True, r"expected \(value, gradient\)"),
-        (value, "yes", "jac must be a function or True"),
+        (value, CENTRE, "jac must be a function or True"),
     ],
 )
 def test_bad_input_is_named_at_once(fun, jac, message):

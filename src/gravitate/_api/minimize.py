@@ -223,7 +223,7 @@ def optimize(
         given = GivenJacobian(
             jac if callable(jac) else fun, *how, failures.skip, is_joint=jac is True
         )
-    elif jac not in (None, False, "2-point", "3-point", "cs"):
+    elif not (jac is None or jac is False or str(jac) in ("2-point", "3-point", "cs")):
         raise TypeError(f"jac must be a function or True, not {jac!r}.")
     run = Run(**problem, jac=given)
     reader = PairReader(output_reader(run)) if jac is True else output_reader(run)

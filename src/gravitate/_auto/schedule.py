@@ -138,6 +138,7 @@ def _descend(
     if incumbent < math.inf and keeps_near:
         descent.stepper.inverse, descent.stepper.radius = None, _NEAR
     descent.differences.is_checking, traits.doubts_slopes = traits.doubts_slopes, False
+    descent.checks_at_end = context.has_gradient and incumbent == math.inf
     descent.negligible = traits.agreement.negligible(context)
     # A difference between two sides does not use the value between them.
     descent.differences.retrying = traits.best_is_external and start is traits.best

@@ -189,12 +189,16 @@ def read_jacobian(
     try:
         if issparse(returned):
             returned = returned.toarray()
-        elif isinstance(returned, Mapping) and returned.keys() <= set(names or ()):
-            columns = np.broadcast_arrays(*(returned.get(name, missing) for name in names or ()))
+        elif isinstance(returned, Mapping) and names and (strange := returned.keys() - names):
+            raise BadReturnError(f"jac returned {min(map(repr, strange))}, which is no variable.")
+        elif isinstance(returned, Mapping) and names:
+            columns = np.broadcast_arrays(*(returned.get(name, missing) for name in names))
             returned = np.column_stack([column.ravel() for column in columns])
         elif returned is None:
             raise TypeError
         jacobian = np.array(returned, dtype=float)
+    except BadReturnError:
+        raise
     except (TypeError, ValueError):
         raise BadReturnError(f"jac returned a {type(returned).__name__}, not numbers.") from None
     # With one value or one variable, SciPy takes a flat array too.

@@ -41,6 +41,7 @@ class GivenJacobian:
             returned = self.jac(points if self.batch else points[0], *self.args)
         except Exception as error:
             if self.skip_errors:
+                warn(f"jac raised {type(error).__name__}, so finite differences are used there.")
                 return np.nan
             error.add_note(f"jac failed at x = {points[0]}")
             raise
@@ -88,6 +89,6 @@ def reject(run: Scoring, are_wrong: Mask) -> None:
     named = ", ".join(label(run.space.names, index) for index in wrong[:10])
     more = f" and {len(wrong) - 10} more" if len(wrong) > 10 else ""
     warn(
-        f"jac does not match the function's slope for variable {named}{more}. Finite differences "
-        "are used there instead."
+        f"jac does not match the slope of the value or a limit for variable {named}{more}. Finite "
+        "differences are used there instead."
     )

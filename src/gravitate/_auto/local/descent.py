@@ -44,6 +44,8 @@ class Descent:
     gains: list[float] = field(default_factory=list)
     #: It ends once those gains together are less than this.
     negligible: float = 0.0
+    #: Whether differences are to check the user's slopes before it ends.
+    checks_at_end: bool = False
     #: The best of the differences' points at which a whole number changed, if it beats `here`.
     neighbour: Point | None = None
 
@@ -164,7 +166,13 @@ class Descent:
         stepper.move, self.here, self.aiming, self.neighbour = point.x - before.x, point, True, None
         self.gains = [*self.gains[-3:], abs(stepper.merit(before) - stepper.merit(point))]
         is_negligible = len(self.gains) > 3 and sum(self.gains) < self.negligible
-        return stepper.has_ended(self, context) or (is_negligible and point.score < INFEASIBLE)
+        has_ended = stepper.has_ended(self, context) or (is_negligible and point.score < INFEASIBLE)
+        if has_ended and self.checks_at_end:  # A wrong slope shows best where it has led.
+            fresh = self.start(point, self.differences.step, self.until, self.incumbent, context)
+            self.stepper, self.gains = fresh.stepper, []
+            self.differences.is_checking, self.checks_at_end = True, False
+            return False
+        return has_ended
 
 
 def _line_search(context: SearchContext) -> LineSearch:

@@ -182,10 +182,10 @@ class Differences:
             self.is_checking = False
             # Only the slopes along the moves have been measured. Curvature and noise blur them.
             shown = weights @ (moves @ np.where(np.isnan(given), measured, given))
-            sizes = np.fmax(np.linalg.norm(measured, axis=0), 1e-300)
             outputs = seen.table()[usable, 1:].T
             rounding = [2 * rounding_error(each) + ROUNDING * abs(each[0]) for each in outputs]
             blur = abs(weights) @ (abs(changes - moves @ measured) + rounding)
+            sizes = abs(np.vstack([measured, shown, blur])).max(axis=0, initial=1e-300)
             allowed = 2 * np.linalg.norm(blur / sizes, axis=1) + 1e-6
             if (are_wrong := disagree(shown / sizes, measured / sizes, _WRONG, allowed)).any():
                 assert context.reject_slopes
