@@ -94,7 +94,8 @@ class TrustRegion(Stepper):
             return None
         # The radius follows how well the model predicted the gain (Algorithm 4.1).
         if gain > 0.5 * self.predicted_reduction:
-            self.radius = min(max(self.radius, 3 * length), self._length(np.ones(context.dim)))
+            widest = max(self._length(np.ones(context.dim)) / 3, 1)  # Of the box's diagonal.
+            self.radius = min(max(self.radius, 3 * length), widest)
         elif gain < 0.2 * self.predicted_reduction:
             self.radius = 0.7 * length
         self.trials = []
