@@ -144,7 +144,7 @@ def test_a_jacobian_of_the_wrong_shape_is_named_at_its_first_call():
     assert len(turned.points) == 1
 
 
-@pytest.mark.filterwarnings("ignore:jac raised ZeroDivisionError")
 def test_where_a_jacobian_has_no_value_differences_serve():
     assert_right(fitted(jac=lambda p: jac(p) * np.nan))
-    assert_right(fitted(jac=lambda p: 1 / 0, on_error="skip"))
+    with pytest.warns(UserWarning, match="jac raised ZeroDivisionError"):
+        assert_right(fitted(jac=lambda p: 1 / 0, on_error="skip"))
