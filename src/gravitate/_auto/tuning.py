@@ -17,13 +17,15 @@ class Share(NamedTuple):
 
     def until(self, context: SearchContext) -> int:
         """Return the evaluation count at which it is used up."""
-        cap = self.most_per_variable * context.dim
-        return context.spent + int(min(self.part * context.remaining, cap))
+        return self._of_the_way_to(context.budget, context)
 
     def within_stage(self, context: SearchContext) -> int:
         """Return the same for a part of what is left until the horizon."""
+        return self._of_the_way_to(context.horizon, context)
+
+    def _of_the_way_to(self, end: int, context: SearchContext) -> int:
         cap = self.most_per_variable * context.dim
-        return context.spent + int(min(self.part * (context.horizon - context.spent), cap))
+        return context.spent + int(min(self.part * (end - context.spent), cap))
 
 
 #: Above this dimension no phase factorises a D x D matrix.

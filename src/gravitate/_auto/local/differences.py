@@ -176,22 +176,28 @@ class Differences:
             return fit_jacobian(moves, list(compress(residuals, usable)), here.residuals)[0]
         weights, changes = slope_weights(moves), changes[usable]
         measured = weights @ changes
-        if (given := self.given) is None:
+        if self.given is None:
             return measured
+        slopes = np.where(np.isnan(self.given), measured, self.given)
         if self.is_checking:
             self.is_checking = False
-            # Only the slopes along the moves have been measured. Curvature and noise blur them.
-            shown = weights @ (moves @ np.where(np.isnan(given), measured, given))
-            outputs = seen.table()[usable, 1:].T
-            rounding = [2 * rounding_error(each) + ROUNDING * abs(each[0]) for each in outputs]
-            blur = abs(weights) @ (abs(changes - moves @ measured) + rounding)
-            sizes = abs(np.vstack([measured, shown, blur])).max(axis=0, initial=1e-300)
-            allowed = 2 * np.linalg.norm(blur / sizes, axis=1) + 1e-6
-            if (are_wrong := disagree(shown / sizes, measured / sizes, _WRONG, allowed)).any():
+            are_wrong = _belied(slopes, moves, weights, changes, seen.table()[usable, 1:])
+            if are_wrong.any():
                 assert context.reject_slopes
                 context.reject_slopes(are_wrong)
-                return np.where(np.isnan(given) | are_wrong[:, None], measured, given)
-        return np.where(np.isnan(given), measured, given)
+                slopes[are_wrong] = measured[are_wrong]
+        return slopes
+
+
+def _belied(slopes: Array, moves: Array, weights: Array, changes: Array, outputs: Array) -> Mask:
+    """Return the variables whose slopes the outputs' changes over these moves contradict."""
+    # Only the slopes along the moves have been measured. Curvature and noise blur them.
+    measured, shown = weights @ changes, weights @ (moves @ slopes)
+    rounding = [2 * rounding_error(each) + ROUNDING * abs(each[0]) for each in outputs.T]
+    blur = abs(weights) @ (abs(changes - moves @ measured) + rounding)
+    sizes = abs(np.vstack([measured, shown, blur])).max(axis=0, initial=1e-300)
+    allowed = 2 * np.linalg.norm(blur / sizes, axis=1) + 1e-6
+    return disagree(shown / sizes, measured / sizes, _WRONG, allowed)
 
 
 def _whole_moves(x: Array, both: bool, context: SearchContext) -> list[Array]:
